@@ -1,0 +1,27 @@
+"""The two errors that users are meant to see, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the setting and the remedy."""
+
+
+class RunError(RuntimeError):
+    """A run was cut short. What had finished is saved."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The nearest known name as a question, or else all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.6)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+def describe_bytes(count: float) -> str:
+    for unit in ("B", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:,.0f} PB"

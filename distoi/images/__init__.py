@@ -1,0 +1,1 @@
+"""True images: models, spikes and files."""

@@ -1,0 +1,72 @@
+"""From an image's name to its pixels."""
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from distoi.errors import InputError, suggest
+from distoi.images.files import read_image
+from distoi.images.models import MODELS, render, spikes
+from distoi.images.originals import ORIGINALS, locate_original
+from distoi.images.pixels import LARGEST_SIDE, parse_size, resample
+
+DEFAULT_SHAPE = (16, 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A true image that needs no file any more, so that it can travel to a worker."""
+
+    shape: tuple[int, int]
+    pixels: np.ndarray | None = None
+    spikes: int = 0
+    #: Identifies a file's pixels before resampling; empty for what is built in.
+    checksum: str = ""
+
+    def image(self, seed: int) -> np.ndarray:
+        return spikes(self.spikes, self.shape, seed) if self.pixels is None else self.pixels
+
+
+def canonical_name(name: str) -> str:
+    """Built-in names in any letter case become the one that results carry. Paths stay as they are."""
+    plain = name.strip().lower()
+    if match := re.fullmatch(r"spikes\s*:\s*(\d+)", plain):
+        return f"spikes:{int(match[1])}"
+    return plain if plain in MODELS or plain in ORIGINALS else name.strip()
+
+
+def display_name(name: str) -> str:
+    """Says that a model is a model, so that it is not taken for the paper's image."""
+    return f"{name} (model)" if name in MODELS else name
+
+
+def resolve(name: str, shape: tuple[int, int] | None, folder: Path) -> Source:
+    """`shape` None keeps a file's own size. Relative paths start at `folder`."""
+    name = canonical_name(name)
+    if name in MODELS:
+        return Source(shape or DEFAULT_SHAPE, render(name, shape or DEFAULT_SHAPE))
+    if match := re.fullmatch(r"spikes:(\d+)", name):
+        source = Source(shape or DEFAULT_SHAPE, spikes=int(match[1]))
+        source.image(0)
+        return source
+    path = locate_original(name) if name in ORIGINALS else folder / os.path.expanduser(name)
+    if not path.suffix and not path.exists():
+        known = [*MODELS, *ORIGINALS, "spikes:32"]
+        raise InputError(f"'{name}' is neither a built-in image nor a file. {suggest(name, known)}")
+    pixels = read_image(path)
+    if shape is None and max(pixels.shape) > LARGEST_SIDE:
+        raise InputError(f"{path}: more than {LARGEST_SIDE} pixels a side. Set `size` to resample it.")
+    checksum = hashlib.sha256(repr(pixels.shape).encode() + pixels.astype("<f4").tobytes()).hexdigest()[:16]
+    pixels = resample(pixels, shape or pixels.shape)
+    return Source(pixels.shape, pixels, checksum=checksum)
+
+
+def load_image(
+    name: str | os.PathLike[str], size: int | str | tuple[int, int] | None = None, seed: int = 0
+) -> np.ndarray:
+    """A true image of unit flux, by any name that a sweep file accepts. `seed` draws the spikes."""
+    return resolve(os.fspath(name), None if size is None else parse_size(size), Path()).image(seed)

@@ -1,0 +1,1 @@
+"""What an interferometer measures, and how an image predicts it."""

@@ -1,0 +1,49 @@
+"""Triple products over a list of distinct frequencies, on a grid or not."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.compiled import compiled
+
+
+class Products(NamedTuple):
+    """Measurements v[a]·v[b]·v[c] ≈ values, where v is `with_conjugates` of the F coefficients.
+
+    An index f + F therefore stands for the negative of frequency f.
+    """
+
+    factors: np.ndarray
+    values: np.ndarray
+    weights: np.ndarray
+
+
+@compiled
+def with_conjugates(coefficients: np.ndarray) -> np.ndarray:
+    return np.concatenate((coefficients, np.conj(coefficients)))
+
+
+@compiled
+def fold_conjugates(both: np.ndarray) -> np.ndarray:
+    """The adjoint of `with_conjugates`."""
+    count = len(both) // 2
+    return both[:count] + np.conj(both[count:])
+
+
+@compiled
+def product_misfit(
+    coefficients: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Σ weights·|product − value|², and its gradient in the coefficients."""
+    both = with_conjugates(coefficients)
+    gradient = np.zeros_like(both)
+    total = 0.0
+    for row in range(len(values)):
+        a, b, c = factors[row, 0], factors[row, 1], factors[row, 2]
+        residual = both[a] * both[b] * both[c] - values[row]
+        total += weights[row] * (residual.real**2 + residual.imag**2)
+        pull = 2 * weights[row] * residual
+        gradient[a] += pull * np.conj(both[b] * both[c])
+        gradient[b] += pull * np.conj(both[a] * both[c])
+        gradient[c] += pull * np.conj(both[a] * both[b])
+    return total, fold_conjugates(gradient)

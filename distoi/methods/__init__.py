@@ -1,0 +1,1 @@
+"""Reconstruction methods, one module or folder each."""

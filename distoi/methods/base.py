@@ -1,0 +1,58 @@
+"""What every method takes and returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from distoi.options import Options
+
+
+class Outcome(StrEnum):
+    """Why a solver stopped."""
+
+    CONVERGED = "converged"
+    STOPPED_EARLY = "stopped_early"
+    ITERATION_LIMIT = "iteration_limit"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A reconstruction. `details` holds the figures that only some methods have."""
+
+    image: np.ndarray
+    objective: float
+    iterations: int
+    outcome: Outcome
+    details: Mapping[str, float | str] = field(default_factory=dict)
+
+
+def _ignore(iteration: int, residual: float) -> None:
+    """Nobody is watching."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """A solve's surroundings."""
+
+    seed: int = 0
+    #: Called often with (iteration, residual). It may raise, to stop the solve.
+    progress: Callable[[int, float], None] = _ignore
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A rough forecast, to place and order trials: bytes of memory, and seconds on one core."""
+
+    memory: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Method:
+    options: type[Options]
+    solve: Callable[[Any, Any, Context], Result]
+    #: From the image's shape, the number of measurements and the options.
+    cost: Callable[[tuple[int, int], int, Any], Cost]

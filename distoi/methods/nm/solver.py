@@ -1,0 +1,51 @@
+"""NM, the paper's Algorithm 2.
+
+    minimise ‖C(X)‖*  over supersymmetric X ≥ 0 with C(X) ⪰ 0,  subject to ‖yₛ − Tₛ(X)‖ ≤ ε.
+
+Douglas-Rachford's iterate is always S + T†(multipliers), where S is the output of the prior's prox.
+So only S is stored, the projection on the data acts on M numbers, and an iteration is one pass over S.
+"""
+
+import numpy as np
+
+from distoi.measurements.triples import TripleProducts
+from distoi.methods.base import Context, Outcome, Result
+from distoi.methods.nm.constraint import DataConstraint
+from distoi.methods.nm.extraction import extract
+from distoi.methods.nm.options import NmOptions
+from distoi.methods.nm.summation import Summation
+from distoi.tensor.engine import Engine
+
+# Below this residual the iterate is the convex problem's optimum, as far as float32 can tell.
+OPTIMUM_RESIDUAL = 1e-5
+
+
+def solve_on(engine: Engine, data: TripleProducts, options: NmOptions, context: Context) -> Result:
+    constraint = DataConstraint(data)
+    prior = Summation(engine, constraint, options)
+    steps, nothing = prior.data_steps, np.zeros_like(constraint.centre)
+    fresh = {"multipliers": nothing, "measured": nothing, "forecast": nothing, "residual": np.array(np.inf)}
+    iteration, state = engine.restore() or (0, fresh | prior.start())
+
+    while state["residual"] > options.tolerance and iteration < options.max_iterations:
+        iteration += 1
+        reflected = state["multipliers"] / steps + state["forecast"]
+        multipliers = steps * (reflected - constraint.project(reflected, steps))
+        measured, (change, size), prior_state = prior.step(iteration, -constraint.gain * multipliers, state)
+        residual = max(np.sqrt(change / size) if size else 0.0, constraint.excess(measured))
+        state = prior_state | {
+            "multipliers": multipliers,
+            "measured": measured,
+            "forecast": 2 * measured - state["measured"],
+            "residual": np.array(residual),
+        }
+        engine.checkpoint(iteration, state)
+        context.progress(iteration, residual)
+
+    residual = float(state["residual"])
+    if residual <= OPTIMUM_RESIDUAL:
+        outcome = Outcome.CONVERGED
+    else:
+        outcome = Outcome.STOPPED_EARLY if residual <= options.tolerance else Outcome.ITERATION_LIMIT
+    image = extract(engine, iteration, options.extraction, lambda: context.progress(iteration, residual))
+    return Result(image, prior.objective(iteration), iteration, outcome, {"residual": residual})

@@ -1,0 +1,1 @@
+"""Sweeps: from a file of settings to a store of results."""
