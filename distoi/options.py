@@ -32,6 +32,10 @@ class Options(BaseModel):
         return value
 
     @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return {name: field.default for name, field in cls.model_fields.items() if not field.is_required()}
+
+    @classmethod
     def parse(cls, given: Mapping[str, Any], where: str) -> Self:
         """Validate `given`. `where` opens the message of any error."""
         for name in given:

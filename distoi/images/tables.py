@@ -11,17 +11,20 @@ from distoi.text import read_text
 
 _LARGEST_FILE = 100_000_000
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
+_WORD = re.compile(r"(?![eE])[^\W\d]")
+# Not a spreadsheet's #DIV/0!, #NAME? or #N/A, which must be refused as a value.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 
 
 def read_table(path: Path) -> np.ndarray:
     """Rows of numbers. Comments, blank rows, and titles or column names above the numbers are skipped."""
     text = read_text(path, _LARGEST_FILE).replace("\u2212", "-")
-    lines = [(number, line.partition("#")[0]) for number, line in enumerate(text.split("\n"), 1)]
+    lines = [(number, _COMMENT.sub("", line)) for number, line in enumerate(text.split("\n"), 1)]
     lines = [(number, line) for number, line in lines if line.strip(' \t,;|"')]
     if not lines:
         return np.empty((0, 0))
-    separator = _separator([line for _, line in lines[len(lines) // 2 :]])
+    separator = _separator([line for _, line in lines if not _WORD.search(line)] or [line for _, line in lines])
     rows = [(number, _cells(line, separator)) for number, line in lines]
     while rows and _is_heading(rows[0][1], len(rows[-1][1])):
         del rows[0]

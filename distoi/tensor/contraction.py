@@ -15,7 +15,9 @@ def contract(layout: Layout, tile: Tile, values: np.ndarray, image: np.ndarray |
     width = layout.shape[1]
     if image is None:
         ones = np.ones(width, DTYPE)
-        faces = np.stack([(ones @ values.reshape(width**mode, width, -1)).reshape(values.shape[1:]) for mode in range(3)])
+        faces = np.stack(
+            [(ones @ values.reshape(width**mode, width, -1)).reshape(values.shape[1:]) for mode in range(3)]
+        )
     else:
         faces = _weighted_faces(values, image[rows].transpose(0, 2, 1).astype(DTYPE, order="C"))
     _add_faces(faces, rows, copies, out)

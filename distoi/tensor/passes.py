@@ -61,7 +61,11 @@ def positive_step(old: np.ndarray, new: np.ndarray, faces: np.ndarray) -> np.nda
     length = width * blocks
     before, after = old.reshape(width, width, length), new.reshape(width, width, length)
     lines = faces.reshape(3, width, length)
-    spread, change, size = np.zeros(length, np.float32), np.zeros(length, np.float32), np.zeros(length, np.float32)
+    spread, change, size = (
+        np.zeros(length, np.float32),
+        np.zeros(length, np.float32),
+        np.zeros(length, np.float32),
+    )
     for a in range(width):
         for b in range(width):
             for c in range(width):

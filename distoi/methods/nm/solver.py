@@ -2,7 +2,7 @@
 
     minimise ‖C(X)‖*  over supersymmetric X ≥ 0 with C(X) ⪰ 0,  subject to ‖yₛ − Tₛ(X)‖ ≤ ε.
 
-Douglas-Rachford's iterate is always S + T†(multipliers), where S is the output of the prior's prox.
+Douglas-Rachford's iterate is always S − T†(multipliers), where S is the output of the prior's prox.
 So only S is stored, the projection on the data acts on M numbers, and an iteration is one pass over S.
 """
 
@@ -24,19 +24,19 @@ def solve_on(engine: Engine, data: TripleProducts, options: NmOptions, context: 
     constraint = DataConstraint(data)
     prior = Summation(engine, constraint, options)
     steps, nothing = prior.data_steps, np.zeros_like(constraint.centre)
-    fresh = {"multipliers": nothing, "measured": nothing, "forecast": nothing, "residual": np.array(np.inf)}
+    fresh = {"multipliers": nothing, "measured": nothing, "residual": np.array(np.inf)}
     iteration, state = engine.restore() or (0, fresh | prior.start())
 
     while state["residual"] > options.tolerance and iteration < options.max_iterations:
         iteration += 1
-        reflected = state["multipliers"] / steps + state["forecast"]
-        multipliers = steps * (reflected - constraint.project(reflected, steps))
-        measured, (change, size), prior_state = prior.step(iteration, -constraint.gain * multipliers, state)
+        iterate = state["measured"] - state["multipliers"] / steps
+        multipliers = steps * (constraint.project(iterate, steps) - iterate)
+        push = constraint.gain * (2 * multipliers - state["multipliers"])
+        measured, (change, size), prior_state = prior.step(iteration, push, state)
         residual = max(np.sqrt(change / size) if size else 0.0, constraint.excess(measured))
         state = prior_state | {
             "multipliers": multipliers,
             "measured": measured,
-            "forecast": 2 * measured - state["measured"],
             "residual": np.array(residual),
         }
         engine.checkpoint(iteration, state)

@@ -30,15 +30,14 @@ class Summation:
 
     def step(self, iteration: int, push: np.ndarray, state: State) -> tuple[np.ndarray, np.ndarray, State]:
         """The prox of the prior and positivity, by dual forward-backward steps from the last dual."""
-        dual, tiles = state["dual"], self._engine.layout.tiles()
+        dual, tiles = self._ascend(state["dual"], state["summed"]), self._engine.layout.tiles()
         for _ in range(self._inner_steps - 1):
             probe = SummationStep(self._transform, iteration, push, dual, keep=False)
             dual = self._ascend(dual, symmetrised(self._engine.total(probe, tiles)[1]))
-        measured, summed, norms = self._engine.total(SummationStep(self._transform, iteration, push, dual), tiles)
-        summed = symmetrised(summed).astype(DTYPE)
-        # The next prox's first dual step is taken here, on a forecast of C(S), which saves it a pass.
-        forecast = 2 * summed - state["summed"] if self._inner_steps == 1 else summed
-        return measured, norms, {"dual": self._ascend(dual, forecast), "summed": summed}
+        # A single step is enough if it is reflected, like the data's: that is Chambolle and Pock's method.
+        applied = 2 * dual - state["dual"] if self._inner_steps == 1 else dual
+        measured, summed, norms = self._engine.total(SummationStep(self._transform, iteration, push, applied), tiles)
+        return measured, norms, {"dual": dual, "summed": symmetrised(summed).astype(DTYPE)}
 
     def objective(self, iteration: int) -> float:
         layout = self._engine.layout

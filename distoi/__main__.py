@@ -1,0 +1,3 @@
+from distoi.cli import main
+
+main()

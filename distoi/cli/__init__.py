@@ -1,0 +1,47 @@
+"""The command line. Commands import their libraries when they run, which keeps --help quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from distoi.cli import sweeps
+from distoi.errors import InputError, RunError
+from distoi.version import fingerprint
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (sweeps.submit, sweeps.status, sweeps.cancel):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"distoi {fingerprint()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    """Optical-interferometric image reconstruction, swept over settings on Dask.
+
+    Exit status: 0 for success, 1 when trials failed or the run was cut short, 2 for bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal that lacks ± or χ gets a stand-in
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="distoi")
+    except (InputError, RunError) as error:
+        print(f"distoi: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,126 @@
+"""Which values of which settings a sweep covers, and the grid of cells that follows from that."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+Value = str | float | bool
+_LEADING = ("image", "data", "ratio", "seed", "method")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Every setting's values, defaults included. Those in `swept` are dimensions; the rest have one."""
+
+    values: Mapping[str, tuple[Value, ...]]
+    swept: frozenset[str]
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: _pack(values) if name in self.swept else values[0] for name, values in self.values.items()}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Settings":
+        swept = frozenset(name for name, value in stored.items() if isinstance(value, list | dict))
+        return cls({name: _unpack(value) for name, value in stored.items()}, swept)
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A method under the name that the sweep gives it."""
+
+    use: str
+    settings: Settings
+    seeds: tuple[Value, ...]
+
+
+@dataclass(frozen=True)
+class Design:
+    shared: Settings
+    variants: Mapping[str, Variant]
+    #: A checksum for each input file, by its name in the sweep.
+    inputs: Mapping[str, str]
+
+    @cached_property
+    def axes(self) -> dict[str, list[Value]]:
+        """The dimensions in order. Numbers ascend and names keep the file's order."""
+        found: dict[str, list[Value]] = {"method": list(self.variants)}
+        for settings in (self.shared, *(variant.settings for variant in self.variants.values())):
+            for name in settings.swept:
+                found.setdefault(name, []).extend(settings.values[name])
+        names = [name for name in _LEADING if name in found] + sorted(set(found) - set(_LEADING))
+        return {name: _ordered(found[name]) for name in names}
+
+    @cached_property
+    def positions(self) -> dict[str, dict[Value, int]]:
+        return {name: {value: at for at, value in enumerate(values)} for name, values in self.axes.items()}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.axes.values())
+
+    def coordinate(self, name: str) -> np.ndarray:
+        values = self.axes[name]
+        return np.array([str(value) for value in values] if _has_text(values) else values)
+
+    def varies(self, label: str, dimension: str) -> bool:
+        """If not, the method runs once and its result stands at every position."""
+        return dimension == "method" or dimension in self.shared.swept | self.variants[label].settings.swept
+
+    def values_of(self, label: str) -> dict[str, tuple[Value, ...]]:
+        variant = self.variants[label]
+        return {**self.shared.values, **variant.settings.values, "seed": variant.seeds, "method": (label,)}
+
+    def trial_count(self, label: str) -> int:
+        return math.prod(len(values) for values in self.values_of(label).values())
+
+    def first_cells(self, label: str, within: "Design") -> tuple[np.ndarray, ...]:
+        """An index into the grid of `within` that picks one cell for each of this method's trials."""
+        values = self.values_of(label)
+        return np.ix_(
+            *(
+                [within.positions[name][value] for value in values[name]] if within.varies(label, name) else [0]
+                for name in within.axes
+            )
+        )
+
+    def to_json(self) -> str:
+        methods = {
+            label: {"use": variant.use, "seeds": _pack(variant.seeds), "settings": variant.settings.to_json()}
+            for label, variant in self.variants.items()
+        }
+        return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Design":
+        stored = json.loads(text)
+        variants = {
+            label: Variant(entry["use"], Settings.from_json(entry["settings"]), _unpack(entry["seeds"]))
+            for label, entry in stored["methods"].items()
+        }
+        return cls(Settings.from_json(stored["sweep"]), variants, stored["inputs"])
+
+
+def _has_text(values: Iterable[Value]) -> bool:
+    return any(isinstance(value, str) for value in values)
+
+
+def _ordered(values: list[Value]) -> list[Value]:
+    distinct = list(dict.fromkeys(values))
+    return distinct if _has_text(distinct) else sorted(distinct)
+
+
+def _pack(values: tuple[Value, ...]) -> Any:
+    """A long run of seeds is stored as its length."""
+    counted = len(values) > 8 and isinstance(values[0], int) and values == tuple(range(len(values)))
+    return {"count": len(values)} if counted else list(values)
+
+
+def _unpack(stored: Any) -> tuple[Value, ...]:
+    if isinstance(stored, dict):
+        return tuple(range(stored["count"]))
+    return tuple(stored) if isinstance(stored, list) else (stored,)

@@ -1,0 +1,154 @@
+"""A sweep's trials, with their inputs read and their costs forecast, before anything runs."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from distoi.errors import InputError, describe_bytes
+from distoi.methods.base import Cost
+from distoi.methods.registry import METHODS
+from distoi.options import Options
+from distoi.sweep.design import Design, Settings, Value
+from distoi.sweep.spec import Sweep
+from distoi.sweep.trial import Problem, Trial
+
+Cell = tuple[int | slice, ...]
+
+# Dask pauses a worker at 80 % of its limit, and the libraries take some of that.
+_USABLE_SHARE = 0.75
+_LIBRARY_BYTES = 200e6
+
+
+def usable_memory(limit: float) -> float:
+    """What trials may take of a worker's memory limit."""
+    return max(_USABLE_SHARE * limit - _LIBRARY_BYTES, 0.1 * limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The trials that differ only in their seed."""
+
+    label: str
+    method: str
+    values: Mapping[str, Value]
+    problem: Problem
+    options: Options
+    timeout: float
+
+    def cost(self) -> Cost:
+        return METHODS[self.method].cost(self.problem.shape, self.problem.measurements, self.options)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Job:
+    """A trial on its way through a run."""
+
+    trial: Trial
+    name: str
+    cell: Cell
+    cost: Cost
+    timeout: float
+
+
+@dataclass(frozen=True)
+class Plan:
+    sweep: Sweep
+    design: Design
+    cases: list[Case]
+
+    @property
+    def total(self) -> int:
+        return sum(map(self.design.trial_count, self.design.variants))
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        rows, columns = np.max([case.problem.shape for case in self.cases], axis=0)
+        return int(rows), int(columns)
+
+    def check_memory(self, limit: float) -> None:
+        """Refuse a trial that no worker with this memory limit can hold."""
+        for case in self.cases:
+            if (needed := case.cost().memory) > usable_memory(limit):
+                rows, columns = case.problem.shape
+                raise InputError(
+                    f"{self.sweep.path}: [method.{case.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
+                    f"and a worker of {describe_bytes(limit)} has {describe_bytes(usable_memory(limit))} to give. "
+                    "Lower `size`, or use fewer and larger workers."
+                )
+
+
+def make_plan(sweep: Sweep) -> Plan:
+    builder, cases = sweep.kind(sweep.path.parent), []
+    shared = {name: values for name, values in sweep.design.shared.values.items() if name != "seed"}
+    try:
+        problems = [
+            (values, builder.problem(sweep.kind.settings.parse(values, "[sweep]")))
+            for values in _combinations(Settings(shared, frozenset()))
+        ]
+        for label, variant in sweep.design.variants.items():
+            for own in _combinations(variant.settings):
+                options = METHODS[variant.use].options.parse(own, f"[method.{label}]")
+                cases += [
+                    Case(
+                        label,
+                        variant.use,
+                        {**values, **own, "method": label},
+                        problem,
+                        options,
+                        sweep.timeouts[label],
+                    )
+                    for values, problem in problems
+                ]
+    except InputError as error:
+        raise InputError(f"{sweep.path}: {error}") from None
+    return Plan(sweep, replace(sweep.design, inputs=builder.checksums), cases)
+
+
+def _combinations(settings: Settings) -> Iterator[dict[str, Value]]:
+    for values in itertools.product(*settings.values.values()):
+        yield dict(zip(settings.values, values, strict=True))
+
+
+class Backlog:
+    """The trials that a store still lacks, longest first. Each is made only when its turn comes."""
+
+    def __init__(self, plan: Plan, stored: Design, done: np.ndarray) -> None:
+        self._stored = stored
+        seeds = {label: np.array(variant.seeds) for label, variant in plan.design.variants.items()}
+        positions = {label: [stored.positions["seed"][seed] for seed in own.tolist()] for label, own in seeds.items()}
+        self.missing: list[tuple[Case, Cost, np.ndarray]] = []
+        for case in plan.cases:
+            first = tuple(
+                0 if isinstance(at, slice) else at for at in self._cell(case, np.array(positions[case.label]))
+            )
+            if len(missing := seeds[case.label][~done[first]]):
+                self.missing.append((case, case.cost(), missing))
+        self.missing.sort(key=lambda entry: -entry[1].seconds)
+
+    def __len__(self) -> int:
+        return sum(len(seeds) for _, _, seeds in self.missing)
+
+    @property
+    def seconds(self) -> float:
+        return sum(cost.seconds * len(seeds) for _, cost, seeds in self.missing)
+
+    def __iter__(self) -> Iterator[Job]:
+        for case, cost, seeds in self.missing:
+            shown = [name for name in self._stored.axes if self._stored.varies(case.label, name)]
+            words = " ".join(f"{name}={case.values[name]}" for name in shown if name not in ("seed", "method"))
+            for seed in map(int, seeds):
+                trial = Trial(case.problem, case.method, case.options, seed)
+                cell = self._cell(case, self._stored.positions["seed"][seed])
+                yield Job(trial, f"{case.label}-[{words} seed={seed}]", cell, cost, case.timeout)
+
+    def _cell(self, case: Case, seed_position: Any) -> Cell:
+        def place(name: str) -> int | slice:
+            if name == "seed":
+                return seed_position
+            varies = self._stored.varies(case.label, name)
+            return self._stored.positions[name][case.values[name]] if varies else slice(None)
+
+        return tuple(map(place, self._stored.axes))

@@ -1,0 +1,152 @@
+"""Submitting a sweep: everything between a sweep file and its results."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+from distributed import Client
+
+from distoi.errors import InputError, RunError
+from distoi.location import Location
+from distoi.sweep import schema
+from distoi.sweep.cluster import DEFAULT_DASHBOARD, Target, connect
+from distoi.sweep.fleet import Fleet
+from distoi.sweep.jobs import parse_memory, submit_jobs
+from distoi.sweep.lease import Lease, refuse_if_in_use
+from distoi.sweep.plan import Backlog, Plan, make_plan
+from distoi.sweep.prepare import prepare, stored_design
+from distoi.sweep.progress import Progress, display, say
+from distoi.sweep.runner import Runner
+from distoi.sweep.spec import read_sweep
+from distoi.sweep.store import open_results
+from distoi.sweep.summary import describe_failures, describe_results
+from distoi.sweep.table import failures_by_cause
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A sweep that has passed every check that needs no cluster."""
+
+    plan: Plan
+    store: Location
+    target: Target
+    overwrite: bool
+
+
+def submit(
+    sweep: str | os.PathLike[str],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    memory: str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run what a sweep's store still lacks, and return all its results.
+
+    Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
+    that is cut short raises `RunError` after saving what had finished.
+    """
+    return run(check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite), quiet)
+
+
+def check(
+    path: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None,
+    client: Client | None,
+    scheduler: str | None,
+    workers: int | None,
+    memory: str | None,
+    dashboard: str,
+    overwrite: bool,
+) -> Submission:
+    sweep = read_sweep(Path(path))
+    try:
+        limit = None if memory is None else parse_memory(memory)
+    except InputError as error:
+        raise InputError(f"memory = {memory!r} is not valid: {error}.") from None
+    target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
+    plan, store = make_plan(sweep), Location(output or sweep.output)
+    if target.worker_memory:
+        plan.check_memory(target.worker_memory)
+    stored_design(store, plan, overwrite)
+    return Submission(plan, store, target, overwrite)
+
+
+def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
+    store = submission.store
+    submission.target.check()
+    refuse_if_in_use(store)
+    try:
+        with Lease(store) as lease, _signals_stop(lease):
+            _run_backlog(submission, lease, quiet)
+    except RunError as error:
+        raise RunError(f"{error}. The saved results are in {store}: submit again to go on from there.") from None
+    results = open_results(store.address)
+    if not quiet:
+        opening = f"Open the results with: distoi.open_results({store.address!r})"
+        failures = describe_failures(failures_by_cause(results))
+        say("\n" + "\n\n".join(filter(None, [describe_results(results), failures, opening])))
+    return results
+
+
+def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
+    plan, target = submission.plan, submission.target
+    tell = (lambda text: None) if quiet else say
+    lease.progress = {"total": plan.total}
+    with contextlib.ExitStack() as stack:
+        # A wrong address must come to light before --overwrite has discarded anything.
+        client = stack.enter_context(connect(target)) if target.address and submission.overwrite else None
+        try:
+            arrays = prepare(submission.store, plan, submission.overwrite)
+        except OSError as error:
+            raise RunError(f"The store could not be written: {error.strerror or error}") from None
+        backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
+        progress = Progress(plan.total, done=plan.total - len(backlog))
+        tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
+        if not backlog.missing:
+            return
+        client = client or stack.enter_context(connect(target))
+        progress.dashboard = client.dashboard_link
+        tell(f"Dashboard: {progress.dashboard}")
+        if target.jobs:
+            if target.jobs.is_loopback:
+                tell("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
+            submit_jobs(client.cluster, target.jobs)
+        fleet = Fleet(client)
+        runner = Runner(fleet, arrays, lease, progress, stack.enter_context(display(quiet)))
+        runner.wait_for_workers()
+        fleet.check_versions()
+        plan.check_memory(max(worker.memory for worker in fleet.workers.values()))
+        runner.run(backlog)
+
+
+@contextlib.contextmanager
+def _signals_stop(lease: Lease) -> Iterator[None]:
+    """Ctrl-C and its kin stop the run in good order. A second one acts as it always did."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    original = {number: signal.getsignal(number) for number in numbers}
+    if hasattr(signal, "SIGHUP") and original[signal.SIGHUP] == signal.SIG_IGN:  # nohup
+        del original[signal.SIGHUP]
+
+    def stop(number: int, frame: object) -> None:
+        lease.stop_reason = "Interrupted"
+        signal.signal(number, original[number])
+
+    for number in original:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number, handler in original.items():
+            signal.signal(number, handler)

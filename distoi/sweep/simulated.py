@@ -1,0 +1,81 @@
+"""Trials on simulated measurements of a known image."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from distoi.images.pixels import parse_size
+from distoi.images.sources import Source, canonical_name, resolve
+from distoi.measurements.sampling import measurement_count
+from distoi.measurements.simulation import Acquisition
+from distoi.measurements.triples import TripleProducts
+from distoi.metrics import snr
+
+
+class SimulationSettings(Acquisition):
+    """The [sweep] table of a simulation."""
+
+    verbatim: ClassVar = frozenset({"image"})
+
+    image: str
+    size: int | str = "auto"
+
+    @field_validator("image")
+    @classmethod
+    def _name(cls, image: str) -> str:
+        return canonical_name(image)
+
+    @field_validator("size", mode="before")
+    @classmethod
+    def _size(cls, size: Any) -> int | str:
+        if size == "auto":
+            return size
+        rows, columns = parse_size(size)
+        return rows if rows == columns else f"{rows}x{columns}"
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedProblem:
+    source: Source
+    acquisition: Acquisition
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.shape
+
+    @property
+    def measurements(self) -> int:
+        return measurement_count(self.shape, self.acquisition.ratio)
+
+    def pose(self, seed: int) -> TripleProducts:
+        return self.acquisition.measure(self.source.image(seed), seed)
+
+    def score(self, data: TripleProducts, image: np.ndarray, seed: int) -> dict[str, Any]:
+        truth = self.source.image(seed)
+        return {"snr": snr(image, truth), "chi2": data.chi2(image), "reconstruction": image, "truth": truth}
+
+
+class Simulations:
+    """Builds a sweep's problems, reading each file once."""
+
+    settings = SimulationSettings
+    dimensions = frozenset({"image", "ratio"})
+
+    def __init__(self, folder: Path) -> None:
+        self.checksums: dict[str, str] = {}
+        self._folder = folder
+        self._sources: dict[tuple[str, int | str], Source] = {}
+
+    def problem(self, settings: SimulationSettings) -> SimulatedProblem:
+        key = (settings.image, settings.size)
+        if key not in self._sources:
+            shape = None if settings.size == "auto" else parse_size(settings.size)
+            self._sources[key] = resolve(settings.image, shape, self._folder)
+        source = self._sources[key]
+        if source.checksum:
+            self.checksums[settings.image] = source.checksum
+        settings.triplets(source.shape, seed=0)  # refuses a ratio that the profile cannot supply
+        return SimulatedProblem(source, settings)

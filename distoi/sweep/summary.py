@@ -1,0 +1,87 @@
+"""What is printed about a run: its plan, its status, and the table of its results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from distoi.errors import describe_bytes
+from distoi.images.sources import display_name
+from distoi.sweep.design import Value
+from distoi.sweep.plan import Plan
+from distoi.sweep.progress import Progress
+from distoi.sweep.table import design_of, settings_text, trial_table
+
+_MOST_ROWS = 60
+_MOST_CAUSES = 10
+
+
+def describe_plan(plan: Plan) -> str:
+    lines = [f"{plan.sweep.path}: {plan.total:,} trials"]
+    lines += [f"  {name} ({len(values):,}): {_some(name, values)}" for name, values in plan.design.axes.items()]
+    for label in plan.design.variants:
+        memory = max(case.cost().memory for case in plan.cases if case.label == label)
+        count = plan.design.trial_count(label)
+        lines.append(f"  {label}: {count:,} trials, up to {describe_bytes(memory)} of memory each")
+    return "\n".join(lines)
+
+
+def _some(name: str, values: Sequence[Value]) -> str:
+    shown = values if len(values) <= 8 else [*values[:3], "...", values[-1]]
+    return ", ".join(display_name(str(value)) if name == "image" else str(value) for value in shown)
+
+
+def describe_results(results: xr.Dataset) -> str:
+    table = trial_table(results)
+    done = table[table["status"] == "done"]
+    if done.empty:
+        return "No trial has succeeded."
+    others = [name for name in design_of(results).axes if name not in ("image", "ratio", "seed", "method")]
+    ratios = sorted(done["ratio"].unique())
+    rows = [["image", "method", *(f"M/N = {ratio:g}" for ratio in ratios)]]
+    for (image, method, *_), group in done.groupby(["image", "method", *others], dropna=False, sort=False):
+        label = f"{method} {settings_text(dict(zip(others, group[others].iloc[0], strict=True)))}".strip()
+        rows.append(
+            [
+                display_name(image),
+                label,
+                *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios),
+            ]
+        )
+    return "SNR in dB, mean ± sd over seeds\n" + _aligned(rows)
+
+
+def _spread(values: pd.Series) -> str:
+    if len(values) < 2:
+        return "".join(f"{value:.1f}" for value in values) or "-"
+    return f"{values.mean():.1f} ± {values.std():.1f}"
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    shown = rows[: _MOST_ROWS + 1]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
+    return "\n".join(lines + ([f"... and {len(rows) - len(shown)} more rows"] if len(rows) > len(shown) else []))
+
+
+def describe_status(status: dict[str, Any]) -> str:
+    state = {
+        "running": f"running on {status['workers'] or 0} workers",
+        "stopped": f"stopped ({status['reason']}). Submit again to go on",
+        "died": "the run died without finishing. Submit again to go on",
+        "finished": "finished",
+        "none": "not running",
+    }[status["state"]]
+    shown = {name: status[name] for name in ("total", "done", "failed", "rate", "seconds_left", "activity")}
+    lines = [state, f"{Progress(**shown).describe()}, {status['pending']:,} pending"]
+    lines += [f"Dashboard: {status['dashboard']}"] if status["dashboard"] else []
+    return "\n".join(filter(None, [*lines, describe_failures(status["failures"])]))
+
+
+def describe_failures(causes: list[dict[str, object]]) -> str:
+    lines = [
+        f"  {cause['count']} × {cause['error']}\n    such as {cause['example']}" for cause in causes[:_MOST_CAUSES]
+    ]
+    lines += [f"  ... and {len(causes) - _MOST_CAUSES} more causes"] if len(causes) > _MOST_CAUSES else []
+    return "\n".join(["Failures, which the next submit retries:", *lines]) if causes else ""

@@ -1,0 +1,56 @@
+"""A sweep's results as a table with one row for each trial."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distoi.sweep import schema
+from distoi.sweep.design import Design
+
+
+def design_of(results: xr.Dataset) -> Design:
+    return Design.from_json(results.attrs["design"])
+
+
+def trial_table(results: xr.Dataset) -> pd.DataFrame:
+    """The trials that ran. A dimension along which a method's result merely repeats is blank for it.
+
+    The index is the position in the flattened `status` array.
+    """
+    design, status = design_of(results), results["status"]
+    names = [str(name) for name, variable in results.data_vars.items() if "y" not in variable.dims]
+    ran = np.flatnonzero(status.notnull().values)
+    cells = dict(zip(status.dims, np.unravel_index(ran, status.shape) if status.ndim else (), strict=True))
+    table = pd.DataFrame(index=ran)
+    for name in design.axes:
+        table[name] = results[name].values[cells[name]] if name in cells else results[name].item()
+    for name in names:
+        table[name] = results[name].transpose(*status.dims).values.ravel()[ran]
+    repeated = np.zeros(len(table), bool)
+    for name in design.axes:
+        constant = table["method"].isin([label for label in design.variants if not design.varies(label, name)])
+        if constant.any():
+            repeated |= constant.to_numpy() & (cells.get(name, 0) > 0)
+            table[name] = table[name].astype(object).where(~constant, None)
+    table["status"] = np.where(table["status"] == schema.DONE, "done", "failed")
+    return table[~repeated]
+
+
+def settings_text(row: dict[str, object]) -> str:
+    return " ".join(f"{name}={value}" for name, value in row.items() if not pd.isna(value))
+
+
+def failures_by_cause(results: xr.Dataset) -> list[dict[str, object]]:
+    """Most frequent first. Errors that differ only in their numbers share a cause."""
+    table = trial_table(results)
+    failed, axes = table[table["status"] == "failed"], list(design_of(results).axes)
+    causes = failed["error"].astype(str).str.replace(r"[-+]?\d[\d.e+-]*", "#", regex=True)
+    groups = sorted((group for _, group in failed.groupby(causes)), key=len, reverse=True)
+    return [
+        {
+            "count": len(group),
+            "error": group["error"].iloc[0],
+            "example": settings_text(group[axes].iloc[0].to_dict()),
+        }
+        for group in groups
+    ]
