@@ -1,0 +1,15 @@
+# From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.0.0 .
+FROM python:3.12-slim
+
+WORKDIR /source
+COPY pyproject.toml README.md ./
+COPY distoi distoi
+# The versions are those of pyproject.toml.
+# hadolint ignore=DL3013
+RUN pip install --no-cache-dir ".[s3]" && useradd --create-home --uid 1000 distoi \
+    && install -d -o distoi /work /scratch
+
+USER 1000
+WORKDIR /work
+ENV NUMBA_CACHE_DIR=/tmp/numba NUMBA_NUM_THREADS=1 MPLCONFIGDIR=/tmp/matplotlib
+CMD ["distoi", "--help"]
