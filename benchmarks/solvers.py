@@ -8,22 +8,19 @@ import sys
 
 import numpy as np
 import transcription
+from large_nm import on_workers, problem
 from threadpoolctl import threadpool_limits
 from timing import peak_memory, timed
 
 import distoi
 
 
-def problem(side, seed=0):
-    truth = distoi.load_image("eta_carinae", side)
-    return distoi.simulate(truth, 0.75, 30, seed), truth
-
-
 def growth(method, sides):
+    """At a fixed 40 iterations."""
     times = []
     for side in sides:
         with peak_memory([os.getpid()]) as peaks:
-            result, seconds = timed(distoi.reconstruct, problem(side)[0], method)
+            _, seconds = timed(distoi.reconstruct, problem(side)[0], method, tolerance=0, max_iterations=40)
         times.append(seconds)
         peak = peaks[os.getpid()]
         print(f"{method} {side}×{side}: {seconds:.3f} s" + (f", process peak {peak / 1e6:.0f} MB" if peak else ""))
@@ -49,4 +46,5 @@ if __name__ == "__main__":
         growth("am", [16, 32, 64, 128])
         growth("nm", [8, 12, 16, 20])
         against_transcription("am", side, 5)
-        against_transcription("nm", side, 1)
+        plain = against_transcription("nm", side, 1)
+    print(f"nm on the zarr engine and two workers: {plain / on_workers(side, 2):.0f}×")

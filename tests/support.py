@@ -44,7 +44,7 @@ def assert_same_results(one, other):
     xr.testing.assert_equal(one.drop_vars("seconds"), other.drop_vars("seconds"))
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, "the wait ran out"

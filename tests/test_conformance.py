@@ -5,9 +5,11 @@ import pytest
 
 import distoi
 from distoi.methods.base import Context, Outcome
-from distoi.methods.registry import METHODS
+from distoi.methods import registry
 
-CASES = [(name, {}) for name in METHODS]
+METHODS = {name: method for name, method in registry.METHODS.items() if name != "scripted"}
+
+CASES = [(name, {}) for name in METHODS] + [("nm", {"lowrank": "unfolding"})]
 every_case = pytest.mark.parametrize(("name", "options"), CASES, ids=str)
 
 

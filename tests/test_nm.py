@@ -50,6 +50,13 @@ def summation_objective(tensor, pixels):
     return cvxpy.trace(summed), [summed >> 0]
 
 
+def unfolding_objective(tensor, pixels):
+    """With each column of the unfolding once, weighted by how often it stands there."""
+    j, k = np.triu_indices(pixels)
+    unfolded = cvxpy.reshape(tensor, (pixels, pixels**2), order="C")[:, j * pixels + k]
+    return cvxpy.normNuc(unfolded @ np.diag(np.where(j == k, 1, np.sqrt(2)))), []
+
+
 def misfit(data, tensor):
     index, y = transcription.replicate(data.triplets, data.values)
     return np.linalg.norm(transcription.fourier(tensor, data.shape)[index] * len(tensor) ** 1.5 - y)
@@ -64,6 +71,15 @@ def test_run_to_convergence_it_reaches_the_conic_optimum(shape, seed, inner_step
     assert result.objective == pytest.approx(conic_optimum(data, summation_objective), rel=1e-3)
     assert tensor.min() >= 0
     assert np.linalg.eigvalsh(transcription.summation(tensor))[0] > -1e-5
+    assert misfit(data, tensor) <= 1.001 * transcription.noise_bound(data)
+
+
+def test_the_unfolding_reaches_its_conic_optimum():
+    data = tiny_problem((3, 2), ratio=2)
+    result, tensor = solved(data, lowrank="unfolding", tolerance=1e-6, max_iterations=20_000)
+    assert result.objective == pytest.approx(np.linalg.norm(tensor.reshape(6, 36), "nuc"), rel=1e-4)
+    assert result.objective == pytest.approx(conic_optimum(data, unfolding_objective), rel=1e-3)
+    assert tensor.min() >= 0
     assert misfit(data, tensor) <= 1.001 * transcription.noise_bound(data)
 
 

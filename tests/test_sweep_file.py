@@ -43,6 +43,7 @@ def test_dry_run_shows_dimensions_count_and_memory_and_writes_nothing(capsys):
         ({"image": ["spikes:99"]}, "Use 1 to 36 spikes"),
         ({"size": 10**6}, "2 to 1024 pixels"),
         ({"method": ["nm"], "size": 256}, "Lower `size`"),
+        ({"method": ["nm"], "size": 128, "engine": "memory"}, "Lower `size`"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -1,5 +1,6 @@
 """What every method takes and returns."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -40,6 +41,12 @@ class Context:
     seed: int = 0
     #: Called often with (iteration, residual). It may raise, to stop the solve.
     progress: Callable[[int, float], None] = _ignore
+    #: Bytes that the solve may take in one process.
+    memory: float = math.inf
+    #: The Dask client over which the solve may spread its work.
+    client: Any = None
+    #: The default place for data too large for memory.
+    scratch: str = "distoi-scratch"
 
 
 @dataclass(frozen=True)
@@ -48,6 +55,9 @@ class Cost:
 
     memory: float
     seconds: float
+    #: Bytes of shared scratch space, and where it is, for a solve that is spread over all the workers.
+    scratch: float = 0
+    scratch_at: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,3 +66,5 @@ class Method:
     solve: Callable[[Any, Any, Context], Result]
     #: From the image's shape, the number of measurements and the options.
     cost: Callable[[tuple[int, int], int, Any], Cost]
+    #: The same, given the memory at hand too, if the solve would then be spread over all the workers.
+    spread_cost: Callable[[tuple[int, int], int, Any, float], Cost | None] | None = None

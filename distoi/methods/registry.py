@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import psutil
+
 from distoi.errors import InputError, suggest
 from distoi.measurements.triples import TripleProducts
 from distoi.methods import am, nm
@@ -19,7 +21,11 @@ def find_method(name: str) -> Method:
     return METHODS[name]
 
 
-def reconstruct(data: TripleProducts, method: str, *, seed: int = 0, **options: Any) -> Result:
-    """Recover an image. `options` are the method's, as in its table of a sweep file."""
+def reconstruct(data: TripleProducts, method: str, *, seed: int = 0, client: Any = None, **options: Any) -> Result:
+    """Recover an image. `options` are the method's, as in its table of a sweep file.
+
+    A method that can spread its work uses the Dask `client`, if one is given.
+    """
     chosen = find_method(method.lower())
-    return chosen.solve(data, chosen.options.parse(options, f"method '{method}'"), Context(seed))
+    context = Context(seed, memory=0.8 * psutil.virtual_memory().available, client=client)
+    return chosen.solve(data, chosen.options.parse(options, f"method '{method}'"), context)

@@ -37,6 +37,11 @@ class Fleet:
     def threads(self) -> int:
         return sum(worker.threads for worker in self.workers.values())
 
+    @property
+    def memory(self) -> float:
+        """The limit of the largest worker."""
+        return max(worker.memory for worker in self.workers.values())
+
     def ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Run one of the client's coroutines, with a limit on the wait."""
         try:

@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import sys
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -89,6 +90,7 @@ def start_jobs(options: QueueOptions, dashboard: str) -> Any:
     """A cluster with no jobs yet: one single-threaded worker for each core of a job."""
     listen = {"interface": options.interface} if options.interface else {"host": options.host or LOOPBACK}
     worker_arguments = ["--no-dashboard", *(["--host", LOOPBACK] if options.is_loopback else [])]
+    Path(options.logs).mkdir(parents=True, exist_ok=True)
     return cluster_class(options)(
         job_name="distoi",
         cores=options.cores,

@@ -38,8 +38,11 @@ class Case:
     options: Options
     timeout: float
 
-    def cost(self) -> Cost:
-        return METHODS[self.method].cost(self.problem.shape, self.problem.measurements, self.options)
+    def cost(self, limit: float) -> Cost:
+        """On workers with this memory limit."""
+        method, size = METHODS[self.method], (self.problem.shape, self.problem.measurements)
+        spread = method.spread_cost and method.spread_cost(*size, self.options, usable_memory(limit))
+        return spread or method.cost(*size, self.options)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -68,10 +71,19 @@ class Plan:
         rows, columns = np.max([case.problem.shape for case in self.cases], axis=0)
         return int(rows), int(columns)
 
+    def scratch_needs(self, limit: float, default: str) -> dict[str, float]:
+        """Bytes for each scratch place. Trials that need one run one at a time."""
+        needs: dict[str, float] = {}
+        for cost in (case.cost(limit) for case in self.cases):
+            if cost.scratch:
+                place = cost.scratch_at or default
+                needs[place] = max(needs.get(place, 0), cost.scratch)
+        return needs
+
     def check_memory(self, limit: float) -> None:
         """Refuse a trial that no worker with this memory limit can hold."""
         for case in self.cases:
-            if (needed := case.cost().memory) > usable_memory(limit):
+            if (needed := case.cost(limit).memory) > usable_memory(limit):
                 rows, columns = case.problem.shape
                 raise InputError(
                     f"{self.sweep.path}: [method.{case.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
@@ -119,24 +131,26 @@ class Backlog:
         self._stored = stored
         seeds = {label: np.array(variant.seeds) for label, variant in plan.design.variants.items()}
         positions = {label: [stored.positions["seed"][seed] for seed in own.tolist()] for label, own in seeds.items()}
-        self.missing: list[tuple[Case, Cost, np.ndarray]] = []
+        self.missing: list[tuple[Case, np.ndarray]] = []
         for case in plan.cases:
             first = tuple(
                 0 if isinstance(at, slice) else at for at in self._cell(case, np.array(positions[case.label]))
             )
             if len(missing := seeds[case.label][~done[first]]):
-                self.missing.append((case, case.cost(), missing))
-        self.missing.sort(key=lambda entry: -entry[1].seconds)
+                self.missing.append((case, missing))
 
     def __len__(self) -> int:
-        return sum(len(seeds) for _, _, seeds in self.missing)
+        return sum(len(seeds) for _, seeds in self.missing)
 
-    @property
-    def seconds(self) -> float:
-        return sum(cost.seconds * len(seeds) for _, cost, seeds in self.missing)
+    def seconds(self, limit: float) -> float:
+        return sum(case.cost(limit).seconds * len(seeds) for case, seeds in self.missing)
 
-    def __iter__(self) -> Iterator[Job]:
-        for case, cost, seeds in self.missing:
+    def jobs(self, limit: float, spread: bool) -> Iterator[Job]:
+        """Those that are spread over all the workers, or those that are one task each."""
+        costed = [(case, case.cost(limit), seeds) for case, seeds in self.missing]
+        for case, cost, seeds in sorted(costed, key=lambda entry: -entry[1].seconds):
+            if bool(cost.scratch) != spread:
+                continue
             shown = [name for name in self._stored.axes if self._stored.varies(case.label, name)]
             words = " ".join(f"{name}={case.values[name]}" for name in shown if name not in ("seed", "method"))
             for seed in map(int, seeds):

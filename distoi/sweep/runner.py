@@ -12,6 +12,7 @@ from distoi.sweep.fleet import Fleet
 from distoi.sweep.lease import Lease
 from distoi.sweep.plan import Backlog, Cell, Job
 from distoi.sweep.progress import Progress, duration
+from distoi.sweep.spread import SpreadTrials
 from distoi.sweep.trial import Record
 
 _POLL_SECONDS = 0.03
@@ -46,16 +47,18 @@ class Runner:
             time.sleep(0.2)
             self._watch()
 
-    def run(self, backlog: Backlog) -> None:
-        dispatcher = Dispatcher(self._fleet, backlog, self._lease.token)
+    def run(self, backlog: Backlog, scratch: str) -> None:
+        limit = self._fleet.memory
+        dispatcher = Dispatcher(self._fleet, backlog.jobs(limit, spread=False), self._lease.token)
+        spread = SpreadTrials(self._fleet, backlog.jobs(limit, spread=True), scratch)
         self._progress.started = True
-        started, count, seconds_ended, seconds_in_all = time.monotonic(), 0, 0.0, backlog.seconds
+        started, count, seconds_ended, seconds_in_all = time.monotonic(), 0, 0.0, backlog.seconds(limit)
         try:
-            while dispatcher.busy:
-                self._watch()
+            while dispatcher.busy or spread.busy:
+                self._watch(spread.activity)
                 dispatcher.launch()
                 time.sleep(_POLL_SECONDS)
-                if ended := dispatcher.collect():
+                if ended := dispatcher.collect() + spread.collect():
                     self._keep(ended)
                     count += len(ended)
                     seconds_ended += sum(job.cost.seconds for job, _ in ended)
@@ -68,9 +71,10 @@ class Runner:
             self._fleet.check_connection()  # the likeliest cause, and the clearest message
             raise
         finally:
+            spread.stop()
             with contextlib.suppress(Exception):
                 self._fleet.check_connection()
-                self._keep(dispatcher.gather())
+                self._keep(dispatcher.gather() + spread.collect())
             dispatcher.cancel()
             self._save()
             self._progress.seconds_left = None
@@ -82,13 +86,13 @@ class Runner:
         self._progress.done += len(ended) - failures
         self._unsaved += [(job.cell, record) for job, record in ended]
 
-    def _watch(self) -> None:
+    def _watch(self, activity: str = "") -> None:
         if self._lease.stop_reason:
             raise RunError(self._lease.stop_reason)
         self._fleet.refresh()
         self._progress.workers = len(self._fleet.workers)
         if self._fleet.workers:
-            self._last_had_workers, self._progress.activity = time.monotonic(), ""
+            self._last_had_workers, self._progress.activity = time.monotonic(), activity
         else:
             self._progress.activity = f"waiting for workers ({duration(time.monotonic() - self._last_had_workers)})"
         self._publish()

@@ -39,6 +39,7 @@ _COMMON = {
     "outcome": Variable("why the solver stopped", dtype=str),
     "error": Variable("why the trial failed", dtype=str),
     "version": Variable("distoi version that ran the trial", dtype=str),
+    "tensor": Variable("where NM's tensor was kept", dtype=str),
     "reconstruction": Variable("reconstructed flux per pixel", dtype=np.float32, is_image=True),
 }
 _SIMULATED = {

@@ -26,6 +26,7 @@ from distoi.sweep.spec import read_sweep
 from distoi.sweep.store import open_results
 from distoi.sweep.summary import describe_failures, describe_results
 from distoi.sweep.table import failures_by_cause
+from distoi.tensor.zarr_engine import check_scratch
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,18 @@ class Submission:
     store: Location
     target: Target
     overwrite: bool
+
+    @property
+    def scratch(self) -> str:
+        """For trials whose settings name no other place."""
+        return f"{self.store.absolute}.scratch"
+
+    def check_scratch(self, limit: float, client: Client | None) -> None:
+        for place, needed in self.plan.scratch_needs(limit, self.scratch).items():
+            try:
+                check_scratch(Location(place), needed, client)
+            except InputError as error:
+                raise InputError(f"{self.plan.sweep.path}: {error}") from None
 
 
 def submit(
@@ -74,10 +87,13 @@ def check(
         raise InputError(f"memory = {memory!r} is not valid: {error}.") from None
     target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
     plan, store = make_plan(sweep), Location(output or sweep.output)
+    submission = Submission(plan, store, target, overwrite)
     if target.worker_memory:
         plan.check_memory(target.worker_memory)
+        if not target.jobs:  # the nodes of a queue may have disks that this machine lacks
+            submission.check_scratch(target.worker_memory, None)
     stored_design(store, plan, overwrite)
-    return Submission(plan, store, target, overwrite)
+    return submission
 
 
 def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
@@ -124,8 +140,9 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
         runner = Runner(fleet, arrays, lease, progress, stack.enter_context(display(quiet)))
         runner.wait_for_workers()
         fleet.check_versions()
-        plan.check_memory(max(worker.memory for worker in fleet.workers.values()))
-        runner.run(backlog)
+        plan.check_memory(fleet.memory)
+        submission.check_scratch(fleet.memory, client)
+        runner.run(backlog, submission.scratch)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """What is printed about a run: its plan, its status, and the table of its results."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,13 +18,25 @@ _MOST_ROWS = 60
 _MOST_CAUSES = 10
 
 
-def describe_plan(plan: Plan) -> str:
+def describe_plan(plan: Plan, limit: float | None) -> str:
+    """`limit` is a worker's memory, if it is known."""
     lines = [f"{plan.sweep.path}: {plan.total:,} trials"]
     lines += [f"  {name} ({len(values):,}): {_some(name, values)}" for name, values in plan.design.axes.items()]
     for label in plan.design.variants:
-        memory = max(case.cost().memory for case in plan.cases if case.label == label)
-        count = plan.design.trial_count(label)
-        lines.append(f"  {label}: {count:,} trials, up to {describe_bytes(memory)} of memory each")
+        costs = [case.cost(limit or math.inf) for case in plan.cases if case.label == label]
+        for spread in (False, True):
+            if chosen := [cost for cost in costs if bool(cost.scratch) == spread]:
+                count = len(chosen) * len(plan.design.variants[label].seeds)
+                memory = describe_bytes(max(cost.memory for cost in chosen))
+                scratch = describe_bytes(max(cost.scratch for cost in chosen))
+                if spread:
+                    needs = f"zarr engine, {scratch} of scratch space and {memory} of memory a worker"
+                else:
+                    engine = "memory engine, " if "engine" in plan.design.variants[label].settings.values else ""
+                    needs = f"{engine}up to {memory} of memory each"
+                lines.append(f"  {label}: {count:,} trials, {needs}")
+    if limit is None:
+        lines.append("  The workers' memory is not known before connecting, so no limit was assumed.")
     return "\n".join(lines)
 
 

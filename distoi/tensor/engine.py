@@ -1,11 +1,14 @@
 """What NM asks of the place that holds its tensor, and the engine that holds it in memory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from distoi.tensor.layout import DTYPE, Layout, Tile
+
+Sums = tuple[np.ndarray, ...]
+State = dict[str, np.ndarray]
 
 
 class Version(NamedTuple):
@@ -16,23 +19,27 @@ class Version(NamedTuple):
 
 
 class Chunks(Protocol):
-    """The primal tensor is kept as tiles, the others as dense cubes."""
+    """The primal tensor is kept as tiles. The unfolding's two dual tensors are kept as dense cubes."""
 
     def read(self, version: Version, tile: Tile) -> np.ndarray: ...
 
     def write(self, version: Version, tile: Tile, values: np.ndarray) -> None: ...
 
 
-#: A pass over some chunks. It returns their share of a few sums, and is safe to repeat.
-Pass = Callable[[Chunks, Sequence[Any]], tuple[np.ndarray, ...]]
-State = dict[str, np.ndarray]
+class Pass(Protocol):
+    """Work on the tensor, one item at a time. It never writes what it reads, so it is safe to repeat."""
+
+    def zeros(self) -> Sums:
+        """Empty float64 or complex128 sums."""
+
+    def add(self, chunks: Chunks, item: Any, sums: Sums) -> None: ...
 
 
 class Engine(Protocol):
     layout: Layout
 
-    def total(self, work: Pass, items: Sequence[Any]) -> tuple[np.ndarray, ...]:
-        """Run `work` on all the items, in any grouping, and add up what it returns."""
+    def total(self, work: Pass, items: Sequence[Any]) -> Sums:
+        """Run `work` on all the items, in any order and grouping, and return its sums."""
 
     def checkpoint(self, iteration: int, state: State) -> None:
         """The iteration is complete, and earlier versions are not needed."""
@@ -41,8 +48,15 @@ class Engine(Protocol):
         """The last checkpoint of an interrupted solve."""
 
 
-def zeros(layout: Layout, version: Version, tile: Tile) -> np.ndarray:
-    return np.zeros(layout.tile_shape(tile) if version.name == "primal" else layout.cube_shape(tile), DTYPE)
+def chunk_shape(layout: Layout, name: str, tile: Tile) -> tuple[int, ...]:
+    return layout.tile_shape(tile) if name == "primal" else layout.cube_shape(tile)
+
+
+def run_pass(work: Pass, chunks: Chunks, items: Sequence[Any]) -> Sums:
+    sums = work.zeros()
+    for item in items:
+        work.add(chunks, item, sums)
+    return sums
 
 
 class MemoryEngine:
@@ -53,13 +67,15 @@ class MemoryEngine:
         self._chunks: dict[tuple[str, Tile], np.ndarray] = {}
 
     def read(self, version: Version, tile: Tile) -> np.ndarray:
-        return self._chunks[version.name, tile] if version.number else zeros(self.layout, version, tile)
+        if version.number == 0:
+            return np.zeros(chunk_shape(self.layout, version.name, tile), DTYPE)
+        return self._chunks[version.name, tile]
 
     def write(self, version: Version, tile: Tile, values: np.ndarray) -> None:
         self._chunks[version.name, tile] = values
 
-    def total(self, work: Pass, items: Sequence[Any]) -> tuple[np.ndarray, ...]:
-        return work(self, items)
+    def total(self, work: Pass, items: Sequence[Any]) -> Sums:
+        return run_pass(work, self, items)
 
     def checkpoint(self, iteration: int, state: State) -> None:
         """Nothing here outlives the process."""

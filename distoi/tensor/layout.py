@@ -40,8 +40,20 @@ class Layout:
         """Of the largest tile, or of one dense cube."""
         return (min(self.band, self.shape[0]) * self.shape[1]) ** 3 * DTYPE().itemsize
 
+    @property
+    def cubes_bytes(self) -> int:
+        """At most."""
+        return self.band_count**2 * (self.band_count + 1) // 2 * self.tile_bytes
+
     def tiles(self) -> list[Tile]:
         return list(itertools.combinations_with_replacement(range(self.band_count), 3))
+
+    def pairs(self) -> list[tuple[int, int]]:
+        return list(itertools.combinations_with_replacement(range(self.band_count), 2))
+
+    def cubes(self) -> list[Tile]:
+        """Those that hold a tensor which is symmetric in its last two modes only."""
+        return [(band, *pair) for pair in self.pairs() for band in range(self.band_count)]
 
     def band_rows(self, band: int) -> range:
         return range(band * self.band, min((band + 1) * self.band, self.shape[0]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from distoi.compiled import compiled
 from distoi.tensor.contraction import contract, summation_adjoint
-from distoi.tensor.engine import Chunks, Version
+from distoi.tensor.engine import Chunks, Sums, Version
 from distoi.tensor.layout import Layout, Tile
 from distoi.tensor.transform import TripleTransform
 
@@ -25,18 +25,18 @@ class SummationStep:
     dual: np.ndarray
     keep: bool = True
 
-    def __call__(self, chunks: Chunks, tiles: Sequence[Tile]) -> tuple[np.ndarray, ...]:
-        layout = self.transform.layout
-        measured, summed, norms = np.zeros_like(self.push), np.zeros(self.dual.shape), np.zeros(2)
-        for tile in tiles:
-            old = chunks.read(Version("primal", self.iteration - 1), tile)
-            new = self.transform.adjoint(tile, self.push)
-            norms += positive_step(old, new, summation_adjoint(layout, tile, self.dual)) @ layout.blocks(tile)[1]
-            contract(layout, tile, new, None, summed)
-            if self.keep:
-                measured += self.transform.forward(tile, new)
-                chunks.write(Version("primal", self.iteration), tile, new)
-        return measured, summed, norms
+    def zeros(self) -> Sums:
+        return np.zeros_like(self.push), np.zeros(self.dual.shape), np.zeros(2)
+
+    def add(self, chunks: Chunks, tile: Tile, sums: Sums) -> None:
+        layout, (measured, summed, norms) = self.transform.layout, sums
+        old = chunks.read(Version("primal", self.iteration - 1), tile)
+        new = self.transform.adjoint(tile, self.push)
+        norms += positive_step(old, new, summation_adjoint(layout, tile, self.dual)) @ layout.blocks(tile)[1]
+        contract(layout, tile, new, None, summed)
+        if self.keep:
+            measured += self.transform.forward(tile, new)
+            chunks.write(Version("primal", self.iteration), tile, new)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +47,11 @@ class Contraction:
     iteration: int
     image: np.ndarray | None
 
-    def __call__(self, chunks: Chunks, tiles: Sequence[Tile]) -> tuple[np.ndarray, ...]:
-        matrix = np.zeros((self.layout.pixels,) * 2)
-        for tile in tiles:
-            contract(self.layout, tile, chunks.read(Version("primal", self.iteration), tile), self.image, matrix)
-        return (matrix,)
+    def zeros(self) -> Sums:
+        return (np.zeros((self.layout.pixels,) * 2),)
+
+    def add(self, chunks: Chunks, tile: Tile, sums: Sums) -> None:
+        contract(self.layout, tile, chunks.read(Version("primal", self.iteration), tile), self.image, sums[0])
 
 
 @compiled

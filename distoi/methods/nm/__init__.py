@@ -1,21 +1,25 @@
 """NM: convex recovery of the supersymmetric tensor x ∘ x ∘ x."""
 
+from distoi.errors import InputError, describe_bytes
 from distoi.measurements.triples import TripleProducts
-from distoi.methods.base import Context, Cost, Method, Result
+from distoi.methods.base import Context, Method, Result
 from distoi.methods.nm.options import NmOptions
+from distoi.methods.nm.sizing import cost, memory_layout, spread_cost
 from distoi.methods.nm.solver import solve_on
 from distoi.tensor.engine import MemoryEngine
-from distoi.tensor.layout import Layout
 
 
 def solve(data: TripleProducts, options: NmOptions, context: Context) -> Result:
-    return solve_on(MemoryEngine(Layout(data.shape)), data, options, context)
+    if spread := spread_cost(data.shape, len(data.values), options, context.memory):
+        from distoi.methods.nm import out_of_core  # loads Dask and zarr
+
+        return out_of_core.solve(data, options, context, spread.scratch)
+    if (needed := cost(data.shape, len(data.values), options).memory) > context.memory:
+        raise InputError(
+            f"NM's tensor needs {describe_bytes(needed)}, and {describe_bytes(context.memory)} of memory are free. "
+            'Use engine = "zarr", or a smaller image.'
+        )
+    return solve_on(MemoryEngine(memory_layout(data.shape, options)), data, options, context)
 
 
-def cost(shape: tuple[int, int], measurements: int, options: NmOptions) -> Cost:
-    layout = Layout(shape)
-    memory = 1.1 * layout.tensor_bytes + 4 * layout.tile_bytes + 80 * layout.pixels**2 + 2000 * measurements
-    return Cost(memory, 1e-7 * layout.tensor_bytes * options.inner_steps)
-
-
-METHOD = Method(NmOptions, solve, cost)
+METHOD = Method(NmOptions, solve, cost, spread_cost)

@@ -2,6 +2,8 @@
 
     minimise ‖C(X)‖*  over supersymmetric X ≥ 0 with C(X) ⪰ 0,  subject to ‖yₛ − Tₛ(X)‖ ≤ ε.
 
+With `lowrank = "unfolding"` the objective is ‖U(X)‖* instead, and C plays no part.
+
 Douglas-Rachford's iterate is always S − T†(multipliers), where S is the output of the prior's prox.
 So only S is stored, the projection on the data acts on M numbers, and an iteration is one pass over S.
 """
@@ -14,6 +16,7 @@ from distoi.methods.nm.constraint import DataConstraint
 from distoi.methods.nm.extraction import extract
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.summation import Summation
+from distoi.methods.nm.unfolding import Unfolding
 from distoi.tensor.engine import Engine
 
 # Below this residual the iterate is the convex problem's optimum, as far as float32 can tell.
@@ -22,7 +25,7 @@ OPTIMUM_RESIDUAL = 1e-5
 
 def solve_on(engine: Engine, data: TripleProducts, options: NmOptions, context: Context) -> Result:
     constraint = DataConstraint(data)
-    prior = Summation(engine, constraint, options)
+    prior = (Summation if options.lowrank == "summation" else Unfolding)(engine, constraint, options)
     steps, nothing = prior.data_steps, np.zeros_like(constraint.centre)
     fresh = {"multipliers": nothing, "measured": nothing, "residual": np.array(np.inf)}
     iteration, state = engine.restore() or (0, fresh | prior.start())

@@ -1,0 +1,54 @@
+"""NM on the zarr engine: finding a solve's scratch store, resuming it, and clearing it away."""
+
+import hashlib
+from dataclasses import replace
+
+from distoi.location import Location
+from distoi.measurements.triples import TripleProducts
+from distoi.methods.base import Context, Result
+from distoi.methods.nm.options import NmOptions
+from distoi.methods.nm.sizing import zarr_layout
+from distoi.methods.nm.solver import solve_on
+from distoi.tensor.scratch import LostChunk, Scratch
+from distoi.tensor.zarr_engine import ZarrEngine, check_scratch, current_client, memory_per_thread
+
+
+def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_bytes: float) -> Result:
+    place, name = Location(options.scratch or context.scratch), _name(data, options)
+    client = current_client(context.client)
+    check_scratch(place, scratch_bytes, client)
+    layout = zarr_layout(data.shape, len(data.values), options, memory_per_thread(client, context.memory))
+    scratch = Scratch(place / f"{name}.solving", layout, options.lowrank == "unfolding")
+    latest = (0, 0.0)
+
+    def progress(iteration: int, residual: float) -> None:
+        nonlocal latest
+        latest = iteration, residual
+        context.progress(*latest)
+
+    def run(resume: bool) -> Result:
+        engine = ZarrEngine(scratch, client, lambda: context.progress(*latest), resume)
+        try:
+            result = solve_on(engine, data, options, replace(context, progress=progress))
+            details = {**result.details, "bytes_moved": engine.bytes_moved}
+            if options.keep_tensor:
+                details["tensor"] = (kept := place / f"{name}.zarr").address
+                engine.export(result.iterations, kept)
+        except BaseException:
+            engine.pause()
+            raise
+        engine.discard()
+        return replace(result, details=details)
+
+    try:
+        return run(resume=True)
+    except LostChunk:  # chunks are not synced, so a power cut can leave a checkpoint without them
+        return run(resume=False)
+
+
+def _name(data: TripleProducts, options: NmOptions) -> str:
+    """The same for the same problem, so that a second attempt finds the first one's checkpoint."""
+    settings = options.model_dump_json(exclude=set(options.execution))
+    digest = hashlib.sha256(f"{data.shape} {data.sigma} {settings}".encode())
+    digest.update(data.triplets.tobytes() + data.values.tobytes())
+    return f"nm-{digest.hexdigest()[:16]}"

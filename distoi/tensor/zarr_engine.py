@@ -1,0 +1,219 @@
+"""The engine that keeps the tensor in zarr, and runs each pass as a dask.array map and sum.
+
+A block of the Dask array is a group of chunks. Its task streams them through memory one at a time,
+transforms each along its three modes, and returns only small sums, so nothing is ever rechunked.
+"""
+
+import contextlib
+import functools
+import math
+import shutil
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask
+import dask.array
+import dask.system
+import distributed
+import numpy as np
+import threadpoolctl
+
+from distoi.errors import InputError, describe_bytes
+from distoi.location import Location
+from distoi.native import tune_worker
+from distoi.tensor.engine import Pass, State, Sums, run_pass
+from distoi.tensor.scratch import Export, Scratch, ZarrChunks, load_checkpoint
+
+# Bounds the work that a lost worker takes with it, and lets a new worker join in.
+_BYTES_PER_TASK = 400e6
+_ATTEMPTS = 8
+_PAUSE_SECONDS = 3
+# Above the trials of a sweep, or a solve would wait for all of them at every iteration.
+_PRIORITY = 10
+_native_pools = functools.cache(threadpoolctl.ThreadpoolController)  # finding them takes milliseconds
+
+
+def current_client(given: Any) -> Any:
+    with contextlib.suppress(ValueError):
+        return given or distributed.default_client()
+    return None
+
+
+def memory_per_thread(client: Any, here: float) -> float:
+    """On the smallest worker. `here` is what this process may take."""
+    workers = client.scheduler_info(n_workers=-1)["workers"].values() if client else []
+    shares = [0.6 * worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
+    return min(shares, default=here / dask.system.CPU_COUNT)
+
+
+class ZarrEngine:
+    """Every access to the store is a task, so only the workers need to see it. With no client, threads work."""
+
+    def __init__(self, scratch: Scratch, client: Any, keep_alive: Callable[[], None], resume: bool) -> None:
+        self.bytes_moved = 0.0
+        self._client, self._keep_alive = client, keep_alive
+        self._saving: Callable[[], Any] = lambda: None
+        saved = self._call(load_checkpoint, scratch.location)() if resume else None
+        self._saved = saved and (saved[0], saved[2])
+        self._scratch = replace(scratch, layout=replace(scratch.layout, band=saved[1])) if saved else scratch
+        self.layout = self._scratch.layout
+        if not saved:
+            self._call(scratch.create)()
+
+    def total(self, work: Pass, items: Sequence[Any]) -> Sums:
+        threads = max(sum(self._client.nthreads().values()), 1) if self._client else dask.system.CPU_COUNT
+        count = min(len(items), threads * math.ceil(self.layout.tensor_bytes / threads / _BYTES_PER_TASK))
+        job, sums = _Job(work, self._scratch, items, count, bool(self._client)), work.zeros()
+        flat = self._start(lambda: _map_and_sum(job, 1 + sum(part.nbytes for part in sums) // 8))()
+        self.bytes_moved += flat[0]
+        start = 1
+        for part in (part.reshape(-1).view(float) for part in sums):
+            part[:] = flat[start : start + len(part)]
+            start += len(part)
+        return sums
+
+    def checkpoint(self, iteration: int, state: State) -> None:
+        """Saved while the next iteration runs."""
+        self._saving()
+        self._saving = self._call(self._scratch.save, iteration, state)
+
+    def restore(self) -> tuple[int, State] | None:
+        return self._saved
+
+    def export(self, iteration: int, target: Location) -> None:
+        work = Export(self.layout, iteration, target)
+        self._call(work.create)()
+        self.total(work, self.layout.tiles())
+
+    def pause(self) -> None:
+        """Let the last checkpoint land, if it can do so soon."""
+        deadline = time.monotonic() + _PAUSE_SECONDS
+
+        def give_up_when_late() -> None:
+            if time.monotonic() > deadline:
+                raise TimeoutError
+
+        self._keep_alive = give_up_when_late
+        with contextlib.suppress(Exception):
+            self._saving()
+
+    def discard(self) -> None:
+        self._saving()
+        self._call(_remove, self._scratch.location)()
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        return self._start(lambda: dask.delayed(function, pure=False)(*arguments))
+
+    def _start(self, make_graph: Callable[[], Any]) -> Callable[[], Any]:
+        """Starts a graph, and returns the wait for its result. If a worker dies under it, it is made anew."""
+        if not self._client:
+            # With a pool of its own, no task is still writing when an error comes back.
+            with _native_pools().limit(limits=1), ThreadPoolExecutor(dask.system.CPU_COUNT) as pool:
+                result = make_graph().compute(scheduler="threads", pool=pool)
+            return lambda: result
+
+        def submit() -> distributed.Future:
+            with warnings.catch_warnings(action="ignore"):  # the N×N dual makes a "large graph"
+                return self._client.compute(make_graph(), priority=_PRIORITY)
+
+        def wait() -> Any:
+            nonlocal future
+            for _ in range(_ATTEMPTS - 1):
+                with contextlib.suppress(distributed.KilledWorker):
+                    return self._result(future)
+                future = submit()
+            return self._result(future)
+
+        future = submit()
+        return wait
+
+    def _result(self, future: distributed.Future) -> Any:
+        patience = 0.5
+        while True:
+            try:
+                return future.result(timeout=patience)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                patience *= 2 if future.done() else 1  # then it is the transfer that takes the time
+                self._keep_alive()
+
+
+class _Job:
+    """Opaque to Dask, which would otherwise search the items for collections."""
+
+    def __init__(self, work: Pass, scratch: Scratch, items: Sequence[Any], groups: int, on_worker: bool) -> None:
+        self.work, self.scratch, self.items, self.groups, self.on_worker = work, scratch, items, groups, on_worker
+
+
+def _map_and_sum(job: _Job, length: int) -> dask.array.Array:
+    token = uuid.uuid4().hex
+    groups = dask.array.from_array(np.arange(job.groups), 1, name=f"group-{token}")
+    shares = groups.map_blocks(
+        _run_group,
+        dask.delayed(job, name=f"job-{token}", traverse=False),
+        new_axis=1,
+        chunks=(1, length),
+        meta=np.empty((0, 0)),
+        name=f"{type(job.work).__name__}-{token}",
+    )
+    return shares.sum(axis=0, split_every=4)
+
+
+def _run_group(group: np.ndarray, job: _Job) -> np.ndarray:
+    if job.on_worker:
+        tune_worker()
+    chunks = ZarrChunks(job.scratch)
+    sums = run_pass(job.work, chunks, job.items[group[0] :: job.groups])
+    return _flattened(sums, chunks.bytes_moved)[None]
+
+
+def _flattened(sums: Sums, bytes_moved: float) -> np.ndarray:
+    return np.concatenate([[bytes_moved], *(part.reshape(-1).view(float) for part in sums)])
+
+
+def _remove(location: Location) -> None:
+    location.remove("")
+    if location.is_local:
+        with contextlib.suppress(OSError):  # other solves may be using the folder
+            Path(location.path).parent.rmdir()
+
+
+def check_scratch(place: Location, needed: float, client: Any) -> None:
+    """Refuse a place that is too small, or that not all the workers share. Without a client, ask this machine."""
+    remedy = "Lower `size`, or set `scratch` to a larger disk or a URL that all the workers share."
+    free = min(client.run(_free_bytes, place).values(), default=math.inf) if client else _free_bytes(place)
+    if needed > free:
+        raise InputError(
+            f"NM's tensor needs {describe_bytes(needed)} of scratch space, "
+            f"and {place} has {describe_bytes(free)}. {remedy}"
+        )
+    if client and (workers := list(client.nthreads())):
+        probe = place / f"probe-{uuid.uuid4().hex}"
+        try:
+            client.run(probe.write, "here", b"1", workers=workers[:1])
+            seen = client.run(probe.read, "here")
+            client.run(_remove, probe, workers=workers[:1])
+        except OSError as error:
+            raise InputError(
+                f"the workers cannot write to {place} ({error}). Set `scratch` to a place that they share."
+            ) from None
+        for worker in (worker for worker, content in seen.items() if content is None):
+            raise InputError(f"worker {worker} does not see {place}. Set `scratch` to a path or URL that all share.")
+
+
+def _free_bytes(place: Location) -> float:
+    """What an interrupted solve already holds there counts as free."""
+    if not place.is_local:
+        return math.inf
+    path = Path(place.path)
+    held = 0
+    with contextlib.suppress(OSError):  # a running solve removes files as they are counted
+        held = sum(file.stat().st_size for file in path.glob("nm-*.solving/*/c/*/*"))
+    return shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free + held
