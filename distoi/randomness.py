@@ -14,6 +14,8 @@ class Stream(IntEnum):
     SAMPLING = 2
     NOISE = 3
     START = 4
+    FOLDS = 5
+    BOOTSTRAP = 6
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -20,6 +20,14 @@ def parse_size(size: object) -> tuple[int, int]:
     return int(sides[0]), int(sides[1])
 
 
+def size_setting(size: object) -> int | str:
+    """A size in the one form that results carry: "auto", 16 or "12x20"."""
+    if size == "auto":
+        return "auto"
+    rows, columns = parse_size(size)
+    return rows if rows == columns else f"{rows}x{columns}"
+
+
 def unit_flux(image: ArrayLike, name: str) -> np.ndarray:
     """The image as float64 of sum 1. `name` opens the message if it is not a usable image."""
     pixels = np.asarray(image)

@@ -47,3 +47,39 @@ def product_misfit(
         gradient[b] += pull * np.conj(both[a] * both[c])
         gradient[c] += pull * np.conj(both[a] * both[b])
     return total, fold_conjugates(gradient)
+
+
+@compiled
+def normal_equations(
+    first: np.ndarray, second: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The diagonal of T†T and T†y, per frequency, for u₁ ∘ u₂ ∘ u₃ with two of the vectors fixed."""
+    first, second = with_conjugates(first), with_conjugates(second)
+    diagonal, target = np.zeros(len(first)), np.zeros_like(first)
+    for row in range(len(values)):
+        for turn in range(3):
+            free, a, b = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
+            one, other = first[a] * second[b], first[b] * second[a]
+            diagonal[free] += weights[row] * (one.real**2 + one.imag**2 + other.real**2 + other.imag**2)
+            target[free] += weights[row] * np.conj(one + other) * values[row]
+    return diagonal[: len(first) // 2] + diagonal[len(first) // 2 :], fold_conjugates(target)
+
+
+@compiled
+def trilinear_misfit(
+    first: np.ndarray,
+    second: np.ndarray,
+    third: np.ndarray,
+    factors: np.ndarray,
+    values: np.ndarray,
+    weights: np.ndarray,
+) -> float:
+    """The misfit of u₁ ∘ u₂ ∘ u₃, summed over the six orders of each triplet."""
+    first, second, third = with_conjugates(first), with_conjugates(second), with_conjugates(third)
+    total = 0.0
+    for row in range(len(values)):
+        for turn in range(3):
+            a, b, c = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
+            for pair in (second[b] * third[c], second[c] * third[b]):
+                total += weights[row] * abs(first[a] * pair - values[row]) ** 2
+    return total

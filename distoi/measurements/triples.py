@@ -1,14 +1,17 @@
 """The paper's measurements: noisy triple products of discrete Fourier coefficients."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from distoi.errors import InputError
-from distoi.measurements.fourier import Transform, fold, grid_transform
-from distoi.measurements.products import Products, product_misfit
+from distoi.measurements.base import Kind
+from distoi.measurements.fourier import Transform, fold, grid_transform, negate
+from distoi.measurements.products import Products, product_misfit, with_conjugates
 
 # Noiseless data are weighted as if they had this much noise, relative to their size.
 _NOISE_FLOOR = 1e-4
@@ -61,14 +64,46 @@ class TripleProducts:
         """Weighted so that the misfit is χ², with two real measurements in each product."""
         folded = fold(self.triplets, self.shape)
         factors = np.searchsorted(self._frequencies, folded) + len(self._frequencies) * (folded != self.triplets)
+        return Products(factors, self.values, np.full(len(self.values), 2 / self._variance))
+
+    @cached_property
+    def _variance(self) -> float:
         typical = np.sqrt(np.mean(np.abs(self.values[self.triplets.any(axis=1)]) ** 2))
-        sigma = max(self.sigma, _NOISE_FLOOR * typical, 1e-12)
-        return Products(factors, self.values, np.full(len(self.values), 2 / sigma**2))
+        return max(self.sigma, _NOISE_FLOOR * typical, 1e-12) ** 2
+
+    @cached_property
+    def kind(self) -> Kind:
+        sums = np.sum(np.divmod(self.triplets, self.shape[1]), axis=2).T % self.shape
+        return Kind.GENERIC if sums.any() else Kind.CLOSURE
+
+    @property
+    def count(self) -> float:
+        return 2.0 * len(self.values)
+
+    @property
+    def groups(self) -> np.ndarray:
+        return np.arange(len(self.values))
+
+    @property
+    def has_phase(self) -> np.ndarray:
+        return (np.sort(self.triplets) != np.sort(negate(self.triplets, self.shape))).any(axis=1)
+
+    def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        return product_misfit(coefficients, *self.products)
+
+    def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        model = with_conjugates(coefficients)[self.products.factors].prod(axis=1)
+        return np.abs(model - self.values) ** 2 / self._variance
+
+    def emphasised(self, emphasis: np.ndarray) -> Self:
+        products, _ = self.products, self.transform  # made before the copy, so that it shares them
+        twin = copy.copy(self)
+        twin.products = products._replace(weights=products.weights * emphasis)
+        return twin
 
     def chi2(self, image: np.ndarray) -> float:
         """χ² per real measurement: about 1 at the true image."""
-        coefficients = self.transform.forward(np.ascontiguousarray(image, float))
-        return product_misfit(coefficients, *self.products)[0] / (2 * len(self.values))
+        return float(self.squared_residuals(self.transform.forward(np.ascontiguousarray(image, float))).mean())
 
 
 def orderings(triplets: np.ndarray) -> np.ndarray:

@@ -6,62 +6,112 @@ one vector at a time, with y replicated over the orders of each triplet. With tw
 misfit is diagonal in the Fourier plane, so an inner step costs two transforms whatever M is.
 """
 
+import functools
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from distoi.compiled import compiled
+from distoi.measurements.base import Kind, Measurements
 from distoi.measurements.fourier import Transform
-from distoi.measurements.products import Products, fold_conjugates, with_conjugates
+from distoi.measurements.products import Products, normal_equations, trilinear_misfit
 from distoi.measurements.triples import TripleProducts, orderings
-from distoi.methods.base import Context, Cost, Method, Outcome, Result
+from distoi.methods.base import Context, Cost, Method, Outcome, Progress, Result
+from distoi.methods.search import recentred
 from distoi.methods.starts import random_blob
 from distoi.options import Options
+from distoi.priors import PRIORS, Prior, PriorOrNone
 from distoi.randomness import Stream, generator
+
+# Observations always get this many, since their errors span decades.
+_MOST_USUAL_STEPS = 64
 
 
 class AmOptions(Options):
     restarts: Annotated[int, Field(ge=1, le=10_000)] = 5
     max_iterations: Annotated[int, Field(ge=1)] = 40
-    inner_steps: Annotated[int, Field(ge=1, le=10_000)] = 8
+    inner_steps: Annotated[int, Field(ge=1, le=10_000)] | Literal["auto"] = "auto"
     tolerance: Annotated[float, Field(ge=0)] = 3e-3
     gamma: Annotated[float, Field(ge=0)] = 0.0
     start: Literal["blob", "noise"] = "blob"
+    prior: PriorOrNone = "none"
+    weight: Annotated[float, Field(ge=0)] = 3.0
 
 
-def solve(data: TripleProducts, options: AmOptions, context: Context) -> Result:
+def solve(data: Measurements, options: AmOptions, context: Context) -> Result:
+    factors, values, weights = data.products
+    if isinstance(data, TripleProducts):  # the paper's misfit: each distinct order of a triplet counts once
+        unit = 1 / weights.max()
+        replicated = Products(factors, values, unit * weights * orderings(data.triplets) / 6)
+    else:  # χ²
+        unit, replicated = 1 / 6, Products(factors, values, weights / 6)
+    if options.inner_steps == "auto":
+        steps = _usual_inner_steps(data.shape) if data.kind.is_on_grid else _MOST_USUAL_STEPS
+        options = options.model_copy(update={"inner_steps": steps})
+    # Each vector bears a third of the prior, in the misfit's units.
+    penalty = None if options.prior == "none" else _at_unit_flux(PRIORS[options.prior], 2 * unit * options.weight)
+
     rng = generator(context.seed, Stream.START)
-    replicated = Products(data.products.factors, data.values, orderings(data.triplets) / 6)
-    starts = (
+    starts = [
         random_blob(data.shape, rng) if options.start == "blob" else rng.random(data.shape)
         for _ in range(options.restarts)
-    )
-    attempts = (alternate(data.transform, replicated, start, options, context) for start in starts)
-    return min(attempts, key=lambda attempt: attempt.objective)
+    ]
+    attempts = context.each(functools.partial(_alternate, data, replicated, penalty, options), starts)
+    best = min(attempts, key=lambda attempt: attempt.objective)
+    image = recentred(data, best.image)
+    return replace(best, image=image, details={"prior_value": PRIORS[options.prior](image)[0]} if penalty else {})
 
 
-def alternate(
-    transform: Transform, products: Products, start: np.ndarray, options: AmOptions, context: Context
+def _usual_inner_steps(shape: tuple[int, int]) -> int:
+    """8 at 16×16, and 64 from 64×64 on: the subproblems grow worse conditioned with the image."""
+    return int(np.clip(round((shape[0] * shape[1]) ** 0.75 / 8), 8, _MOST_USUAL_STEPS))
+
+
+def _at_unit_flux(prior: Prior, weight: float) -> Prior:
+    """Otherwise a vector could lower its prior by shrinking, and let the other two grow."""
+
+    def penalty(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        flux = vector.sum() or 1.0
+        value, gradient = prior(vector / flux)
+        return weight * value, weight / flux * (gradient - np.vdot(gradient, vector) / flux)
+
+    return penalty
+
+
+def _alternate(
+    data: Measurements,
+    products: Products,
+    penalty: Prior | None,
+    options: AmOptions,
+    start: np.ndarray,
+    progress: Progress,
 ) -> Result:
     """One run from one start. `products` weighs each of a triplet's six orders."""
-    vectors = [start / start.sum()] * 3
+    transform, vectors = data.transform, [start / start.sum()] * 3
     spectra = [transform.forward(vectors[0])] * 3
     outcome = Outcome.ITERATION_LIMIT
     for iteration in range(1, options.max_iterations + 1):
         change = 0.0
         for mode in range(3):
             weights, target = normal_equations(spectra[mode - 1], spectra[mode - 2], *products)
-            updated = _subproblem(transform, weights, target, vectors[mode], options)
+            if penalty is None and data.kind.is_on_grid:
+                updated = _subproblem(transform, weights, target, vectors[mode], options)
+            else:
+                updated = _backtracking_subproblem(transform, weights, target, vectors[mode], options, penalty)
             change = max(change, _relative_change(updated, vectors[mode]))
             vectors[mode], spectra[mode] = updated, transform.forward(updated)
-        context.progress(iteration, change)
+        progress(iteration, change)
         if change < options.tolerance:
             outcome = Outcome.CONVERGED
             break
     # Only the product of the three scales is measured, so each vector is brought to unit flux first.
     image = np.mean([vector / vector.sum() if vector.any() else start / start.sum() for vector in vectors], 0)
-    return Result(image, misfit(spectra[0], spectra[1], spectra[2], *products), iteration, outcome)
+    objective = trilinear_misfit(spectra[0], spectra[1], spectra[2], *products)
+    return Result(
+        image, objective + (sum(penalty(vector)[0] for vector in vectors) if penalty else 0), iteration, outcome
+    )
 
 
 def _subproblem(
@@ -72,11 +122,48 @@ def _subproblem(
     if curvature == 0:
         return previous
     current, ahead = previous.copy(), previous.copy()
-    for step in range(options.inner_steps):
+    for step in range(int(options.inner_steps)):
         gradient = transform.gradient(ahead, weights, target)
         if options.gamma:
             gradient += options.gamma * (ahead - previous)
         _projected_step(current, ahead, gradient, 1 / curvature, step / (step + 3))
+    return current
+
+
+def _backtracking_subproblem(
+    transform: Transform,
+    weights: np.ndarray,
+    target: np.ndarray,
+    previous: np.ndarray,
+    options: AmOptions,
+    penalty: Prior | None,
+) -> np.ndarray:
+    """The same where no Lipschitz constant is known: off the grid, or with a prior."""
+
+    def evaluate(vector: np.ndarray, with_gradient: bool) -> tuple[float, np.ndarray]:
+        spectrum, moved = transform.forward(vector), vector - previous
+        value = np.vdot(spectrum, weights * spectrum - 2 * target).real + options.gamma * np.vdot(moved, moved)
+        extra, slope = penalty(np.abs(vector)) if penalty else (0.0, 0.0)
+        gradient = (
+            2 * (transform.adjoint(weights * spectrum - target) + options.gamma * moved) + slope
+            if with_gradient
+            else moved
+        )
+        return value + extra, gradient
+
+    curvature = 2 * (transform.curvature(weights) + options.gamma) or 1.0
+    current = ahead = previous
+    for step in range(int(options.inner_steps)):
+        value, gradient = evaluate(ahead, True)
+        for _ in range(20):
+            move = np.maximum(ahead - gradient / curvature, 0) - ahead
+            bound = value + np.vdot(gradient, move) + curvature / 2 * np.vdot(move, move)
+            if evaluate(ahead + move, False)[0] <= bound + 1e-12 * abs(value):
+                break
+            curvature *= 2
+        before, current = current, np.maximum(ahead + move, 0)
+        ahead = current + step / (step + 3) * (current - before)
+        ahead = np.maximum(ahead, 0) if penalty else ahead  # priors exist for non-negative images only
     return current
 
 
@@ -96,45 +183,14 @@ def _relative_change(new: np.ndarray, old: np.ndarray) -> float:
     return np.sqrt(np.sum((new - old) ** 2) / max(np.sum(old**2), 1e-300))
 
 
-@compiled
-def normal_equations(
-    first: np.ndarray, second: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The diagonal of T†T and T†y, per frequency, for the vector that is not fixed."""
-    first, second = with_conjugates(first), with_conjugates(second)
-    diagonal, target = np.zeros(len(first)), np.zeros_like(first)
-    for row in range(len(values)):
-        for turn in range(3):
-            free, a, b = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
-            one, other = first[a] * second[b], first[b] * second[a]
-            diagonal[free] += weights[row] * (one.real**2 + one.imag**2 + other.real**2 + other.imag**2)
-            target[free] += weights[row] * np.conj(one + other) * values[row]
-    return diagonal[: len(first) // 2] + diagonal[len(first) // 2 :], fold_conjugates(target)
-
-
-@compiled
-def misfit(
-    first: np.ndarray,
-    second: np.ndarray,
-    third: np.ndarray,
-    factors: np.ndarray,
-    values: np.ndarray,
-    weights: np.ndarray,
-) -> float:
-    first, second, third = with_conjugates(first), with_conjugates(second), with_conjugates(third)
-    total = 0.0
-    for row in range(len(values)):
-        for turn in range(3):
-            a, b, c = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
-            for pair in (second[b] * third[c], second[c] * third[b]):
-                total += weights[row] * abs(first[a] * pair - values[row]) ** 2
-    return total
-
-
 def cost(shape: tuple[int, int], measurements: int, options: AmOptions) -> Cost:
     pixels = shape[0] * shape[1]
-    sweep = 3 * (options.inner_steps * (3e-6 + 1e-8 * pixels) + 2e-8 * measurements)
+    sweep = 3 * (
+        (_usual_inner_steps(shape) if options.inner_steps == "auto" else options.inner_steps) * (3e-6 + 1e-8 * pixels)
+        + 2e-8 * measurements
+    )
     return Cost(200 * (pixels + measurements), options.restarts * options.max_iterations * sweep)
 
 
-METHOD = Method(AmOptions, solve, cost)
+_REFUSALS = {Kind.OBSERVED_WITH_STAR: "with a separate star the data are no longer products of three vectors"}
+METHOD = Method(AmOptions, solve, cost, refusals=_REFUSALS)

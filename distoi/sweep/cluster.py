@@ -19,6 +19,7 @@ import distributed.system
 from distributed import Client
 
 from distoi.errors import InputError, RunError
+from distoi.sweep.fleet import Fleet
 from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions, check_queue, start_jobs
 
 DEFAULT_DASHBOARD = f"{LOOPBACK}:8787"
@@ -92,6 +93,26 @@ def connect(target: Target) -> Iterator[Client]:
             client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
         yield client
+
+
+@contextlib.contextmanager
+def checked_client(address: str) -> Iterator[Client]:
+    """A client on a running scheduler, once it has workers with this distoi."""
+    target = Target(scheduler=address)
+    target.check()
+    with connect(target) as client:
+        if not client.nthreads():
+            print(f"Waiting for workers at {address}", flush=True)
+            client.wait_for_workers(1)
+        fleet = Fleet(client)
+        fleet.check_versions()
+        try:
+            yield client
+        except distributed.KilledWorker:
+            raise RunError("Workers kept dying under this solve. Give them more memory.") from None
+        except Exception:
+            fleet.check_connection()
+            raise
 
 
 def _join(address: str) -> Client:

@@ -60,6 +60,10 @@ class Design:
         return {name: {value: at for at, value in enumerate(values)} for name, values in self.axes.items()}
 
     @property
+    def is_observed(self) -> bool:
+        return "data" in self.shared.values
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
 

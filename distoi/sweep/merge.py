@@ -10,7 +10,7 @@ from distoi.sweep.design import Design, Settings, Value, Variant
 
 def conflicts(stored: Design, wanted: Design) -> list[str]:
     """Each change that would make stored results mean something else, as a line for the user."""
-    if ("data" in stored.axes) != ("data" in wanted.axes):
+    if stored.is_observed != wanted.is_observed:
         return ["one of the two is a simulation and the other images observations"]
     found = [f"[sweep] {line}" for line in _changes(stored.shared, wanted.shared, frozenset())]
     for label in stored.variants.keys() & wanted.variants.keys():

@@ -9,7 +9,7 @@ import numpy as np
 
 from distoi.errors import InputError, describe_bytes
 from distoi.methods.base import Cost
-from distoi.methods.registry import METHODS
+from distoi.methods.registry import METHODS, check_method
 from distoi.options import Options
 from distoi.sweep.design import Design, Settings, Value
 from distoi.sweep.spec import Sweep
@@ -103,6 +103,8 @@ def make_plan(sweep: Sweep) -> Plan:
         for label, variant in sweep.design.variants.items():
             for own in _combinations(variant.settings):
                 options = METHODS[variant.use].options.parse(own, f"[method.{label}]")
+                for kind in {problem.kind for _, problem in problems}:
+                    check_method(variant.use, kind)
                 cases += [
                     Case(
                         label,

@@ -35,6 +35,10 @@ _COMMON = {
     "objective": Variable("the method's own objective"),
     "iterations": Variable("iterations"),
     "residual": Variable("NM's last relative change or excess over the noise bound"),
+    "prior_value": Variable("value of the prior, without its weight"),
+    "validation": Variable("robust chi-squared per held-out measurement"),
+    "chosen_prior": Variable("prior that auto chose", dtype=str),
+    "chosen_weight": Variable("weight that auto chose"),
     "seconds": Variable("time of the trial", "s"),
     "outcome": Variable("why the solver stopped", dtype=str),
     "error": Variable("why the trial failed", dtype=str),
@@ -44,19 +48,30 @@ _COMMON = {
 }
 _SIMULATED = {
     "snr": Variable("signal-to-noise ratio of the reconstruction", "dB"),
+    "snr_at_best_shift": Variable("1 if the data fix no position, so that snr is taken at the best shift"),
     "truth": Variable("true flux per pixel", dtype=np.float32, is_image=True),
+}
+_OBSERVED = {
+    "chi2_vis2": Variable("chi-squared per squared visibility"),
+    "chi2_t3phi": Variable("chi-squared per closure phase"),
+    "chi2_t3amp": Variable("chi-squared per triple amplitude"),
+    "flux": Variable("fitted total flux"),
+    "pixel_size": Variable("pixel size", "mas"),
+    "ra": Variable("right ascension of the target", "degree"),
+    "dec": Variable("declination of the target", "degree"),
 }
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
 
 COORDINATES = {
     "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
+    "fov": {"long_name": "field of view", "units": "mas"},
     "isnr": {"long_name": "input signal-to-noise ratio", "units": "dB"},
 }
 
 
 def variables(design: Design) -> dict[str, Variable]:
     """In the order of writing: `status` comes last, so a cell is never done without its data."""
-    return _SIMULATED | _COMMON | _STATUS
+    return (_OBSERVED if design.is_observed else _SIMULATED) | _COMMON | _STATUS
 
 
 def dimensions(design: Design, name: str) -> list[str]:

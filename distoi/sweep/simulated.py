@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import field_validator
 
-from distoi.images.pixels import parse_size
+from distoi.images.pixels import parse_size, size_setting
 from distoi.images.sources import Source, canonical_name, resolve
+from distoi.measurements.base import Kind
 from distoi.measurements.sampling import measurement_count
 from distoi.measurements.simulation import Acquisition
 from distoi.measurements.triples import TripleProducts
@@ -31,10 +32,7 @@ class SimulationSettings(Acquisition):
     @field_validator("size", mode="before")
     @classmethod
     def _size(cls, size: Any) -> int | str:
-        if size == "auto":
-            return size
-        rows, columns = parse_size(size)
-        return rows if rows == columns else f"{rows}x{columns}"
+        return size_setting(size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +45,10 @@ class SimulatedProblem:
         return self.source.shape
 
     @property
+    def kind(self) -> Kind:
+        return Kind(self.acquisition.sampling)
+
+    @property
     def measurements(self) -> int:
         return measurement_count(self.shape, self.acquisition.ratio)
 
@@ -55,10 +57,12 @@ class SimulatedProblem:
 
     def score(self, data: TripleProducts, image: np.ndarray, seed: int) -> dict[str, Any]:
         truth = self.source.image(seed)
-        return {"snr": snr(image, truth), "chi2": data.chi2(image), "reconstruction": image, "truth": truth}
+        best_shift = not self.kind.fixes_position
+        scores = {"snr": snr(image, truth, best_shift), "snr_at_best_shift": best_shift, "chi2": data.chi2(image)}
+        return scores | {"reconstruction": image, "truth": truth}
 
 
-class Simulations:
+class SimulatedProblems:
     """Builds a sweep's problems, reading each file once."""
 
     settings = SimulationSettings

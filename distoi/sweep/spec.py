@@ -12,10 +12,12 @@ from pydantic import Field
 
 from distoi.errors import InputError, suggest
 from distoi.methods.registry import METHODS
+from distoi.methods.validation import MOST_RESAMPLINGS
 from distoi.options import Options
 from distoi.sweep.design import Design, Settings, Value, Variant
 from distoi.sweep.jobs import QueueOptions
-from distoi.sweep.simulated import Simulations
+from distoi.sweep.observed import ObservedProblems
+from distoi.sweep.simulated import SimulatedProblems
 from distoi.text import read_text
 
 MOST_TRIALS = 2_000_000
@@ -33,7 +35,8 @@ class Sweep:
     path: Path
     text: str
     output: str
-    kind: type[Simulations]
+    #: `SimulatedProblems` or `ObservedProblems`.
+    kind: Any
     #: Without checksums, since no input file has been read yet.
     design: Design
     timeouts: Mapping[str, float]
@@ -63,7 +66,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     document = _table(document, "the file")
-    for name in document.keys() & Simulations.settings.model_fields.keys():
+    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
     _refuse_unknown(document, ["output", "timeout", "sweep", "method", "cluster"], "")
     if "sweep" not in document:
@@ -73,13 +76,25 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     if not isinstance(output, str) or not output.strip():
         raise InputError(f'output = {output!r} is not valid: it must be a path or URL, as in "results/a.zarr".')
 
-    kind = Simulations
+    if "data" in table and (mixed := sorted(table.keys() & {"image", "ratio", "isnr"})):
+        raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
+    kind: Any = ObservedProblems if "data" in table else SimulatedProblems
+    if "data" in table:
+        table.setdefault("folds", 5)  # so that `map` gets a validation score too
+        if type(count := table.get("bootstrap")) is int and count > 0:
+            if count > MOST_RESAMPLINGS:
+                raise InputError(f"[sweep]: bootstrap = {count:,} is past the limit of {MOST_RESAMPLINGS:,}. Lower it.")
+            table["bootstrap"] = list(range(count + 1))
     tables = _method_tables(table.pop("method", None), document.get("method", {}))
     seeds = _seeds(table.pop("seed", 1), "[sweep]")
     timeout = table.pop("timeout", document.get("timeout", math.inf))
     models = {label: METHODS[own["use"]].options for label, own in tables.items()}
     method_settings = [name for model in models.values() for name in model.model_fields]
-    _refuse_unknown(table, [*kind.settings.model_fields, "seed", "method", "timeout", *method_settings], "[sweep]: ")
+    _refuse_unknown(
+        table,
+        [*kind.settings.model_fields, "seed", "method", "timeout", *method_settings, *["folds"] * ("data" in table)],
+        "[sweep]: ",
+    )
 
     shared = _settings(kind.settings, table, "[sweep]")
     shared = Settings({**shared.values, "seed": seeds}, shared.swept | kind.dimensions | {"seed"})

@@ -21,7 +21,7 @@ _MOST_CAUSES = 10
 def describe_plan(plan: Plan, limit: float | None) -> str:
     """`limit` is a worker's memory, if it is known."""
     lines = [f"{plan.sweep.path}: {plan.total:,} trials"]
-    lines += [f"  {name} ({len(values):,}): {_some(name, values)}" for name, values in plan.design.axes.items()]
+    lines += [f"  {name} ({len(values):,}): {some_values(name, values)}" for name, values in plan.design.axes.items()]
     for label in plan.design.variants:
         costs = [case.cost(limit or math.inf) for case in plan.cases if case.label == label]
         for spread in (False, True):
@@ -40,7 +40,7 @@ def describe_plan(plan: Plan, limit: float | None) -> str:
     return "\n".join(lines)
 
 
-def _some(name: str, values: Sequence[Value]) -> str:
+def some_values(name: str, values: Sequence[Value]) -> str:
     shown = values if len(values) <= 8 else [*values[:3], "...", values[-1]]
     return ", ".join(display_name(str(value)) if name == "image" else str(value) for value in shown)
 
@@ -50,19 +50,38 @@ def describe_results(results: xr.Dataset) -> str:
     done = table[table["status"] == "done"]
     if done.empty:
         return "No trial has succeeded."
-    others = [name for name in design_of(results).axes if name not in ("image", "ratio", "seed", "method")]
+    axes = list(design_of(results).axes)
+    return _observed_table(done, axes) if "data" in axes else _simulated_table(done, axes)
+
+
+def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
+    others = [name for name in axes if name not in ("image", "ratio", "seed", "method")]
     ratios = sorted(done["ratio"].unique())
     rows = [["image", "method", *(f"M/N = {ratio:g}" for ratio in ratios)]]
     for (image, method, *_), group in done.groupby(["image", "method", *others], dropna=False, sort=False):
-        label = f"{method} {settings_text(dict(zip(others, group[others].iloc[0], strict=True)))}".strip()
+        label = f"{method} {settings_text(group[others].iloc[0].to_dict())}".strip()
+        label += " *" * int(group["snr_at_best_shift"].iloc[0])
+        rows.append([display_name(image), label, *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios)])
+    note = "\n* At the best shift, since closure data do not fix the position." * int(done["snr_at_best_shift"].max())
+    return f"SNR in dB, mean ± sd over seeds\n{_aligned(rows)}{note}"
+
+
+def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
+    others, columns = (
+        [name for name in axes if name not in ("seed", "bootstrap")],
+        ["validation", "chi2_vis2", "chi2_t3phi"],
+    )
+    unresampled = done[done["bootstrap"] == done["bootstrap"].min()] if "bootstrap" in axes else done
+    medians = unresampled.groupby(others, dropna=False, sort=False)[columns].median().reset_index()
+    rows = [["settings", "validation", "χ²/N V²", "χ²/N phase"]]
+    for row in medians.sort_values(["data", "validation"]).to_dict("records"):
         rows.append(
             [
-                display_name(image),
-                label,
-                *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios),
+                settings_text({name: row[name] for name in others}),
+                *(f"{row[name]:.3g}".replace("nan", "-") for name in columns),
             ]
         )
-    return "SNR in dB, mean ± sd over seeds\n" + _aligned(rows)
+    return f"Medians over seeds, best validation score first\n{_aligned(rows)}"
 
 
 def _spread(values: pd.Series) -> str:

@@ -1,5 +1,7 @@
 """A sweep's results as a table with one row for each trial."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,25 +14,40 @@ def design_of(results: xr.Dataset) -> Design:
     return Design.from_json(results.attrs["design"])
 
 
+def with_all_axes(results: xr.Dataset) -> xr.Dataset:
+    """With a dimension of length 1 again wherever `.sel` picked a single value."""
+    axes = list(design_of(results).axes)
+    if not (picked := [name for name in axes if name not in results.dims]):
+        return results
+    return results.expand_dims(picked).transpose(*axes, ...)
+
+
+def image_at(results: xr.Dataset, position: Any) -> np.ndarray:
+    """The reconstruction of a row of `trial_table`, by its index."""
+    results = with_all_axes(results)
+    return results["reconstruction"][np.unravel_index(position, results["status"].shape)].values
+
+
 def trial_table(results: xr.Dataset) -> pd.DataFrame:
     """The trials that ran. A dimension along which a method's result merely repeats is blank for it.
 
     The index is the position in the flattened `status` array.
     """
+    results = with_all_axes(results)
     design, status = design_of(results), results["status"]
     names = [str(name) for name, variable in results.data_vars.items() if "y" not in variable.dims]
     ran = np.flatnonzero(status.notnull().values)
-    cells = dict(zip(status.dims, np.unravel_index(ran, status.shape) if status.ndim else (), strict=True))
+    cells = dict(zip(status.dims, np.unravel_index(ran, status.shape), strict=True))
     table = pd.DataFrame(index=ran)
     for name in design.axes:
-        table[name] = results[name].values[cells[name]] if name in cells else results[name].item()
+        table[name] = results[name].values[cells[name]]
     for name in names:
         table[name] = results[name].transpose(*status.dims).values.ravel()[ran]
     repeated = np.zeros(len(table), bool)
     for name in design.axes:
         constant = table["method"].isin([label for label in design.variants if not design.varies(label, name)])
         if constant.any():
-            repeated |= constant.to_numpy() & (cells.get(name, 0) > 0)
+            repeated |= constant.to_numpy() & (cells[name] > 0)
             table[name] = table[name].astype(object).where(~constant, None)
     table["status"] = np.where(table["status"] == schema.DONE, "done", "failed")
     return table[~repeated]

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from distoi.measurements.base import Kind
 from distoi.methods.base import Context
 from distoi.methods.registry import METHODS
 from distoi.options import Options
@@ -15,6 +16,9 @@ class Problem(Protocol):
 
     @property
     def shape(self) -> tuple[int, int]: ...
+
+    @property
+    def kind(self) -> Kind: ...
 
     @property
     def measurements(self) -> int: ...

@@ -1,6 +1,7 @@
 """NM: convex recovery of the supersymmetric tensor x ∘ x ∘ x."""
 
 from distoi.errors import InputError, describe_bytes
+from distoi.measurements.base import Kind
 from distoi.measurements.triples import TripleProducts
 from distoi.methods.base import Context, Method, Result
 from distoi.methods.nm.options import NmOptions
@@ -22,4 +23,12 @@ def solve(data: TripleProducts, options: NmOptions, context: Context) -> Result:
     return solve_on(MemoryEngine(memory_layout(data.shape, options)), data, options, context)
 
 
-METHOD = Method(NmOptions, solve, cost, spread_cost)
+_NO_POSITION = (
+    "every shift of the image fits closure data equally well, so NM's convex problem returns a blur of them all"
+)
+_REFUSALS = {
+    Kind.CLOSURE: _NO_POSITION,
+    Kind.OBSERVED: _NO_POSITION,
+    Kind.OBSERVED_WITH_STAR: "NM needs frequencies on the image's own Fourier grid, and observed ones are not",
+}
+METHOD = Method(NmOptions, solve, cost, spread_cost, _REFUSALS)

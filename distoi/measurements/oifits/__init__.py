@@ -1,0 +1,1 @@
+"""The OIFITS file format, versions 1 and 2."""

@@ -1,0 +1,153 @@
+"""`auto`: the prior and the weight that best predict held-out data.
+
+For each prior, every fold goes from a strong weight to weaker ones until the validation score turns.
+The folds start from a strongly regularised image: one that fitted all the data closely would remember
+the held-out points, and favour the weakest weight. Priors that score nearly alike are then averaged.
+"""
+
+import functools
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from distoi.images.alignment import aligned
+from distoi.measurements.base import Measurements
+from distoi.methods import spikes
+from distoi.methods.base import Context, Cost, Method, Outcome, Progress, Result
+from distoi.methods.regularised import Effort, fit, step_seconds
+from distoi.methods.search import recentred, rough_image
+from distoi.methods.validation import Folds
+from distoi.options import Options
+from distoi.priors import PRIORS
+
+# The priors to try, with their odds before any validation. Simulated grids are resolved down to a few
+# pixels and hold centred objects. Observed skies are sampled far more finely, and span more brightness.
+_GRID_PRIORS = {"compact_smoothness": 0.5, "compact_tv": 1.0, "tv": 0.15, "root_tv": 0.1, "sparsity": 0.01}
+_SKY_PRIORS = {"log_tv": 1.0, "log_curvature": 1.0, "root_tv": 1.0, "log_smoothness": 0.3, "tv": 0.3}
+_STRONGEST, _STEP, _MOST_STEPS = 30.0, 10**0.5, 12
+_TOLERANCE, _MOST_ITERATIONS = 1e-3, 400
+# A rise of this much in the held-out χ² costs a candidate a factor e. A likelihood would say 2, but scores are noisy.
+_TEMPERATURE = 3.5
+_LEAST_SHARE = 0.05
+# Only an image that wants less smoothing than this can be a field of point sources.
+_SPIKY_WEIGHT = 0.5
+# If the evidence then says that few pixels are lit, that is a surer sign than any validation score.
+_SPARSE_FILLING, _SPARSE_ODDS = 0.2, 100.0
+
+
+class AutoOptions(Options):
+    folds: Annotated[int, Field(ge=2, le=100)] = 5
+    restarts: Annotated[int, Field(ge=1, le=10_000)] = 6
+    average: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    prior: str
+    weight: float
+    score: float
+    fold_images: list[np.ndarray]
+    image: np.ndarray
+    iterations: int
+
+
+def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
+    rough, folds = rough_image(data, options.restarts, context), Folds(data, options.folds, context.seed)
+    odds = dict(_GRID_PRIORS if data.kind.is_on_grid else _SKY_PRIORS)
+    candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
+    if data.kind.is_on_grid and rough.point.size <= spikes.MOST_PIXELS and candidates[0].weight < _SPIKY_WEIGHT:
+        candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
+        odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * rough.point.size else 1.0
+
+    scores = np.array([candidate.score for candidate in candidates]) + 1e-12
+    log_shares = np.log(list(odds.values())) - (data.groups.max() + 1) * (scores / scores.min() - 1) / _TEMPERATURE
+    order = np.argsort(-log_shares)
+    best, shares = candidates[order[0]], np.exp(log_shares[order] - log_shares.max())
+    image = _average(data, [candidates[at].image for at in order], shares) if options.average else best.image
+    prior_value = PRIORS[best.prior](image)[0] if best.prior in PRIORS else np.nan
+    objective = data.misfit(data.transform.forward(image))[0] + best.weight * np.nan_to_num(prior_value)
+    details: dict[str, float | str] = {"chosen_prior": best.prior, "chosen_weight": best.weight}
+    details |= {"validation": best.score, "prior_value": prior_value}
+    iterations = rough.iterations + sum(candidate.iterations for candidate in candidates)
+    return Result(image, objective, iterations, Outcome.CONVERGED, details)
+
+
+def _average(data: Measurements, images: list[np.ndarray], shares: np.ndarray) -> np.ndarray:
+    """Best first. Two images can each fit the data while their mean does not, and such a one is left out."""
+
+    def chi2(image: np.ndarray) -> float:
+        return data.misfit(data.transform.forward(image))[0]
+
+    mean, total = images[0], 1.0
+    for image, share in zip(images[1:], shares[1:], strict=True):
+        if share < _LEAST_SHARE:
+            break
+        moved = image if data.kind.fixes_position else aligned(image, mean)
+        blend = (total * mean + share * moved) / (total + share)
+        if chi2(blend) <= 1.05 * max(chi2(mean), chi2(image)):
+            mean, total = blend, total + share
+    return mean
+
+
+def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progress: Progress) -> Candidate:
+    """One prior's best weight, and the fit to all the data there."""
+    effort, iterations = Effort(_TOLERANCE, _MOST_ITERATIONS, progress), 0
+
+    def refit(part: Measurements, weight: float, image: np.ndarray) -> np.ndarray:
+        nonlocal iterations
+        found = fit(part, prior, weight, recentred(data, image), effort)
+        iterations += found.iterations
+        return found.point
+
+    def scored(weight: float, starts: list[np.ndarray]) -> tuple[float, float, list[np.ndarray]]:
+        images = [refit(part, weight, image) for part, image in zip(folds.training, starts, strict=True)]
+        return folds.score(images), weight, images
+
+    best = first = scored(_STRONGEST, [start] * len(folds.training))
+    for factor, patience in ((1 / _STEP, 2), (_STEP, 1)):
+        latest, misses = first, 0
+        for _ in range(_MOST_STEPS):
+            latest = scored(latest[1] * factor, latest[2])
+            misses = 0 if latest[0] < 0.999 * best[0] else misses + 1
+            best = best if misses else latest
+            if misses == patience:
+                break
+        if best is not first:
+            break  # stronger weights are tried only if weaker ones were no better
+
+    score, weight, images = best
+    image = start
+    for stage in [*np.arange(np.log(_STRONGEST), np.log(1.5 * weight), -np.log(_STEP)), np.log(weight)]:
+        image = refit(data, np.exp(stage), image)
+    return Candidate(prior, weight, score, images, image, iterations)
+
+
+def _point_sources(data: Measurements, folds: Folds, fitted: Candidate, progress: Progress) -> Candidate:
+    """The posterior mean for point sources, averaged over their number by its evidence. That number is its weight."""
+
+    def posterior(model: spikes.LinearModel, count: float) -> spikes.Posterior:
+        progress(0, 0)
+        return spikes.posterior(model, count)
+
+    model = spikes.linearise(data, fitted.image)
+    counts = fitted.image.size / 3 / 1.45 ** np.arange(7)
+    images, evidence = map(np.array, zip(*(posterior(model, count) for count in counts), strict=True))
+    shares = np.exp((evidence - evidence.max()) / 2)
+    count = counts[evidence.argmax()]
+    fold_images = [
+        posterior(spikes.linearise(part, image), count).image
+        for part, image in zip(folds.training, fitted.fold_images, strict=True)
+    ]
+    image = np.tensordot(shares / shares.sum(), images, 1)
+    return Candidate("point_sources", count, folds.score(fold_images), fold_images, image, 0)
+
+
+def cost(shape: tuple[int, int], measurements: int, options: AutoOptions) -> Cost:
+    steps = 150 * options.restarts + 1500 * (options.folds + 1)
+    memory = (400 + 100 * options.folds) * shape[0] * shape[1] + 2000 * measurements
+    return Cost(memory, steps * step_seconds(shape, measurements))
+
+
+METHOD = Method(AutoOptions, solve, cost)

@@ -1,0 +1,57 @@
+"""`map`: the non-negative image of unit flux that minimises χ² + weight·R(x), for one prior R."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from distoi.measurements.base import Measurements
+from distoi.methods.base import Context, Cost, Method, Outcome, Result
+from distoi.methods.regularised import Effort, fit, step_seconds
+from distoi.methods.search import recentred, rough_image
+from distoi.methods.validation import Folds
+from distoi.options import Options
+from distoi.priors import PRIORS, PriorName
+
+_STRONG_WEIGHT = 30.0
+
+
+class MapOptions(Options):
+    prior: PriorName = "root_tv"
+    weight: Annotated[float, Field(ge=0)] = 3.0
+    restarts: Annotated[int, Field(ge=1, le=10_000)] = 3
+    tolerance: Annotated[float, Field(ge=0)] = 3e-4
+    max_iterations: Annotated[int, Field(ge=1)] = 1000
+    #: Of a cross-validation that scores this prior and weight. Fewer than 2 leaves it out.
+    folds: Annotated[int, Field(ge=0, le=100)] = 0
+
+
+def solve(data: Measurements, options: MapOptions, context: Context) -> Result:
+    rough = rough_image(data, options.restarts, context)
+    effort = Effort(options.tolerance, options.max_iterations, context.progress)
+    # From strong to weak, so that each fit starts from a smoother image than it ends at.
+    weights = [w for w in options.weight * np.logspace(4, 1, 4) if 0 < w <= _STRONG_WEIGHT] + [options.weight]
+    found, iterations = rough, rough.iterations
+    for weight in weights:
+        found = fit(data, options.prior, weight, recentred(data, found.point), effort)
+        iterations += found.iterations
+    details = {"prior_value": PRIORS[options.prior](found.point)[0]}
+    if options.folds > 1:
+        folds = Folds(data, options.folds, context.seed)
+        images = [rough.point] * len(folds.training)
+        for weight in weights:
+            images = [
+                fit(part, options.prior, weight, image, effort).point
+                for part, image in zip(folds.training, images, strict=True)
+            ]
+        details["validation"] = folds.score(images)
+    outcome = Outcome.CONVERGED if found.converged else Outcome.ITERATION_LIMIT
+    return Result(found.point, found.value, iterations, outcome, details)
+
+
+def cost(shape: tuple[int, int], measurements: int, options: MapOptions) -> Cost:
+    steps = 150 * (options.restarts + 1 + options.folds)
+    return Cost(400 * shape[0] * shape[1] + 2000 * measurements, steps * step_seconds(shape, measurements))
+
+
+METHOD = Method(MapOptions, solve, cost)
