@@ -63,6 +63,6 @@ def memory():
 
 
 if __name__ == "__main__":
-    for part in (memory, workers, large):
+    for part in (workers, large, memory):  # memory last, since the process keeps its peak
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

@@ -31,7 +31,9 @@ def against_transcription(method, side, seeds):
     rows = []
     for data, truth in (problem(side, seed) for seed in range(seeds)):
         result, ours = timed(distoi.reconstruct, data, method)
-        image, plain = timed(getattr(transcription, method), data)
+        # Left to itself the transcription of NM takes more iterations, so this understates the ratio.
+        limit = {"most": result.iterations} if method == "nm" else {}
+        image, plain = timed(getattr(transcription, method), data, **limit)
         rows.append([ours, distoi.snr(result.image, truth), plain, distoi.snr(image, truth)])
     ours, our_snr, plain, plain_snr = np.mean(rows, axis=0)
     print(f"{method}: {ours:.3f} s, {our_snr:.1f} dB; NumPy {plain:.1f} s, {plain_snr:.1f} dB; {plain / ours:.0f}×")

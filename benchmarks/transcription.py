@@ -127,5 +127,5 @@ def rank_one(tensor):
     return x / x.sum()
 
 
-def nm(data):
-    return rank_one(nm_tensor(data)).reshape(data.shape)
+def nm(data, most=300):
+    return rank_one(nm_tensor(data, most=most)).reshape(data.shape)

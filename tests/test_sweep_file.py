@@ -1,5 +1,6 @@
 """Sweep files, good and bad, as far as --dry-run goes."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -74,3 +75,20 @@ def test_letter_case_and_number_forms_do_not_matter():
 def test_help_imports_no_numerical_library():
     code = "import sys, distoi.cli; sys.exit(bool({'numpy', 'dask', 'pydantic'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "path", sorted([*ROOT.glob("sweeps/**/*.toml"), *ROOT.glob("deploy/*.toml")]), ids=lambda path: path.name
+)
+def test_the_shipped_sweep_files_are_valid(path):
+    assert read_sweep(path).design.variants
+
+
+@pytest.mark.parametrize("flags", [[], ["--observations"]])
+def test_init_writes_a_file_that_is_valid_with_its_comments_on_or_off_and_overwrites_nothing(capsys, flags):
+    call(capsys, "simulate", "m51", "--output", "star.oifits")
+    assert call(capsys, "init", *flags)[0] == call(capsys, "submit", "sweep.toml", "--dry-run")[0] == 0
+    text = re.sub(r"(?m)^# (\[|\w+ = )", r"\1", Path("sweep.toml").read_text())
+    Path("sweep.toml").write_text(text)
+    assert read_sweep(Path("sweep.toml")).design.variants
+    assert call(capsys, "init")[0] == 2 and Path("sweep.toml").read_text() == text

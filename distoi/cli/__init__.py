@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from distoi.cli import sweeps
+from distoi.cli import observations, results, sweeps
 from distoi.errors import InputError, RunError
 from distoi.version import fingerprint
 
@@ -16,7 +16,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (sweeps.submit, sweeps.status, sweeps.cancel):
+for command in (
+    sweeps.init,
+    sweeps.submit,
+    sweeps.status,
+    sweeps.cancel,
+    results.report,
+    results.export,
+    observations.inspect,
+    observations.image,
+    observations.simulate,
+):
     app.command()(command)
 
 

@@ -1,11 +1,14 @@
 """Commands that run sweeps and look after them."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
+
+from distoi.errors import InputError
 
 Store = Annotated[str, Argument(metavar="STORE", help="A result store: a path or an fsspec URL.")]
 Scheduler = Annotated[
@@ -13,6 +16,24 @@ Scheduler = Annotated[
     Option(metavar="ADDRESS", help="Use a running Dask scheduler: its address, or its scheduler file."),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+def init(
+    path: Annotated[Path, Argument(metavar="[SWEEP.toml]", show_default=False, help="[default: sweep.toml]")] = Path(
+        "sweep.toml"
+    ),
+    observations: Annotated[bool, Option("--observations", help="For OIFITS data, not a simulation.")] = False,
+) -> None:
+    """Write a commented sweep file to start from."""
+    template = Path(__file__).with_name("observations.toml" if observations else "simulation.toml")
+    if path.exists():
+        raise InputError(f"{path}: exists already. Give another name.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(template.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Give another name.") from None
+    print(f"Wrote {path}. Run it with: distoi submit {shlex.quote(str(path))}")
 
 
 def submit(

@@ -1,6 +1,5 @@
 """The passes over the tensor that NM is made of. Each reads a tile once, and writes it at most once."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np

@@ -123,14 +123,14 @@ class ZarrEngine:
                 return self._client.compute(make_graph(), priority=_PRIORITY)
 
         def wait() -> Any:
-            nonlocal future
+            future = first
             for _ in range(_ATTEMPTS - 1):
                 with contextlib.suppress(distributed.KilledWorker):
                     return self._result(future)
                 future = submit()
             return self._result(future)
 
-        future = submit()
+        first = submit()
         return wait
 
     def _result(self, future: distributed.Future) -> Any:

@@ -1,0 +1,39 @@
+"""Commands that turn a store into something to look at or pass on."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from distoi.cli.sweeps import Store
+
+
+def report(
+    store: Store,
+    output: Annotated[Path | None, Option(metavar="REPORT.html", help="[default: beside the store]")] = None,
+) -> None:
+    """Write one self-contained HTML page about a sweep, finished or not."""
+    from distoi.location import Location
+    from distoi.report.files import check_output, replacing
+    from distoi.report.page import render
+    from distoi.sweep.store import open_results
+
+    results, place = open_results(store), Location(store)
+    output = output or Path(place.path if place.is_local else Path(place.path).name).with_suffix(".html")
+    check_output(output, (".html", ".htm"))
+    with replacing(output) as partial:
+        partial.write_text(render(results), "utf-8")
+    print(f"Wrote {output}")
+
+
+def export(store: Store, output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")]) -> None:
+    """Write a sweep's results as a tidy table, as netCDF, or as FITS images."""
+    from distoi.report.export import WRITERS
+    from distoi.report.files import check_output, replacing
+    from distoi.sweep.store import open_results
+
+    check_output(output, tuple(WRITERS))
+    results = open_results(store)
+    with replacing(output) as partial:
+        WRITERS[partial.suffix.lower()](results, partial)
+    print(f"Wrote {output}")

@@ -1,0 +1,16 @@
+"""The report's figures. Each takes a sweep's results, whole or after `.sel`, and returns a matplotlib figure."""
+
+from distoi.report.observed import bootstrap, gallery, l_curve, validation
+from distoi.report.simulated import differences, reconstructions, sampling, seconds, snr
+
+__all__ = [
+    "bootstrap",
+    "differences",
+    "gallery",
+    "l_curve",
+    "reconstructions",
+    "sampling",
+    "seconds",
+    "snr",
+    "validation",
+]

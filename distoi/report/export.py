@@ -1,0 +1,90 @@
+"""A sweep's results as CSV, netCDF or FITS."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from astropy.io import fits
+from astropy.table import Table
+
+from distoi.errors import InputError, describe_bytes
+from distoi.measurements.observations import Target
+from distoi.measurements.oifits.write import fits_text
+from distoi.report.drawing import unpadded
+from distoi.report.sky_fits import settings_cards, world_coordinates
+from distoi.sweep.table import design_of, image_at, trial_table
+
+_LARGEST_FITS = 4e9
+_MOST_EXTENSIONS = 10_000
+
+
+def write_csv(results: xr.Dataset, path: Path) -> None:
+    """One row for each trial that ran."""
+    table = trial_table(results).astype({"iterations": "Int64"})
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        table[name] = pd.Series(list(map(_inert, table[name])), table.index, object)
+    table.to_csv(path, index=False, lineterminator="\r\n")
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula. An apostrophe keeps it text."""
+    looks_live = isinstance(value, str) and (value.lstrip()[:1] in ("=", "+", "-", "@") or value[:1] in ("\t", "\r"))
+    return f"'{value}" if looks_live else value
+
+
+def write_netcdf(results: xr.Dataset, path: Path) -> None:
+    plain, encoding = results.drop_encoding(), {}
+    for name, variable in results.data_vars.items():
+        if variable.dtype.kind in "TO":
+            plain[name] = plain[name].copy(data=variable.values.astype(object))
+        elif "y" in variable.dims:  # one chunk at a time, since images may not fit in memory
+            plain[name] = plain[name].chunk(variable.encoding["preferred_chunks"])
+            encoding[name] = {"zlib": True, "complevel": 1}
+    plain.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False).compute(scheduler="synchronous")
+
+
+def write_fits(results: xr.Dataset, path: Path) -> None:
+    """The finished trials' images, and a table TRIALS with a row for each."""
+    table, observed = trial_table(results), design_of(results).is_observed
+    table = table[table["status"] == "done"].drop(columns=["status", "error"])
+    if table.empty:
+        raise InputError(f"{results.encoding['source']}: no trial has finished, so there is no image to export.")
+    if results["reconstruction"].nbytes > _LARGEST_FITS or (observed and len(table) > _MOST_EXTENSIONS):
+        raise InputError(
+            f"{results.encoding['source']}: past the FITS export's limits of {describe_bytes(_LARGEST_FITS)} "
+            f"and {_MOST_EXTENSIONS:,} observed images. Export to .nc instead."
+        )
+    results["reconstruction"].load()
+    if observed:
+        table = table.sort_values(["validation", "chi2"], kind="stable")
+        hdus = [_sky_image(results, position, row, number) for number, (position, row) in enumerate(table.iterrows())]
+    else:
+        cells = dict(zip(results["status"].dims, np.unravel_index(table.index, results["status"].shape), strict=True))
+        cubes = [
+            results[name].values[tuple(cells[axis] for axis in results[name].dims[:-2])]
+            for name in ("reconstruction", "truth")
+        ]
+        hdus = [fits.PrimaryHDU(cubes[0]), fits.ImageHDU(cubes[1], name="TRUTH")]
+    columns = {name: _fits_column(column) for name, column in table.items()}
+    fits.HDUList([*hdus, fits.BinTableHDU(Table(columns), name="TRIALS")]).writeto(path, output_verify="silentfix")
+
+
+def _sky_image(results: xr.Dataset, position: int, row: pd.Series, number: int) -> Any:
+    image, shared = unpadded(image_at(results, position)), design_of(results).shared.values
+    name = str(row.get("target") or shared["target"][0] or row["data"])
+    header = fits.Header(world_coordinates(image.shape, row["pixel_size"], Target(name, row["ra"], row["dec"])))
+    header.extend(settings_cards({key: value for key, value in row.dropna().to_dict().items() if value != ""}))
+    pixels = image * row["flux"] * (1 - row.get("star_flux", shared["star_flux"][0]))
+    return fits.ImageHDU(pixels, header, f"TRIAL{number}") if number else fits.PrimaryHDU(pixels, header)
+
+
+def _fits_column(column: pd.Series) -> np.ndarray:
+    if any(isinstance(value, str) for value in column):
+        return np.array([fits_text(value) if isinstance(value, str) else "" for value in column])
+    return column.to_numpy(float if column.dtype == object else None)
+
+
+WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {".csv": write_csv, ".nc": write_netcdf, ".fits": write_fits}

@@ -1,0 +1,66 @@
+"""The report: one HTML page that needs nothing else."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Callable
+from importlib.resources import files
+
+import jinja2
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from PIL import Image
+
+from distoi.report import observed, simulated
+from distoi.sweep.status import count_trials
+from distoi.sweep.summary import describe_results, some_values
+from distoi.sweep.table import design_of, failures_by_cause
+
+_MOST_CAUSES = 50
+_LONGEST_SWEEP_TEXT = 200_000
+_DPI = 100
+Drawing = Callable[[xr.Dataset], Figure]
+
+
+def render(results: xr.Dataset) -> str:
+    design, counts = design_of(results), count_trials(results)
+    drawings: dict[str, Drawing]
+    if design.is_observed:
+        drawings = {"Images": observed.gallery, "Validation": observed.validation, "L-curve": observed.l_curve}
+        drawings |= {"Bootstrap": observed.bootstrap} if "bootstrap" in design.axes else {}
+    else:
+        drawings = {"Quality": simulated.snr}
+        drawings |= {"Paired differences": simulated.differences} if len(design.variants) > 1 else {}
+        drawings |= {"Images": simulated.reconstructions, "Time": simulated.seconds, "Sampling": simulated.sampling}
+    template = jinja2.Environment(autoescape=True).from_string(
+        files(__package__).joinpath("page.html").read_text("utf-8")
+    )
+    failures = failures_by_cause(results)
+    ran_with, how_often = np.unique(results["version"].values, return_counts=True)
+    return template.render(
+        name=results.attrs["sweep_name"],
+        counts=counts,
+        axes={name: (len(values), some_values(name, values)) for name, values in design.axes.items()},
+        summary=describe_results(results),
+        figures=[
+            {"title": title, "caption": draw.__doc__, "png": _png(draw, results)} for title, draw in drawings.items()
+        ],
+        failures=failures[:_MOST_CAUSES],
+        more_failures=max(len(failures) - _MOST_CAUSES, 0),
+        sweep=results.attrs["sweep"][:_LONGEST_SWEEP_TEXT],
+        versions=json.loads(results.attrs["versions"]),
+        ran_with={version: count for version, count in zip(ran_with, how_often, strict=True) if version},
+    )
+
+
+def _png(draw: Drawing, results: xr.Dataset) -> str:
+    """With a palette, which takes a third of the space."""
+    full, small = io.BytesIO(), io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # about letters in users' names that the font lacks
+        draw(results).savefig(full, format="png", dpi=_DPI, bbox_inches="tight")
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        small, "png"
+    )
+    return base64.b64encode(small.getvalue()).decode()

@@ -1,0 +1,55 @@
+"""Images of the sky as FITS, with a celestial WCS."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from distoi.measurements.observations import Target
+from distoi.measurements.oifits.write import fits_text
+from distoi.methods.imaging import SkyImage
+from distoi.version import fingerprint
+
+
+def world_coordinates(shape: tuple[int, ...], pixel: float, target: Target) -> dict[str, Any]:
+    """East is the first column and North the last row. The data do not fix the absolute position."""
+    ra, dec = np.nan_to_num([target.ra, target.dec])
+    cards: dict[str, Any] = {"OBJECT": fits_text(target.name), "RADESYS": "ICRS"}
+    for axis, kind, side, value, step in (
+        (1, "RA---SIN", shape[1], ra % 360, -pixel),
+        (2, "DEC--SIN", shape[0], np.clip(dec, -90, 90), pixel),
+    ):
+        own = {"CTYPE": kind, "CUNIT": "deg", "CRPIX": side // 2 + 1.0, "CRVAL": value, "CDELT": step / 3600e3}
+        cards |= {f"{name}{axis}": entry for name, entry in own.items()}
+    return cards
+
+
+def settings_cards(settings: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    """As HIERARCH DISTOI cards, which astropy reads as header["DISTOI NAME"]."""
+    return [
+        (f"HIERARCH DISTOI {name.upper()}", value if _is_plain(value) else fits_text(str(value)))
+        for name, value in settings.items()
+    ]
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, bool | int | float | np.number) and bool(np.isfinite(value))
+
+
+def sky_hdus(sky: SkyImage, selection: Mapping[str, Any]) -> fits.HDUList:
+    data, scores = sky.data, sky.scores
+    major, minor, angle = data.observations.beam
+    shared = world_coordinates(data.shape, data.pixel, data.observations.only_target())
+    shared |= {"BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
+    scale = scores["flux"] * (1 - data.sky.star_flux)
+    primary = fits.PrimaryHDU(scale * sky.result.image, fits.Header(shared))
+    primary.header["CREATOR"] = f"distoi {fingerprint()}"
+    primary.header["WAVELEN"] = (data.reference_wavelength, "[m] middle of the band")
+    primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
+    if data.sky.star_flux:
+        primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
+    settings = {"data": data.observations.source, **selection, **dict(data.sky), **sky.settings}
+    primary.header.extend(settings_cards({**settings, **sky.result.details, **scores}))
+    maps = [] if sky.spread is None else zip(("MEAN", "STDDEV"), sky.spread, strict=True)
+    return fits.HDUList([primary, *(fits.ImageHDU(scale * plane, fits.Header(shared), name) for name, plane in maps)])
