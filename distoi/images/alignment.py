@@ -31,9 +31,16 @@ def _ramps(side: int, shifts: np.ndarray) -> np.ndarray:
     return np.exp(-2j * np.pi * np.outer(shifts, np.fft.fftfreq(side)))
 
 
-def aligned(image: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """The image moved onto the reference. Linear interpolation keeps it non-negative, where a phase ramp rings."""
-    return scipy.ndimage.shift(image, best_offset(image, reference), order=1, mode="grid-wrap")
+def aligned(image: np.ndarray, reference: np.ndarray, keep_sharp: bool = False) -> np.ndarray:
+    """The image moved onto the reference, non-negative and of the same flux.
+
+    Linear interpolation blurs by up to half a pixel. `keep_sharp` uses a phase ramp, which rings round point sources.
+    """
+    offset = best_offset(image, reference)
+    moved = (
+        shifted(image, offset).clip(0) if keep_sharp else scipy.ndimage.shift(image, offset, order=1, mode="grid-wrap")
+    )
+    return moved * (image.sum() / moved.sum())
 
 
 def centred(image: np.ndarray) -> np.ndarray:

@@ -24,12 +24,13 @@ from distoi.priors import PRIORS
 
 # The priors to try, with their odds before any validation. Simulated grids are resolved down to a few
 # pixels and hold centred objects. Observed skies are sampled far more finely, and span more brightness.
-_GRID_PRIORS = {"compact_smoothness": 0.5, "compact_tv": 1.0, "tv": 0.15, "root_tv": 0.1, "sparsity": 0.01}
+_GRID_PRIORS = {"compact_smoothness": 0.5, "compact_tv": 1.0, "log_curvature": 0.3, "root_tv": 0.1}
 _SKY_PRIORS = {"log_tv": 1.0, "log_curvature": 1.0, "root_tv": 1.0, "log_smoothness": 0.3, "tv": 0.3}
 _STRONGEST, _STEP, _MOST_STEPS = 30.0, 10**0.5, 12
 _TOLERANCE, _MOST_ITERATIONS = 1e-3, 400
-# A rise of this much in the held-out χ² costs a candidate a factor e. A likelihood would say 2, but scores are noisy.
-_TEMPERATURE = 3.5
+# A rise of this much in the held-out χ², counted over groups, costs a candidate a factor e. A likelihood would
+# say 2, but scores are noisy, and most of all on a grid, where a group is a single point.
+_GRID_TEMPERATURE, _SKY_TEMPERATURE = 10.0, 3.5
 _LEAST_SHARE = 0.05
 # Only an image that wants less smoothing than this can be a field of point sources.
 _SPIKY_WEIGHT = 0.5
@@ -55,14 +56,17 @@ class Candidate:
 
 def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
     rough, folds = rough_image(data, options.restarts, context), Folds(data, options.folds, context.seed)
-    odds = dict(_GRID_PRIORS if data.kind.is_on_grid else _SKY_PRIORS)
+    odds, temperature = dict(_SKY_PRIORS), _SKY_TEMPERATURE
+    is_small_grid = data.kind.is_on_grid and rough.point.size <= spikes.MOST_PIXELS
+    if data.kind.is_on_grid:
+        odds, temperature = _GRID_PRIORS | ({} if is_small_grid else {"sparsity": 0.01}), _GRID_TEMPERATURE
     candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
-    if data.kind.is_on_grid and rough.point.size <= spikes.MOST_PIXELS and candidates[0].weight < _SPIKY_WEIGHT:
+    if is_small_grid and candidates[0].weight < _SPIKY_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
         odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * rough.point.size else 1.0
 
     scores = np.array([candidate.score for candidate in candidates]) + 1e-12
-    log_shares = np.log(list(odds.values())) - (data.groups.max() + 1) * (scores / scores.min() - 1) / _TEMPERATURE
+    log_shares = np.log(list(odds.values())) - (data.groups.max() + 1) * (scores / scores.min() - 1) / temperature
     order = np.argsort(-log_shares)
     best, shares = candidates[order[0]], np.exp(log_shares[order] - log_shares.max())
     image = _average(data, [candidates[at].image for at in order], shares) if options.average else best.image
@@ -84,7 +88,7 @@ def _average(data: Measurements, images: list[np.ndarray], shares: np.ndarray) -
     for image, share in zip(images[1:], shares[1:], strict=True):
         if share < _LEAST_SHARE:
             break
-        moved = image if data.kind.fixes_position else aligned(image, mean)
+        moved = image if data.kind.fixes_position else aligned(image, mean, keep_sharp=data.kind.is_on_grid)
         blend = (total * mean + share * moved) / (total + share)
         if chi2(blend) <= 1.05 * max(chi2(mean), chi2(image)):
             mean, total = blend, total + share

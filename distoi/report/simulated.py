@@ -136,7 +136,8 @@ def reconstructions(results: xr.Dataset) -> Figure:
 
 def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
     columns, ranks = _spaced(results.sizes[across], _MOST_COLUMNS), ("best", "median")
-    rows = list(itertools.product(range(min(results.sizes["method"], _MOST_METHODS)), ranks))
+    methods = np.flatnonzero(results["snr"].notnull().any([across, "seed"]))[:_MOST_METHODS]
+    rows = list(itertools.product(methods, ranks))
     cells: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, float]] = {}
     for (row, (method, rank)), (column, at) in itertools.product(enumerate(rows), enumerate(columns)):
         scores = results["snr"].isel({"method": method, across: at}).values
