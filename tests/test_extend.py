@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scripted  # noqa: F401
+import zarr
 from support import assert_same_results, call, write_sweep
 
 import distoi
@@ -125,3 +126,50 @@ def test_a_full_disk_ends_the_run_and_the_store_resumes(client, monkeypatch, ful
         trials_run(client, seed=4)
     assert distoi.open_results("a.zarr").status.sum() == before.status.sum()
     assert_same_results(trials_run(client, seed=4)[0], trials_run(client, output="fresh.zarr", seed=4)[0])
+
+
+def test_overwrite_discards_nothing_if_the_cluster_then_refuses_the_run(client):
+    before, _ = trials_run(client)
+    with pytest.raises(distoi.InputError, match="needs 9 GB"):
+        distoi.submit(write_sweep(**BASE, memory=9e9), output="a.zarr", client=client, overwrite=True)
+    assert distoi.open_results("a.zarr").identical(before)
+
+
+def test_images_that_load_on_use_refuse_a_later_layout(client, monkeypatch):
+    monkeypatch.setattr("distoi.sweep.store._LARGEST_EAGER_VARIABLE", 0)
+    before, _ = trials_run(client)
+    assert before.reconstruction[0, 0, 0].notnull().all()
+    trials_run(client, ratio=[0.25, 0.5])
+    with pytest.raises(distoi.InputError, match="Open them again"):
+        before.reconstruction.load()
+
+
+def test_a_repeated_result_cut_off_between_two_chunks_is_run_again(client, monkeypatch):
+    monkeypatch.setattr(arrays.schema, "_CELLS_PER_CHUNK", 1)
+    settings = {"method": ["scripted", "am"], "seed": 1, "restarts": [1, 2]}
+    write = arrays.write_durably
+
+    def fail_once(path, content):
+        if "a.zarr/status/0.0.0.0." in str(path) and any(path.parent.glob("0.0.0.0.*")):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(path, content)
+
+    with monkeypatch.context() as patch, pytest.raises(distoi.RunError):
+        patch.setattr(arrays, "write_durably", fail_once)
+        trials_run(client, **settings)
+    assert (trials_run(client, **settings)[0].status == 1).all()
+
+
+def test_the_default_size_turned_into_a_list_equals_a_fresh_run(client):
+    trials_run(client, size=None)
+    extended, count = trials_run(client, size=[8, 16])
+    assert count == 2
+    assert_same_results(extended, trials_run(client, output="fresh.zarr", size=[8, 16])[0])
+
+
+def test_an_array_that_is_not_ours_is_never_deleted(client):
+    trials_run(client)
+    zarr.create_array("a.zarr", name="mine", shape=(1,), dtype="f8", zarr_format=2)
+    with pytest.raises(distoi.InputError, match="holds mine"):
+        trials_run(client, seed=3)
+    assert Path("a.zarr/mine").is_dir()

@@ -90,3 +90,12 @@ def test_native_threads_are_capped_whatever_the_shell_says(monkeypatch):
         assert 2 in client.submit(caps, pure=False).result()
         distoi.submit(write_sweep(), client=client)
         assert client.submit(caps, pure=False).result() == {1}
+
+
+def test_a_trial_that_shared_a_workers_threads_with_a_killer_is_not_blamed(monkeypatch):
+    monkeypatch.setitem(ENVIRONMENT, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with Cluster() as cluster:
+        cluster.add_worker(threads=2)
+        sweep = write_sweep(method=["scripted"], seed=3, fault="die", pause=0.3)
+        results = distoi.submit(sweep, scheduler=cluster.address)
+    assert results.status.squeeze().values.tolist() == [1, 2, 1]

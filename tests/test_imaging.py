@@ -1,5 +1,6 @@
 """From observations to images."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -78,6 +79,24 @@ def test_a_binary_in_a_non_square_image_through_the_wcs_with_the_printed_chi2(bi
         assert (hdus[0].data.shape, hdus[0].header["DISTOI METHOD"]) == ((48, 64), "auto")
         assert 0 < hdus["STDDEV"].data.max() < 0.5 * hdus["MEAN"].data.max()
     assert Path("out/b.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_baseline_is_one_group_whichever_way_round_it_is_listed(binary):
+    mirrored = binary.vis2.copy()
+    mirrored["legs"] *= -1
+    groups = SkyData(dataclasses.replace(binary, vis2=np.append(binary.vis2, mirrored)), Sky(), (8, 8), 1).groups
+    assert np.array_equal(groups[:225], groups[225:450])
+
+
+def test_without_closure_phases_the_bootstrap_turns_its_draws_alike(capsys):
+    hdus = observed_points(BINARY)
+    del hdus["OI_T3"]
+    hdus.writeto("a.oifits")
+    out = call(
+        capsys, "image", "a.oifits", "--output", "a.fits", "--size", 32, "--fov", 7, "--method", "map", "--bootstrap", 8
+    )[1]
+    assert "turned by 180°" in out
+    assert fits.getdata("a.fits", "STDDEV").max() < 0.1 * fits.getdata("a.fits", "MEAN").max()
 
 
 def test_the_field_is_chosen_to_hold_a_wide_companion():

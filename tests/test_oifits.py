@@ -89,6 +89,8 @@ def test_each_file_has_its_own_wavelengths_and_targets_merge_by_name(hdus):
         ({"dates": "60000.2.."}, (150, 200)),
         ({"dates": "2023-02-25"}, (225, 300)),
         ({"dates": "..2023-02-24"}, (0, 0)),
+        ({"dates": "20230225"}, (225, 300)),
+        ({"dates": "2023-02-25T07:00+02:00.."}, (150, 200)),
         ({"drop_baselines": "t2-T1"}, (210, 240)),
         ({"instrument": "sim*"}, (225, 300)),
     ],
@@ -175,6 +177,14 @@ def test_simulate_like_a_file_keeps_its_coverage_and_draws_its_errors(hdus, caps
     clean, noisy = distoi.read_oifits("clean.oifits"), distoi.read_oifits("noisy.oifits")
     np.testing.assert_allclose(np.sort(noisy.vis2_frequencies, axis=0), np.sort(original.vis2_frequencies, axis=0))
     assert np.std((noisy.vis2["value"] - clean.vis2["value"]) / 0.01) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("name", ["out.fits", "out.png"])
+def test_a_file_that_distoi_did_not_write_is_never_replaced(hdus, capsys, name):
+    hdus.writeto("a.oifits")
+    Path(name).write_bytes(b"precious")
+    status, _, error = call(capsys, "image", "a.oifits", "--output", "out.fits")
+    assert status == 2 and f"{name}: exists" in error and Path(name).read_bytes() == b"precious"
 
 
 @needs_shared

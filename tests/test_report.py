@@ -31,7 +31,7 @@ def results(client):
 def observed(client):
     observed_points([(0.7, 0, 0), (0.3, 2, 0)], snapshots=2).writeto("b.oifits")
     settings = {"data": "b.oifits", "method": ["map", "am"], "size": [20, 24], "fov": 6, "bootstrap": 2, "seed": 1}
-    tables = "[method.map]\nweight = [1, 10]\nfolds = 2\n[method.am]\nrestarts = 1\nmax_iterations = 2"
+    tables = "[method.map]\nweight = [1, 10]\nfolds = 2\n[method.am]\nrestarts = 1\nfolds = 0\nmax_iterations = 2"
     return distoi.submit(write_sweep(tables, image=None, ratio=None, **settings), client=client, output="a.zarr")
 
 
@@ -67,6 +67,8 @@ def test_an_observed_report_and_its_fits_export(observed, capsys):
     )
     assert call(capsys, "export", "a.zarr", "--output", "a.fits")[0] == 0
     assert len(fits.getdata("a.fits", "TRIALS")) == 18
+    assert [fits.getval("a.fits", key) for key in ("OBJECT", "DISTOI BOOTSTRAP", "DISTOI FOV")] == ["star", 0, 6]
+    assert call(capsys, "export", "a.zarr", "--output", "a.fits")[0] == 0
     assert binary_in("a.fits", 0.7)[:2] == pytest.approx((2, 90), rel=0.05)
 
 
@@ -85,6 +87,7 @@ def test_bars_are_the_deviation_the_range_and_the_paired_interval(results):
     interval = scipy.stats.ttest_rel(other, am, axis=1).confidence_interval()
     np.testing.assert_allclose(drawn(distoi.figures.differences(chosen)).T, interval)
     assert len(distoi.figures.snr(results).axes) == 4
+    assert distoi.figures.sampling(results.sel(ratio=1)).axes[0].images[0].get_array().sum() == 3 * 36
 
 
 def test_the_mosaic_shows_the_best_image_on_the_truths_scale(results):

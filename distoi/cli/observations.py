@@ -118,11 +118,16 @@ def image(
     from distoi.measurements.sky import Sky
     from distoi.methods.imaging import image_sky
     from distoi.methods.validation import MOST_RESAMPLINGS
-    from distoi.report.files import check_output, replacing
+    from distoi.report.files import check_output, refuse_to_replace_others, replacing
     from distoi.report.sky_figure import sky_figure
     from distoi.report.sky_fits import sky_hdus
 
     check_output(output, _FITS, files)
+    picture = output.with_name(output.name.removesuffix(".gz")).with_suffix(".png")
+    refuse_to_replace_others(output)
+    refuse_to_replace_others(picture)
+    if method.lower() == "auto" and (prior or weight is not None):
+        raise InputError("auto chooses the prior and its weight itself. To set them, add --method map.")
     if bootstrap == 1 or bootstrap > MOST_RESAMPLINGS:
         raise InputError(f"--bootstrap {bootstrap} is not valid: give 2 to {MOST_RESAMPLINGS:,} resamplings.")
     selection = _given(Selection.model_fields, arguments)
@@ -132,11 +137,10 @@ def image(
     with _surroundings(seed, scheduler) as (context, stage):
         found = image_sky(observations, sky, method.lower(), given, bootstrap, context, stage)
 
-    picture = output.with_name(output.name.removesuffix(".gz")).with_suffix(".png")
     with replacing(output) as partial:
         sky_hdus(found, selection).writeto(partial, output_verify="silentfix")
     with replacing(picture) as partial:
-        sky_figure(found).savefig(partial, dpi=110)
+        sky_figure(found).savefig(partial, dpi=110, metadata={"Software": "distoi"})
     if "chosen_prior" in (details := found.result.details):
         print(f"Chosen: prior {details['chosen_prior']}, weight {details['chosen_weight']:.3g}")
     fits = [
@@ -196,14 +200,17 @@ def simulate(
     from distoi.measurements.oifits.read import read_oifits
     from distoi.measurements.oifits.write import to_hdus
     from distoi.measurements.sky import Sky
-    from distoi.report.files import check_output, replacing
+    from distoi.report.files import check_output, refuse_to_replace_others, replacing
 
     check_output(output, (".oifits", ".oifits.gz", *_FITS), [Path(image), *filter(None, [like])])
+    refuse_to_replace_others(output)
     sky = Sky.parse(_given(("size", "fov"), locals()), image)
     pixels, own_fov = load_on_sky(image, sky.size, seed)
     coverage = read_oifits(like, target=target) if like else simple_array(Path(image).stem)
     coverage.only_target()
     width = fov or own_fov or float(f"{5 * coverage.scales[0]:.2g}")
+    if width / pixels.shape[1] > 100 * coverage.scales[1]:
+        raise InputError(f"{image}: a field of {width:.3g} mas is far beyond what this array sees. Give --fov.")
     observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed)
     with replacing(output) as partial:
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)

@@ -29,10 +29,12 @@ def report(
 def export(store: Store, output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")]) -> None:
     """Write a sweep's results as a tidy table, as netCDF, or as FITS images."""
     from distoi.report.export import WRITERS
-    from distoi.report.files import check_output, replacing
+    from distoi.report.files import check_output, refuse_to_replace_others, replacing
     from distoi.sweep.store import open_results
 
     check_output(output, tuple(WRITERS))
+    if output.suffix.lower() == ".fits":
+        refuse_to_replace_others(output)
     results = open_results(store)
     with replacing(output) as partial:
         WRITERS[partial.suffix.lower()](results, partial)

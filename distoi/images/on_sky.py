@@ -29,6 +29,8 @@ def load_on_sky(name: str, size: int | str, seed: int) -> tuple[np.ndarray, floa
         raise InputError(f"{name}: CDELT and CUNIT do not give an angle. Correct them, or remove them.") from None
     if not east or not north:
         return pixels, None
+    if not np.isclose(pixels.shape[0] / pixels.shape[1], header["NAXIS2"] / header["NAXIS1"], rtol=1e-3):
+        raise InputError(f"{name}: size {size} would stretch this image. Give ROWSxCOLUMNS in its own proportions.")
     if not np.isclose(abs(east), abs(north), rtol=1e-3) or any(header.get(key) for key in ("CROTA2", "CD1_2", "PC1_2")):
         raise InputError(f"{name}: its pixels are not square, or not aligned with North. Regrid the image.")
     return pixels[:: int(np.sign(north)), :: -int(np.sign(east))], abs(east) * header["NAXIS1"]
@@ -37,4 +39,6 @@ def load_on_sky(name: str, size: int | str, seed: int) -> tuple[np.ndarray, floa
 def _step(header: fits.Header, axis: int) -> float:
     """In mas, or 0 if the header has none."""
     step = header.get(f"CD{axis}_{axis}", header.get(f"CDELT{axis}", 0) * header.get(f"PC{axis}_{axis}", 1))
+    if abs(step) == 1 and f"CUNIT{axis}" not in header:  # FITS's default, and no real pixel
+        return 0
     return step and float(step * units.Unit(header.get(f"CUNIT{axis}", "deg").strip().lower() or "deg").to("mas"))

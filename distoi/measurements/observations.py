@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from distoi.errors import InputError
 
 MAS = np.pi / 180 / 3600e3
-MJD_ZERO = datetime(1858, 11, 17)
+MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
 
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
@@ -31,6 +31,12 @@ class Target(NamedTuple):
     #: In degrees.
     ra: float
     dec: float
+
+
+def mjd_of(text: str) -> float:
+    """Of an ISO date or time, which is in UTC unless it says otherwise."""
+    moment = datetime.fromisoformat(text)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - MJD_ZERO) / timedelta(days=1)
 
 
 def plain_name(name: str) -> str:
@@ -95,7 +101,7 @@ class Observations:
 
     @property
     def has_baselines(self) -> bool:
-        return bool(self.column("legs").any())
+        return bool(self.vis2["legs"].any())
 
     def only_target(self) -> Target:
         """Refuses data that cannot be imaged as they are."""

@@ -4,14 +4,13 @@ import fnmatch
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from distoi.errors import InputError, suggest
-from distoi.measurements.observations import MJD_ZERO, Observations, baselines, plain_name
+from distoi.measurements.observations import Observations, baselines, mjd_of, plain_name
 from distoi.options import Options
 
 Floor = Annotated[float, Field(ge=0)]
@@ -96,11 +95,9 @@ def _range(text: str, dates: bool) -> tuple[float, float]:
 def _moment(text: str, day_end: int) -> float:
     """As an MJD. A whole day at the end of a range is included."""
     text = text.strip().upper()
-    if re.fullmatch(r"\d+(\.\d*)?", text):
+    if re.fullmatch(r"\d{1,6}(\.\d*)?", text):
         return float(text) + day_end * text.isdigit()
-    return (datetime.fromisoformat(text).replace(tzinfo=None) - MJD_ZERO) / timedelta(days=1) + day_end * (
-        len(text) <= 10
-    )
+    return mjd_of(text) + day_end * (len(text) <= 10)
 
 
 def _matching(data: Observations, setting: str, patterns: str, names: Sequence[str]) -> list[int]:

@@ -17,7 +17,7 @@ from distoi.images.pixels import size_setting
 from distoi.measurements.base import Kind
 from distoi.measurements.fourier import Transform
 from distoi.measurements.nonuniform import continuous_transform
-from distoi.measurements.observations import Observations
+from distoi.measurements.observations import Observations, baselines
 from distoi.measurements.products import Products, fold_conjugates, with_conjugates
 from distoi.options import Options
 
@@ -93,8 +93,9 @@ class SkyData:
     def groups(self) -> np.ndarray:
         """The channels and repeats of one baseline share their systematic errors, and predict one another."""
         points = [self.observations.vis2, self.observations.t3, self.observations.t3[self._with_amplitude]]
-        legs = np.concatenate([part["legs"] for part in points]).reshape(-1, 4)
-        return _distinct(np.rint(legs / (_GROUP_CELL * np.abs(legs).max())))[1]
+        sides = baselines(np.concatenate(points))
+        cells = np.rint(sides / (_GROUP_CELL * np.abs(sides).max())) @ (1000, 1)
+        return _distinct(np.sort(np.abs(cells), axis=1))[1]  # whichever way round a file lists the stations
 
     def on_grid(self, shape: tuple[int, int], pixel: float) -> Self:
         """The same data, with the same emphasis, for another image grid."""

@@ -21,6 +21,7 @@ from distoi.measurements.triples import TripleProducts, orderings
 from distoi.methods.base import Context, Cost, Method, Outcome, Progress, Result
 from distoi.methods.search import recentred
 from distoi.methods.starts import random_blob
+from distoi.methods.validation import FoldCount, Folds
 from distoi.options import Options
 from distoi.priors import PRIORS, Prior, PriorOrNone
 from distoi.randomness import Stream, generator
@@ -38,9 +39,19 @@ class AmOptions(Options):
     start: Literal["blob", "noise"] = "blob"
     prior: PriorOrNone = "none"
     weight: Annotated[float, Field(ge=0)] = 3.0
+    folds: FoldCount = 0
 
 
 def solve(data: Measurements, options: AmOptions, context: Context) -> Result:
+    result = _best_of_restarts(data, options, context)
+    if options.folds < 2:
+        return result
+    folds = Folds(data, options.folds, context.seed)
+    score = folds.score([_best_of_restarts(part, options, context).image for part in folds.training])
+    return replace(result, details={**result.details, "validation": score})
+
+
+def _best_of_restarts(data: Measurements, options: AmOptions, context: Context) -> Result:
     factors, values, weights = data.products
     if isinstance(data, TripleProducts):  # the paper's misfit: each distinct order of a triplet counts once
         unit = 1 / weights.max()
@@ -189,7 +200,7 @@ def cost(shape: tuple[int, int], measurements: int, options: AmOptions) -> Cost:
         (_usual_inner_steps(shape) if options.inner_steps == "auto" else options.inner_steps) * (3e-6 + 1e-8 * pixels)
         + 2e-8 * measurements
     )
-    return Cost(200 * (pixels + measurements), options.restarts * options.max_iterations * sweep)
+    return Cost(200 * (pixels + measurements), (1 + options.folds) * options.restarts * options.max_iterations * sweep)
 
 
 _REFUSALS = {Kind.OBSERVED_WITH_STAR: "with a separate star the data are no longer products of three vectors"}

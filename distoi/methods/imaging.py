@@ -13,7 +13,7 @@ from distoi.measurements.sky import Sky, SkyData
 from distoi.methods.base import Context, Progress, Result
 from distoi.methods.field import sky_data
 from distoi.methods.registry import METHODS, parse_options
-from distoi.methods.validation import resampled
+from distoi.methods.validation import MOST_RESAMPLINGS, resampled
 from distoi.options import Options
 
 POOR_FIT = 2.0
@@ -32,6 +32,11 @@ class SkyImage:
     @functools.cached_property
     def scores(self) -> dict[str, float]:
         return self.data.scores(self.result.image)
+
+    @property
+    def flux(self) -> float:
+        """The image's share of the total, which turns its unit flux into what is shown and written."""
+        return self.scores["flux"] * (1 - self.data.sky.star_flux)
 
     def warnings(self) -> list[str]:
         data, image, found = self.data, self.result.image, []
@@ -85,15 +90,24 @@ def _bootstrap(
     if "chosen_prior" in result.details:
         chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
         method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-    images = context.each(functools.partial(_one_draw, data, method, options), range(1, count + 1))
-    return spread_of(images, None if data.kind.fixes_position else result.image)
+    first = context.seed * MOST_RESAMPLINGS + 1
+    images = context.each(functools.partial(_one_draw, data, method, options), range(first, first + count))
+    return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
 def _one_draw(data: SkyData, method: str, options: Options, number: int, progress: Progress) -> np.ndarray:
     return METHODS[method].solve(resampled(data, number), options, Context(number, progress)).image
 
 
-def spread_of(images: list[np.ndarray], reference: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the standard deviation, after moving each image onto the reference if there is one."""
-    stack = images if reference is None else [aligned(image, reference) for image in images]
+def spread_of(
+    images: list[np.ndarray], reference: np.ndarray, may_shift: bool, may_turn: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation, once each image is as near the reference as the data leave it free to be."""
+
+    def nearest(image: np.ndarray) -> np.ndarray:
+        turned = np.roll(image[::-1, ::-1], 1 - np.array(image.shape) % 2, (0, 1))  # about the central pixel
+        choices = [aligned(one, reference) if may_shift else one for one in [image, turned][: 1 + may_turn]]
+        return min(choices, key=lambda choice: float(np.linalg.norm(choice - reference)))
+
+    stack = list(map(nearest, images))
     return np.mean(stack, axis=0), np.std(stack, axis=0, ddof=1)

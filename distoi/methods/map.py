@@ -9,7 +9,7 @@ from distoi.measurements.base import Measurements
 from distoi.methods.base import Context, Cost, Method, Outcome, Result
 from distoi.methods.regularised import Effort, fit, step_seconds
 from distoi.methods.search import recentred, rough_image
-from distoi.methods.validation import Folds
+from distoi.methods.validation import FoldCount, Folds
 from distoi.options import Options
 from distoi.priors import PRIORS, PriorName
 
@@ -22,8 +22,7 @@ class MapOptions(Options):
     restarts: Annotated[int, Field(ge=1, le=10_000)] = 3
     tolerance: Annotated[float, Field(ge=0)] = 3e-4
     max_iterations: Annotated[int, Field(ge=1)] = 1000
-    #: Of a cross-validation that scores this prior and weight. Fewer than 2 leaves it out.
-    folds: Annotated[int, Field(ge=0, le=100)] = 0
+    folds: FoldCount = 0
 
 
 def solve(data: Measurements, options: MapOptions, context: Context) -> Result:

@@ -1,12 +1,16 @@
 """Cross-validation: how well images fitted to most of the data predict the rest."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from distoi.measurements.base import Measurements
 from distoi.randomness import Stream, generator
 
+#: Of a cross-validation that scores a method's settings. Fewer than 2 leaves it out.
+FoldCount = Annotated[int, Field(ge=0, le=100)]
 MOST_RESAMPLINGS = 10_000
 # Squared residuals beyond this count only by their logarithm, so that a few wild points cannot decide.
 _OUTLIER = 4.0

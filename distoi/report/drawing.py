@@ -55,7 +55,7 @@ def panels(
         figure.suptitle(f"{most} of {count} panels. Select from the results to draw the others.", fontsize="medium")
     if count == 0:
         grid[0].set_axis_off()
-        grid[0].text(0.5, 0.5, "No finished trial to show yet.", ha="center", transform=grid[0].transAxes)
+        grid[0].text(0.5, 0.5, "No finished trial has these figures.", ha="center", transform=grid[0].transAxes)
     return figure, grid[:shown]
 
 

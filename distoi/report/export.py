@@ -15,7 +15,9 @@ from distoi.measurements.observations import Target
 from distoi.measurements.oifits.write import fits_text
 from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import settings_cards, world_coordinates
+from distoi.sweep.design import Design
 from distoi.sweep.table import design_of, image_at, trial_table
+from distoi.version import fingerprint
 
 _LARGEST_FITS = 4e9
 _MOST_EXTENSIONS = 10_000
@@ -48,19 +50,24 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 
 def write_fits(results: xr.Dataset, path: Path) -> None:
     """The finished trials' images, and a table TRIALS with a row for each."""
-    table, observed = trial_table(results), design_of(results).is_observed
+    table, design = trial_table(results), design_of(results)
     table = table[table["status"] == "done"].drop(columns=["status", "error"])
     if table.empty:
         raise InputError(f"{results.encoding['source']}: no trial has finished, so there is no image to export.")
-    if results["reconstruction"].nbytes > _LARGEST_FITS or (observed and len(table) > _MOST_EXTENSIONS):
+    if results["reconstruction"].nbytes > _LARGEST_FITS or (design.is_observed and len(table) > _MOST_EXTENSIONS):
         raise InputError(
             f"{results.encoding['source']}: past the FITS export's limits of {describe_bytes(_LARGEST_FITS)} "
             f"and {_MOST_EXTENSIONS:,} observed images. Export to .nc instead."
         )
     results["reconstruction"].load()
-    if observed:
+    if design.is_observed:
         table = table.sort_values(["validation", "chi2"], kind="stable")
-        hdus = [_sky_image(results, position, row, number) for number, (position, row) in enumerate(table.iterrows())]
+        if "bootstrap" in table:  # a viewer opens the first image, which must not be a resampling
+            table = table.sort_values("bootstrap", key=lambda draw: draw > 0, kind="stable")
+        hdus = [
+            _sky_image(results, design, position, row, number)
+            for number, (position, row) in enumerate(table.iterrows())
+        ]
     else:
         cells = dict(zip(results["status"].dims, np.unravel_index(table.index, results["status"].shape), strict=True))
         cubes = [
@@ -68,16 +75,18 @@ def write_fits(results: xr.Dataset, path: Path) -> None:
             for name in ("reconstruction", "truth")
         ]
         hdus = [fits.PrimaryHDU(cubes[0]), fits.ImageHDU(cubes[1], name="TRUTH")]
+    hdus[0].header.insert(6, ("CREATOR", f"distoi {fingerprint()}"))
     columns = {name: _fits_column(column) for name, column in table.items()}
     fits.HDUList([*hdus, fits.BinTableHDU(Table(columns), name="TRIALS")]).writeto(path, output_verify="silentfix")
 
 
-def _sky_image(results: xr.Dataset, position: int, row: pd.Series, number: int) -> Any:
-    image, shared = unpadded(image_at(results, position)), design_of(results).shared.values
-    name = str(row.get("target") or shared["target"][0] or row["data"])
-    header = fits.Header(world_coordinates(image.shape, row["pixel_size"], Target(name, row["ra"], row["dec"])))
-    header.extend(settings_cards({key: value for key, value in row.dropna().to_dict().items() if value != ""}))
-    pixels = image * row["flux"] * (1 - row.get("star_flux", shared["star_flux"][0]))
+def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Series, number: int) -> Any:
+    image, target = unpadded(image_at(results, position)), Target(row["object"], row["ra"], row["dec"])
+    fixed = {name: values[0] for name, values in design.values_of(row["method"]).items()}
+    settings = fixed | {name: value for name, value in row.dropna().to_dict().items() if value != "" or name in fixed}
+    header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target))
+    header.extend(settings_cards(settings))
+    pixels = image * row["flux"] * (1 - float(settings["star_flux"]))
     return fits.ImageHDU(pixels, header, f"TRIAL{number}") if number else fits.PrimaryHDU(pixels, header)
 
 

@@ -60,10 +60,12 @@ def bootstrap(results: xr.Dataset) -> Figure:
     figure, grid = panels(2 * len(maps), 2 * _MOST_MAPS, columns=2, size=(5, 4.4))
     for (position, best, positions), pair in zip(maps, zip(grid[::2], grid[1::2], strict=False), strict=False):
         has_star = best.get("star_flux", design_of(results).shared.values["star_flux"][0])
-        reference = None if has_star else unpadded(image_at(results, position))
-        planes = spread_of([unpadded(image_at(results, at)) for at in positions], reference)
+        reference, *images = (unpadded(image_at(results, at)) for at in (position, *positions))
+        planes = spread_of(images, reference, not has_star, pd.isna(best["chi2_t3phi"]))
         for axes, plane, what in zip(pair, planes, ("mean", "standard deviation"), strict=True):
-            figure.colorbar(draw_sky(axes, plane, best["pixel_size"]), ax=axes, label="flux per pixel", shrink=0.8)
+            figure.colorbar(
+                draw_sky(axes, plane, best["pixel_size"]), ax=axes, label="share of the image's flux", shrink=0.8
+            )
             axes.set_title(
                 plain(f"{what} of {len(positions)}\n{settings_text(best[names].to_dict())}", 60), fontsize="small"
             )
@@ -86,7 +88,7 @@ def _done(results: xr.Dataset) -> pd.DataFrame:
 
 def _best_starts(results: xr.Dataset) -> pd.DataFrame:
     done = _done(results)
-    done = done[done["bootstrap"] == done["bootstrap"].min()] if "bootstrap" in done else done
+    done = done[done["bootstrap"] == 0] if "bootstrap" in done else done
     return done.sort_values("objective").drop_duplicates(_settings(results)).sort_index()
 
 

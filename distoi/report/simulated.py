@@ -193,7 +193,7 @@ def sampling(results: xr.Dataset) -> Figure:
             for name in Acquisition.model_fields
             if name != "ratio"
         }
-        rows, columns = unpadded(cell["truth"].values).shape
+        rows, columns = unpadded(cell["truth"].isel(ratio=0, missing_dims="ignore").values).shape
         try:
             triplets = Acquisition.parse(settings | {"ratio": ratio}, "").triplets((rows, columns), int(cell["seed"]))
         except InputError:  # a ratio kept from an earlier sweep file, and never run at this size

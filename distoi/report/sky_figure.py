@@ -28,7 +28,7 @@ def sky_figure(sky: SkyImage) -> Figure:
     top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.05, 1))[:, 0]
     *image_axes, coverage = top.subplots(1, len(panels) + 1)
     for axes, (title, image) in zip(image_axes, panels.items(), strict=True):
-        top.colorbar(draw_sky(axes, image, data.pixel), ax=axes, label="flux per pixel", shrink=0.85)
+        top.colorbar(draw_sky(axes, sky.flux * image, data.pixel), ax=axes, label="flux per pixel", shrink=0.85)
         axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)")
     _draw_beam(image_axes[0], *observed.beam)
     if data.sky.star_flux:

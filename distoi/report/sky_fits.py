@@ -42,8 +42,7 @@ def sky_hdus(sky: SkyImage, selection: Mapping[str, Any]) -> fits.HDUList:
     major, minor, angle = data.observations.beam
     shared = world_coordinates(data.shape, data.pixel, data.observations.only_target())
     shared |= {"BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
-    scale = scores["flux"] * (1 - data.sky.star_flux)
-    primary = fits.PrimaryHDU(scale * sky.result.image, fits.Header(shared))
+    primary = fits.PrimaryHDU(sky.flux * sky.result.image, fits.Header(shared))
     primary.header["CREATOR"] = f"distoi {fingerprint()}"
     primary.header["WAVELEN"] = (data.reference_wavelength, "[m] middle of the band")
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
@@ -52,4 +51,6 @@ def sky_hdus(sky: SkyImage, selection: Mapping[str, Any]) -> fits.HDUList:
     settings = {"data": data.observations.source, **selection, **dict(data.sky), **sky.settings}
     primary.header.extend(settings_cards({**settings, **sky.result.details, **scores}))
     maps = [] if sky.spread is None else zip(("MEAN", "STDDEV"), sky.spread, strict=True)
-    return fits.HDUList([primary, *(fits.ImageHDU(scale * plane, fits.Header(shared), name) for name, plane in maps)])
+    return fits.HDUList(
+        [primary, *(fits.ImageHDU(sky.flux * plane, fits.Header(shared), name) for name, plane in maps)]
+    )

@@ -102,7 +102,8 @@ class ResultArrays:
         by_chunk = defaultdict(list)
         for row, corner in enumerate((cells // chunks * chunks).tolist()):
             by_chunk[tuple(corner)].append(row)
-        for corner, rows in by_chunk.items():
+        # A result that repeats along a dimension counts as done by its first cell, so that one goes last.
+        for corner, rows in sorted(by_chunk.items(), reverse=True):
             region = tuple(slice(start, start + size) for start, size in zip(corner, chunks, strict=True))
             block, inside = array[region], cells[rows] - corner
             if block.ndim == len(chunks):

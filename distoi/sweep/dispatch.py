@@ -11,10 +11,10 @@ from collections.abc import Iterable
 
 from distributed import Future, KilledWorker
 
-from distoi.errors import RunError
+from distoi.errors import RunError, describe_bytes
 from distoi.sweep.fleet import Fleet
 from distoi.sweep.guard import Order, run_on_worker
-from distoi.sweep.plan import Job, usable_memory
+from distoi.sweep.plan import Job
 from distoi.sweep.trial import Record
 from distoi.version import fingerprint
 
@@ -42,12 +42,19 @@ class Dispatcher:
     def busy(self) -> bool:
         return bool(self._next or self._flying or self._suspects)
 
+    @property
+    def activity(self) -> str:
+        if self._suspects and not self._flying and self._large_enough(self._suspects[0]) == []:
+            return f"waiting for a worker that can hold {describe_bytes(self._suspects[0].cost.memory)}"
+        return "trying the trials of lost workers one by one" if self._alone_on else ""
+
     def launch(self) -> None:
         if self._next:
             self._fill_window(self._next)
-        elif len(self._flying) == len(self._alone_on):
+        elif self._suspects and len(self._flying) == len(self._alone_on):
+            self._fleet.refresh(now=True)  # a suspect sent to a worker that is gone would be blamed for it
             for address in self._fleet.workers.keys() - self._alone_on.values():
-                if self._suspects and address in (self._large_enough(self._suspects[0]) or [address]):
+                if self._suspects and self._fleet.workers[address].holds(self._suspects[0].cost.memory):
                     (future,) = self._submit([self._suspects.popleft()], [address])
                     self._alone_on[future] = address
 
@@ -61,13 +68,16 @@ class Dispatcher:
         jobs = [first, *itertools.islice(self._waiting, room - 1)]
         self._next = next(self._waiting, None)
         for (_, workers), alike in itertools.groupby(jobs, lambda job: (job.cost.seconds, self._large_enough(job))):
-            self._submit(list(alike), workers)
+            if workers == []:  # the large workers are away, so these wait with the suspects
+                self._suspects.extend(alike)
+            else:
+                self._submit(list(alike), workers)
 
     def _large_enough(self, job: Job) -> list[str] | None:
         """None where any worker will do."""
         workers = self._fleet.workers
-        able = [address for address, worker in workers.items() if usable_memory(worker.memory) >= job.cost.memory]
-        return able if 0 < len(able) < len(workers) else None
+        able = [address for address, worker in workers.items() if worker.holds(job.cost.memory)]
+        return able if len(able) < len(workers) else None
 
     def _submit(self, jobs: list[Job], workers: list[str] | None) -> list[Future]:
         batch = next(self._batches)

@@ -10,6 +10,7 @@ from typing import Any
 from distributed import Client
 
 from distoi.errors import InputError, RunError
+from distoi.sweep.plan import usable_memory
 from distoi.version import fingerprint
 
 _REFRESH_SECONDS = 0.5
@@ -21,6 +22,9 @@ _LOST = "The connection to the scheduler was lost"
 class Worker:
     threads: int
     memory: float
+
+    def holds(self, needed: float) -> bool:
+        return needed <= usable_memory(self.memory)
 
 
 def mismatch(who: str, found: str, wanted: str) -> str:
@@ -53,9 +57,9 @@ class Fleet:
         if self.client.status != "running" or self.client.scheduler is None:
             raise RunError(_LOST)
 
-    def refresh(self) -> None:
+    def refresh(self, now: bool = False) -> None:
         self.check_connection()
-        if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
+        if now or time.monotonic() - self._refreshed > _REFRESH_SECONDS:
             found = self.ask(self.client.scheduler.identity, n_workers=-1)["workers"]
             self.workers = {
                 address: Worker(info["nthreads"], info["memory_limit"] or math.inf) for address, info in found.items()

@@ -104,7 +104,10 @@ class Lease:
         with contextlib.suppress(Exception):  # the disk may be full, or the server gone
             if self.is_held():
                 self._store.remove(_CANCEL)
-                self._publish("stopped" if error else "finished", str(error or ""))
+                try:
+                    self._publish("stopped" if error else "finished", str(error or ""))
+                except OSError:  # a notebook lives on, and would seem to be running still
+                    self._store.remove(_RUN)
         if self._lock:
             self._lock.release()
 

@@ -1,9 +1,11 @@
 """Joining the design in a store with the design of a sweep file that has since been edited."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
+from distoi.images.sources import DEFAULT_SHAPE
 from distoi.methods.registry import METHODS
 from distoi.sweep.design import Design, Settings, Value, Variant
 
@@ -50,6 +52,14 @@ def with_defaults(stored: Design, shared_defaults: Mapping[str, Value]) -> Desig
     return Design(filled(stored.shared, shared_defaults), variants, stored.inputs)
 
 
+def with_plain_size(stored: Design, wanted: Design) -> Design:
+    """Built-in images with no `size` are 16×16, and say so once the file starts to give sizes."""
+    values = stored.shared.values
+    if stored.is_observed or stored.inputs or values["size"] != ("auto",) or "auto" in wanted.shared.values["size"]:
+        return stored
+    return replace(stored, shared=Settings({**values, "size": (DEFAULT_SHAPE[0],)}, stored.shared.swept))
+
+
 def merged(stored: Design, wanted: Design) -> Design:
     """Everything in either: the file's values first, then those that it no longer lists."""
     variants = dict(wanted.variants)
@@ -61,7 +71,9 @@ def merged(stored: Design, wanted: Design) -> Design:
 
 def _union(old: Settings, new: Settings) -> Settings:
     swept = old.swept | new.swept
-    values = {name: _joined(old.values[name], now) if name in swept else now for name, now in new.values.items()}
+    values = {name: _joined(old.values[name], now) for name, now in new.values.items()}
+    # Only a setting of how to compute can differ here. Should it become a dimension, the cells claim neither value.
+    values |= {name: ("mixed",) for name in values.keys() - swept if len(values[name]) > 1}
     return Settings(values, swept)
 
 

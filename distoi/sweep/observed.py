@@ -58,7 +58,13 @@ class ObservedProblem:
     def score(self, data: SkyData, image: np.ndarray, seed: int) -> dict[str, Any]:
         """Against all the data, whichever of them a resampling left out."""
         target = self.observations.only_target()
-        return {**data.scores(image), "reconstruction": image, "ra": target.ra, "dec": target.dec}
+        return {
+            **data.scores(image),
+            "reconstruction": image,
+            "object": target.name,
+            "ra": target.ra,
+            "dec": target.dec,
+        }
 
 
 class ObservedProblems:

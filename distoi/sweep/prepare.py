@@ -14,7 +14,7 @@ from distoi.location import PARTIAL, Location
 from distoi.sweep import schema
 from distoi.sweep.arrays import ResultArrays
 from distoi.sweep.design import Design
-from distoi.sweep.merge import conflicts, merged, with_defaults
+from distoi.sweep.merge import conflicts, merged, with_defaults, with_plain_size
 from distoi.sweep.plan import Plan
 from distoi.sweep.spec import refuse_too_large
 from distoi.sweep.store import PRIVATE, STAGED, STAGED_IS_WHOLE, read_attributes
@@ -33,6 +33,7 @@ def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None
     if overwrite:
         return None
     stored = with_defaults(Design.from_json(attributes["design"]), plan.sweep.kind.settings.defaults())
+    stored = with_plain_size(stored, plan.design)
     if changes := conflicts(stored, plan.design):
         raise InputError(
             f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
@@ -60,13 +61,18 @@ def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
     if old is not None and image_shape == held_shape and _same_layout(old, design):
         old.describe(attributes)
         return ResultArrays(store, design)
+    outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
+    if old is not None and (foreign := set(outdated) - {*old.design.axes, *schema.variables(old.design)}):
+        raise InputError(
+            f"{store}: holds {', '.join(sorted(foreign))}, which this distoi cannot carry into a larger store. "
+            "Move that out, or upgrade distoi if a later one wrote it."
+        )
     try:
         staged = ResultArrays(store / STAGED, design)
         staged.create(image_shape)
         if old is not None:
             staged.copy_from(old)
         staged.describe(attributes)
-        outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
         store.write_json(STAGED_IS_WHOLE, {"outdated": outdated})
     except OSError:
         with contextlib.suppress(OSError):  # give a full disk its space back

@@ -24,18 +24,11 @@ class Runner:
     def __init__(
         self,
         fleet: Fleet,
-        arrays: ResultArrays,
         lease: Lease,
         progress: Progress,
         show: Callable[[Progress], None],
     ) -> None:
-        self._fleet, self._arrays, self._lease, self._progress, self._show = (
-            fleet,
-            arrays,
-            lease,
-            progress,
-            show,
-        )
+        self._fleet, self._lease, self._progress, self._show = fleet, lease, progress, show
         self._unsaved: list[tuple[Cell, Record]] = []
         self._next_save = 0.0
         self._last_had_workers = time.monotonic()
@@ -47,7 +40,7 @@ class Runner:
             time.sleep(0.2)
             self._watch()
 
-    def run(self, backlog: Backlog, scratch: str) -> None:
+    def run(self, arrays: ResultArrays, backlog: Backlog, scratch: str) -> None:
         limit = self._fleet.memory
         dispatcher = Dispatcher(self._fleet, backlog.jobs(limit, spread=False), self._lease.token)
         spread = SpreadTrials(self._fleet, backlog.jobs(limit, spread=True), scratch)
@@ -55,7 +48,9 @@ class Runner:
         started, count, seconds_ended, seconds_in_all = time.monotonic(), 0, 0.0, backlog.seconds(limit)
         try:
             while dispatcher.busy or spread.busy:
-                self._watch(spread.activity)
+                self._watch(spread.activity or dispatcher.activity)
+                if not dispatcher.busy:
+                    spread.alone.set()
                 dispatcher.launch()
                 time.sleep(_POLL_SECONDS)
                 if ended := dispatcher.collect() + spread.collect():
@@ -66,7 +61,7 @@ class Runner:
                     self._progress.rate = count / elapsed
                     self._progress.seconds_left = elapsed * max(seconds_in_all / seconds_ended - 1, 0)
                 if time.monotonic() > self._next_save:
-                    self._save()
+                    self._save(arrays)
         except Exception:
             self._fleet.check_connection()  # the likeliest cause, and the clearest message
             raise
@@ -76,7 +71,7 @@ class Runner:
                 self._fleet.check_connection()
                 self._keep(dispatcher.gather() + spread.collect())
             dispatcher.cancel()
-            self._save()
+            self._save(arrays)
             self._progress.seconds_left = None
             self._publish()
 
@@ -101,14 +96,14 @@ class Runner:
         self._lease.progress = asdict(self._progress)
         self._show(self._progress)
 
-    def _save(self) -> None:
+    def _save(self, arrays: ResultArrays) -> None:
         if not self._unsaved:
             return
         started = time.monotonic()
         try:
             if not self._lease.is_held():
                 raise OSError("the store was removed, or taken over by another run")
-            self._arrays.commit(self._unsaved)
+            arrays.commit(self._unsaved)
         except Exception as error:  # a remote file system has errors of its own
             raise RunError(f"Results could not be saved: {getattr(error, 'strerror', None) or error}") from None
         self._unsaved = []

@@ -57,6 +57,7 @@ _OBSERVED = {
     "chi2_t3amp": Variable("chi-squared per triple amplitude"),
     "flux": Variable("fitted total flux"),
     "pixel_size": Variable("pixel size", "mas"),
+    "object": Variable("name of the target", dtype=str),
     "ra": Variable("right ascension of the target", "degree"),
     "dec": Variable("declination of the target", "degree"),
 }

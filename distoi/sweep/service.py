@@ -5,7 +5,7 @@ import os
 import signal
 import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import xarray as xr
@@ -114,35 +114,45 @@ def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
 
 
 def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
-    plan, target = submission.plan, submission.target
-    tell = (lambda text: None) if quiet else say
-    lease.progress = {"total": plan.total}
+    plan, tell = submission.plan, (lambda text: None) if quiet else say
+    progress = Progress(plan.total)
+    lease.progress = asdict(progress)
     with contextlib.ExitStack() as stack:
-        # A wrong address must come to light before --overwrite has discarded anything.
-        client = stack.enter_context(connect(target)) if target.address and submission.overwrite else None
+        cluster = _checked_cluster(submission, lease, progress, quiet)
+        # Whatever can still refuse the run must do so before --overwrite discards anything.
+        runner = stack.enter_context(cluster) if submission.overwrite else None
+        if lease.stop_reason:
+            raise RunError(lease.stop_reason)
         try:
             arrays = prepare(submission.store, plan, submission.overwrite)
         except OSError as error:
             raise RunError(f"The store could not be written: {error.strerror or error}") from None
         backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
-        progress = Progress(plan.total, done=plan.total - len(backlog))
+        progress.done = plan.total - len(backlog)
         tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
-        if not backlog.missing:
-            return
-        client = client or stack.enter_context(connect(target))
+        if backlog.missing:
+            (runner or stack.enter_context(cluster)).run(arrays, backlog, submission.scratch)
+
+
+@contextlib.contextmanager
+def _checked_cluster(submission: Submission, lease: Lease, progress: Progress, quiet: bool) -> Iterator[Runner]:
+    """A runner on a cluster that has workers, and is fit for the plan."""
+    target = submission.target
+    with connect(target) as client:
         progress.dashboard = client.dashboard_link
-        tell(f"Dashboard: {progress.dashboard}")
+        if not quiet:
+            say(f"Dashboard: {progress.dashboard}")
+            if target.jobs and target.jobs.is_loopback:
+                say("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
         if target.jobs:
-            if target.jobs.is_loopback:
-                tell("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
             submit_jobs(client.cluster, target.jobs)
-        fleet = Fleet(client)
-        runner = Runner(fleet, arrays, lease, progress, stack.enter_context(display(quiet)))
-        runner.wait_for_workers()
-        fleet.check_versions()
-        plan.check_memory(fleet.memory)
-        submission.check_scratch(fleet.memory, client)
-        runner.run(backlog, submission.scratch)
+        with display(quiet) as show:
+            runner = Runner(fleet := Fleet(client), lease, progress, show)
+            runner.wait_for_workers()
+            fleet.check_versions()
+            submission.plan.check_memory(fleet.memory)
+            submission.check_scratch(fleet.memory, client)
+            yield runner
 
 
 @contextlib.contextmanager

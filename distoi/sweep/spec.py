@@ -80,11 +80,13 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
         raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
     kind: Any = ObservedProblems if "data" in table else SimulatedProblems
     if "data" in table:
-        table.setdefault("folds", 5)  # so that `map` gets a validation score too
+        table.setdefault("folds", 5)  # so that every method gets a validation score
         if type(count := table.get("bootstrap")) is int and count > 0:
             if count > MOST_RESAMPLINGS:
                 raise InputError(f"[sweep]: bootstrap = {count:,} is past the limit of {MOST_RESAMPLINGS:,}. Lower it.")
             table["bootstrap"] = list(range(count + 1))
+        elif isinstance(count, list) and count:
+            table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
     tables = _method_tables(table.pop("method", None), document.get("method", {}))
     seeds = _seeds(table.pop("seed", 1), "[sweep]")
     timeout = table.pop("timeout", document.get("timeout", math.inf))

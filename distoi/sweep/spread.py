@@ -5,6 +5,7 @@ task ever waits for another, and one single-threaded worker is enough.
 """
 
 import contextlib
+import math
 import queue
 import threading
 from collections.abc import Iterator
@@ -24,6 +25,8 @@ class SpreadTrials:
         self.activity = ""
         self._fleet, self._memory, self._scratch = fleet, usable_memory(fleet.memory), scratch
         self._ended: queue.SimpleQueue[tuple[Job, Record]] = queue.SimpleQueue()
+        #: Set once no other trial is left.
+        self.alone = threading.Event()
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run_all, args=(jobs,), name="distoi-spread", daemon=True)
         self._thread.start()
@@ -56,6 +59,9 @@ class SpreadTrials:
                 f" iteration {iteration}, residual {residual:.2g}" if iteration else " starting"
             )
 
+        while job.timeout < math.inf and not self.alone.wait(0.2):  # or its clock would run while others do
+            if self._stopping.is_set():
+                raise Abandoned
         progress(0, 0)
         context = Context(job.trial.seed, progress, self._memory, self._fleet.client, self._scratch)
         return attempt(job.trial, job.timeout, context)

@@ -9,22 +9,16 @@ import xarray as xr
 from distoi.errors import RunError
 from distoi.location import Location
 from distoi.sweep import schema
-from distoi.sweep.design import Design
 from distoi.sweep.lease import last_run, request_cancel
 from distoi.sweep.store import open_results, read_attributes
-from distoi.sweep.table import design_of, failures_by_cause
+from distoi.sweep.table import failures_by_cause, planned_cells
 
 _CANCEL_SECONDS = 60
 
 
 def count_trials(results: xr.Dataset) -> dict[str, int]:
     """Of the trials in the sweep file as last submitted."""
-    plan, stored, status = (
-        Design.from_json(results.attrs["plan"]),
-        design_of(results),
-        results["status"].values,
-    )
-    planned = np.concatenate([status[plan.first_cells(label, stored)].ravel() for label in plan.variants])
+    planned = results["status"].values[planned_cells(results)]
     done, failed = int(np.sum(planned == schema.DONE)), int(np.sum(planned == schema.FAILED))
     return {"total": planned.size, "done": done, "failed": failed, "pending": planned.size - done - failed}
 

@@ -1,9 +1,13 @@
 """Reading a result store."""
 
+import asyncio
 import json
 import os
 import time
 from typing import TYPE_CHECKING, Any
+
+from zarr.abc.store import Store
+from zarr.storage import WrapperStore
 
 from distoi.errors import InputError
 from distoi.location import Location
@@ -59,8 +63,19 @@ def open_results(store: str | os.PathLike[str]) -> "xarray.Dataset":
 
 
 def _layout(store: Location) -> tuple[str, Any]:
-    attributes = read_attributes(store)
-    return current_arrays(store).path, attributes
+    return current_arrays(store).path, (read_attributes(store) or {}).get("design")
+
+
+class _FixedLayout(WrapperStore[Store]):
+    """A variable that loads on use must not read a later layout's chunks under this one's coordinates."""
+
+    opened: tuple[Location, tuple[str, Any]] | None = None
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        content = await super().get(key, prototype, byte_range)
+        if self.opened and await asyncio.to_thread(_layout, self.opened[0]) != self.opened[1]:
+            raise InputError(f"{self.opened[0]}: was extended after these results were opened. Open them again.")
+        return content
 
 
 def _load(store: Location) -> "xarray.Dataset":
@@ -68,10 +83,12 @@ def _load(store: Location) -> "xarray.Dataset":
 
     if read_attributes(store) is None:
         raise InputError(f"{store}: not a distoi result store. Give the path that `distoi submit` printed.")
-    results = xarray.open_zarr(current_arrays(store).zarr_store(read_only=True), chunks=None, zarr_format=2)
+    arrays = _FixedLayout(current_arrays(store).zarr_store(read_only=True))
+    results = xarray.open_zarr(arrays, chunks=None, zarr_format=2)
     results["status"].load()  # first, so that whatever it calls done is in the variables read later
     for variable in results.data_vars.values():
         if variable.nbytes < _LARGEST_EAGER_VARIABLE:
             variable.load()
+    arrays.opened = store, (current_arrays(store).path, results.attrs["design"])
     results.encoding["source"] = store.address
     return results

@@ -71,7 +71,7 @@ def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
         [name for name in axes if name not in ("seed", "bootstrap")],
         ["validation", "chi2_vis2", "chi2_t3phi"],
     )
-    unresampled = done[done["bootstrap"] == done["bootstrap"].min()] if "bootstrap" in axes else done
+    unresampled = done[done["bootstrap"] == 0] if "bootstrap" in axes else done
     medians = unresampled.groupby(others, dropna=False, sort=False)[columns].median().reset_index()
     rows = [["settings", "validation", "χ²/N V²", "χ²/N phase"]]
     for row in medians.sort_values(["data", "validation"]).to_dict("records"):

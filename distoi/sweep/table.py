@@ -35,7 +35,7 @@ def trial_table(results: xr.Dataset) -> pd.DataFrame:
     """
     results = with_all_axes(results)
     design, status = design_of(results), results["status"]
-    names = [str(name) for name, variable in results.data_vars.items() if "y" not in variable.dims]
+    names = [str(name) for name, variable in results.data_vars.items() if set(variable.dims) == set(status.dims)]
     ran = np.flatnonzero(status.notnull().values)
     cells = dict(zip(status.dims, np.unravel_index(ran, status.shape), strict=True))
     table = pd.DataFrame(index=ran)
@@ -53,6 +53,15 @@ def trial_table(results: xr.Dataset) -> pd.DataFrame:
     return table[~repeated]
 
 
+def planned_cells(results: xr.Dataset) -> np.ndarray:
+    """Marks one cell for each trial of the sweep file as last submitted."""
+    plan, stored = Design.from_json(results.attrs["plan"]), design_of(results)
+    planned = np.zeros(stored.shape, bool)
+    for label in plan.variants:
+        planned[plan.first_cells(label, stored)] = True
+    return planned
+
+
 def settings_text(row: dict[str, object]) -> str:
     return " ".join(f"{name}={value}" for name, value in row.items() if not pd.isna(value))
 
@@ -60,7 +69,8 @@ def settings_text(row: dict[str, object]) -> str:
 def failures_by_cause(results: xr.Dataset) -> list[dict[str, object]]:
     """Most frequent first. Errors that differ only in their numbers share a cause."""
     table = trial_table(results)
-    failed, axes = table[table["status"] == "failed"], list(design_of(results).axes)
+    listed = planned_cells(results).ravel()[table.index]
+    failed, axes = table[listed & (table["status"] == "failed")], list(design_of(results).axes)
     causes = failed["error"].astype(str).str.replace(r"[-+]?\d[\d.e+-]*", "#", regex=True)
     groups = sorted((group for _, group in failed.groupby(causes)), key=len, reverse=True)
     return [

@@ -103,9 +103,9 @@ class ZarrEngine:
         with contextlib.suppress(Exception):
             self._saving()
 
-    def discard(self) -> None:
+    def discard(self, and_empty_parent: bool) -> None:
         self._saving()
-        self._call(_remove, self._scratch.location)()
+        self._call(_remove, self._scratch.location, and_empty_parent)()
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
         return self._start(lambda: dask.delayed(function, pure=False)(*arguments))
@@ -178,34 +178,51 @@ def _flattened(sums: Sums, bytes_moved: float) -> np.ndarray:
     return np.concatenate([[bytes_moved], *(part.reshape(-1).view(float) for part in sums)])
 
 
-def _remove(location: Location) -> None:
+def _remove(location: Location, and_empty_parent: bool) -> None:
     location.remove("")
-    if location.is_local:
-        with contextlib.suppress(OSError):  # other solves may be using the folder
+    if and_empty_parent and location.is_local:
+        with contextlib.suppress(OSError):  # other solves may be using it
             Path(location.path).parent.rmdir()
 
 
 def check_scratch(place: Location, needed: float, client: Any) -> None:
     """Refuse a place that is too small, or that not all the workers share. Without a client, ask this machine."""
-    remedy = "Lower `size`, or set `scratch` to a larger disk or a URL that all the workers share."
-    free = min(client.run(_free_bytes, place).values(), default=math.inf) if client else _free_bytes(place)
+    free = min(_on_workers(client, _free_bytes, place).values(), default=math.inf) if client else _free_bytes(place)
     if needed > free:
         raise InputError(
-            f"NM's tensor needs {describe_bytes(needed)} of scratch space, "
-            f"and {place} has {describe_bytes(free)}. {remedy}"
+            f"NM's tensor needs {describe_bytes(needed)} of scratch space, and {place} has {describe_bytes(free)}. "
+            "Lower `size`, or set `scratch` to a larger disk or a URL that all the workers share."
         )
-    if client and (workers := list(client.nthreads())):
+    if client and (first := list(client.nthreads())[:1]):
         probe = place / f"probe-{uuid.uuid4().hex}"
-        try:
-            client.run(probe.write, "here", b"1", workers=workers[:1])
-            seen = client.run(probe.read, "here")
-            client.run(_remove, probe, workers=workers[:1])
-        except OSError as error:
-            raise InputError(
-                f"the workers cannot write to {place} ({error}). Set `scratch` to a place that they share."
-            ) from None
-        for worker in (worker for worker, content in seen.items() if content is None):
-            raise InputError(f"worker {worker} does not see {place}. Set `scratch` to a path or URL that all share.")
+        for is_new in _on_workers(client, _write_probe, probe, workers=first).values():
+            seen = _on_workers(client, probe.read, "here")
+            _on_workers(client, _remove, probe, is_new, workers=first)
+            for worker in (worker for worker, content in seen.items() if content is None):
+                raise InputError(
+                    f"worker {worker} does not see {place}. Set `scratch` to a path or URL that all share."
+                )
+
+
+def _on_workers(client: Any, function: Callable[..., Any], *arguments: Any, **where: Any) -> dict[str, Any]:
+    """The answers of the workers that are still there."""
+    answers = client.run(function, *arguments, on_error="return", **where)
+    for answer in answers.values():
+        if isinstance(answer, InputError):
+            raise answer
+    return {worker: answer for worker, answer in answers.items() if not isinstance(answer, Exception)}
+
+
+def _write_probe(probe: Location) -> bool:
+    """Returns whether the folder above it had to be made."""
+    is_new = not Path(probe.path).parent.exists()
+    try:
+        probe.write("here", b"1")
+    except OSError as error:
+        raise InputError(
+            f"the workers cannot write to {probe} ({error}). Set `scratch` to a place that they share."
+        ) from None
+    return is_new
 
 
 def _free_bytes(place: Location) -> float:

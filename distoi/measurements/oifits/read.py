@@ -14,7 +14,7 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.errors import InputError
-from distoi.measurements.observations import POINT, Observations, Target, plain_name
+from distoi.measurements.observations import POINT, Observations, Target, mjd_of, plain_name
 from distoi.measurements.selection import Selection
 
 _LARGEST_FILE = 2 * 10**9
@@ -125,7 +125,7 @@ class _Reader:
         points = np.zeros(values.shape, POINT)
         points["value"], points["error"] = values, _column(table, error)
         points["wavelength"] = _wavelengths(instrument, values.shape[1], tables.get("OI_WAVELENGTH", []))
-        points["mjd"] = _column(table, "MJD", np.nan)
+        points["mjd"] = _dates(table)
         for at, name in enumerate(coordinates):
             points["legs"][:, :, at // 2, at % 2] = _column(table, name)
         points["amplitude"], points["amplitude_error"] = _amplitudes(table)
@@ -169,6 +169,8 @@ class _Reader:
             for array in own[:1]
             for index, name in zip(array.data["STA_INDEX"], array.data["STA_NAME"], strict=True)
         }
+        if len(set(known.values())) < len(known):  # placeholders, the same for every station
+            known = {}
         indices, rows = np.unique(_column(table, "STA_INDEX", 0).astype(int), return_inverse=True)
         names = [known.get(index) or str(index) for index in indices]
         numbers = np.array([_number(self._stations, name, name) for name in names])[rows]
@@ -180,6 +182,15 @@ def _wavelengths(instrument: str, channels: int, tables: list[Any]) -> np.ndarra
         if _keyword(table, "INSNAME") == instrument and len(table.data) == channels:
             return _column(table, "EFF_WAVE")[:, 0]
     raise ValueError(f"no OI_WAVELENGTH table gives the {channels} channels of instrument '{instrument}'")
+
+
+def _dates(table: Any) -> np.ndarray:
+    """MJD, or DATE-OBS and TIME where it was left empty."""
+    mjd = _column(table, "MJD", np.nan)
+    try:
+        return np.where(mjd >= 1, mjd, mjd_of(_keyword(table, "DATE-OBS")[:10]) + _column(table, "TIME", 0) / 86400)
+    except ValueError:
+        return mjd
 
 
 def _amplitudes(table: Any) -> tuple[np.ndarray, np.ndarray]:

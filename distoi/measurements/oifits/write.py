@@ -22,6 +22,7 @@ def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDU
         {
             "CONTENT": "OIFITS2",
             "ORIGIN": "distoi",
+            "CREATOR": "distoi simulate",
             "DATE": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"),
             "DATE-OBS": day,
             "TELESCOP": _ARRAY,

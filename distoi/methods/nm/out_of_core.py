@@ -11,10 +11,11 @@ from distoi.methods.nm.sizing import zarr_layout
 from distoi.methods.nm.solver import solve_on
 from distoi.tensor.scratch import LostChunk, Scratch
 from distoi.tensor.zarr_engine import ZarrEngine, check_scratch, current_client, memory_per_thread
+from distoi.version import RELEASE
 
 
 def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_bytes: float) -> Result:
-    place, name = Location(options.scratch or context.scratch), _name(data, options)
+    place, name = Location(options.scratch or context.scratch), _name(data, options, context.scratch)
     client = current_client(context.client)
     check_scratch(place, scratch_bytes, client)
     layout = zarr_layout(data.shape, len(data.values), options, memory_per_thread(client, context.memory))
@@ -37,7 +38,7 @@ def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_by
         except BaseException:
             engine.pause()
             raise
-        engine.discard()
+        engine.discard(and_empty_parent=not options.scratch)
         return replace(result, details=details)
 
     try:
@@ -46,9 +47,12 @@ def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_by
         return run(resume=False)
 
 
-def _name(data: TripleProducts, options: NmOptions) -> str:
-    """The same for the same problem, so that a second attempt finds the first one's checkpoint."""
+def _name(data: TripleProducts, options: NmOptions, owner: str) -> str:
+    """The same for the same problem, so that a second attempt finds the first one's checkpoint.
+
+    `owner` keeps apart two sweeps that share a scratch place.
+    """
     settings = options.model_dump_json(exclude=set(options.execution))
-    digest = hashlib.sha256(f"{data.shape} {data.sigma} {settings}".encode())
+    digest = hashlib.sha256(f"{RELEASE} {owner} {data.shape} {data.sigma} {settings}".encode())
     digest.update(data.triplets.tobytes() + data.values.tobytes())
     return f"nm-{digest.hexdigest()[:16]}"
