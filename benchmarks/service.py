@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 from timing import peak_memory, timed
 
 import distoi
+from distoi.report.page import render
 
 TINY = """[sweep]
 image = "m51"
@@ -40,8 +41,10 @@ def measure(client, folder, count):
     with peak_memory([os.getpid()]) as peaks:
         _, seconds = timed(distoi.submit, sweep, output=store, client=client, overwrite=True, quiet=True)
     _, opening = timed(lambda: distoi.open_results(store).snr.mean().item())
+    page, drawing = timed(lambda: render(distoi.open_results(store)))
     files = sum(path.is_file() for path in store.rglob("*"))
     report = f"{peaks[os.getpid()] / 1e6:.0f} MB with the scheduler, {files} files, opened in {opening:.2f} s"
+    report += f", report of {len(page) / 1e6:.2f} MB in {drawing:.1f} s"
     return seconds / count, report
 
 

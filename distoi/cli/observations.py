@@ -55,9 +55,9 @@ def inspect(
         from distoi.report.files import check_output, replacing
         from distoi.report.sky_figure import coverage_figure
 
-        check_output(plot, (".png", ".pdf", ".svg"), files)
+        check_output(plot, (".png",), files)
         with replacing(plot) as partial:
-            coverage_figure(data).savefig(partial)
+            coverage_figure(data).savefig(partial, metadata={"Software": "distoi"})
 
 
 def _describe(source: str, summary: dict[str, Any]) -> str:

@@ -22,7 +22,7 @@ _WINDOW_BASE, _WINDOW_PER_THREAD = 512, 16
 _WINDOW_BYTES = 100e6
 # One loss could be the queue's wall time.
 _LOSSES_TO_BLAME = 2
-_GATHER_SECONDS = 5.0
+_GATHER_SECONDS, _LONGEST_GATHER_SECONDS = 5.0, 1000.0
 
 
 class Dispatcher:
@@ -122,10 +122,13 @@ class Dispatcher:
         try:
             # A result can be lost with its worker, and an unlimited gather would wait for it to be redone.
             records = self._client.sync(self._fetch, ready, callback_timeout=self._patience)
-        except Exception:
+        except Exception as error:
             if all(future.status == "finished" for future in ready):
                 self._patience *= 2  # nothing was lost: the link is slow
+            if self._patience > _LONGEST_GATHER_SECONDS:
+                raise RunError(f"Finished results cannot be fetched from the workers ({error!r})") from None
             return []
+        self._patience = max(self._patience / 2, _GATHER_SECONDS)
         if stuck := [future for future, record in zip(ready, records, strict=True) if record.stuck]:
             self._restart_holders(stuck)
         return [(self._release(future), record) for future, record in zip(ready, records, strict=True)]

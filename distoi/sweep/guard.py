@@ -82,12 +82,12 @@ def attempt(trial: Trial, timeout: float, context: Context) -> Record:
     """Run a trial, and turn whatever goes wrong in it into a record."""
     watches: list[Stopwatch] = []
     records: list[Record | Abandoned] = []
-    late = f"TimeoutError: ran past its timeout of {timeout:g} s"
+    late = f"ran past its timeout of {timeout:g} s"
 
     def progress(iteration: int, residual: float) -> None:
         context.progress(iteration, residual)
         if watches[0].seconds() > timeout:
-            raise TimeoutError(late.partition(": ")[2])
+            raise TimeoutError(late)
 
     def record(values: dict[str, object], stuck: bool = False) -> Record:
         return Record(values | {"seconds": watches[0].seconds(), "version": fingerprint()}, stuck)
@@ -108,7 +108,7 @@ def attempt(trial: Trial, timeout: float, context: Context) -> Record:
         thread.start()
         while thread.is_alive():
             if watches and watches[0].seconds() > timeout + _GRACE_SECONDS:
-                return record({"error": late}, stuck=True)
+                return record({"error": f"TimeoutError: {late}"}, stuck=True)
             thread.join(0.1)
     if isinstance(records[0], Abandoned):
         raise records[0]

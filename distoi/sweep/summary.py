@@ -60,9 +60,11 @@ def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
     rows = [["image", "method", *(f"M/N = {ratio:g}" for ratio in ratios)]]
     for (image, method, *_), group in done.groupby(["image", "method", *others], dropna=False, sort=False):
         label = f"{method} {settings_text(group[others].iloc[0].to_dict())}".strip()
-        label += " *" * int(group["snr_at_best_shift"].iloc[0])
+        label += " *" * bool(group["snr_at_best_shift"].iloc[0] == 1)
         rows.append([display_name(image), label, *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios)])
-    note = "\n* At the best shift, since closure data do not fix the position." * int(done["snr_at_best_shift"].max())
+    note = "\n* At the best shift, since closure data do not fix the position." * bool(
+        done["snr_at_best_shift"].max() == 1
+    )
     return f"SNR in dB, mean ± sd over seeds\n{_aligned(rows)}{note}"
 
 

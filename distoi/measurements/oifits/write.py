@@ -50,7 +50,9 @@ def fits_text(text: str) -> str:
 
 
 def _table(name: str, header: dict[str, Any], **columns: tuple[str, str | None, Any]) -> fits.BinTableHDU:
-    made = [fits.Column(column, form, unit, array=values) for column, (form, unit, values) in columns.items()]
+    made = [
+        fits.Column(column, form.rjust(2, "1"), unit, array=values) for column, (form, unit, values) in columns.items()
+    ]
     table = fits.BinTableHDU.from_columns(made, name=name)
     table.header.update({"OI_REVN": 2, **header})
     return table
@@ -118,7 +120,7 @@ def _data_table(name: str, header: dict[str, Any], points: np.ndarray, wavelengt
         header,
         TARGET_ID=("I", None, np.ones(len(rows))),
         TIME=("D", "s", np.zeros(len(rows))),
-        MJD=("D", "day", np.nan_to_num(rows["mjd"])),
+        MJD=("D", "d", np.nan_to_num(rows["mjd"])),
         INT_TIME=("D", "s", np.ones(len(rows))),
         **own,
         **{column: ("D", "m", rows["legs"][:, at // 2, at % 2]) for at, column in enumerate(coordinates)},
