@@ -79,11 +79,14 @@ class NufftTransform(_ContinuousTransform):
 
 
 def continuous_transform(shape: tuple[int, int], frequencies: np.ndarray) -> Transform:
-    """Whichever is faster, by a rule and not by a clock, so that results do not depend on the machine."""
+    """Whichever is faster, by a rule and not by a clock, so that results do not depend on the machine.
+
+    The constants are nanoseconds, fitted to benchmarks/regularised.py.
+    """
     rows, columns = np.minimum(shape, 2 * np.abs(frequencies).max(axis=0) * shape + 14)
     pixels = shape[0] * shape[1]
-    separable = len(frequencies) * (0.08 * rows * columns + 3 * rows) + 0.1 * pixels * max(rows, columns)
-    nufft = 250 * len(frequencies) + 90 * pixels
+    separable = len(frequencies) * (0.17 * rows * columns + 3 * rows) + 0.1 * pixels * max(rows, columns)
+    nufft = 135 * len(frequencies) + 33 * pixels + 60_000
     return (SeparableTransform if separable < nufft else NufftTransform)(shape, frequencies)
 
 
