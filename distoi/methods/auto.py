@@ -34,8 +34,8 @@ _GRID_TEMPERATURE, _SKY_TEMPERATURE = 10.0, 3.5
 _LEAST_SHARE = 0.05
 # Only an image that wants less smoothing than this can be a field of point sources.
 _SPIKY_WEIGHT = 0.5
-# If the evidence then says that few pixels are lit, that is a surer sign than any validation score.
-_SPARSE_FILLING, _SPARSE_ODDS = 0.2, 100.0
+# If the evidence then lights few of the pixels that the object spans, that is a surer sign than any score.
+_SPARSE_FILLING, _SPARSE_ODDS, _CROWDED_ODDS = 0.62, 100.0, 0.5
 
 
 class AutoOptions(Options):
@@ -63,7 +63,8 @@ def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
     candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
     if is_small_grid and candidates[0].weight < _SPIKY_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
-        odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * rough.point.size else 1.0
+        area = 1 / np.sum(spikes.envelope(candidates[0].image) ** 2)
+        odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * area else _CROWDED_ODDS
 
     scores = np.array([candidate.score for candidate in candidates]) + 1e-12
     log_shares = np.log(list(odds.values())) - (data.groups.max() + 1) * (scores / scores.min() - 1) / temperature

@@ -32,7 +32,7 @@ class LinearModel(NamedTuple):
 
     matrix: np.ndarray
     values: np.ndarray
-    #: The Gaussian with the image's first and second moments, as the sources' probable places.
+    #: Where the sources probably are.
     envelope: np.ndarray
 
 
@@ -51,12 +51,16 @@ def linearise(data: Measurements, image: np.ndarray) -> LinearModel:
     roots, directions = np.sqrt(strengths[seen]), directions[:, seen].T
     matrix = [data.transform.adjoint(row[:count] + 1j * row[count:]).ravel() for row in roots[:, None] * directions]
     targets = directions @ (weighted @ (values + 2 * both[factors].prod(axis=1))).real / roots
+    return LinearModel(np.array(matrix), targets, envelope(image))
 
+
+def envelope(image: np.ndarray) -> np.ndarray:
+    """The Gaussian of unit sum with the image's first and second moments."""
     offsets = np.indices(image.shape).reshape(2, -1)
     offsets = offsets - (offsets @ image.ravel())[:, None]
     spread = offsets * image.ravel() @ offsets.T + np.eye(2) / 4
-    envelope = np.exp(-0.5 * np.sum(offsets * np.linalg.solve(spread, offsets), axis=0))
-    return LinearModel(np.array(matrix), targets, (envelope / envelope.sum()).reshape(image.shape))
+    gaussian = np.exp(-0.5 * np.sum(offsets * np.linalg.solve(spread, offsets), axis=0))
+    return (gaussian / gaussian.sum()).reshape(image.shape)
 
 
 def posterior(model: LinearModel, sources: float) -> Posterior:

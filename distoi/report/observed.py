@@ -111,12 +111,13 @@ def _curves(results: xr.Dataset, x: str, y: str, labels: tuple[str, str]) -> Fig
     best = best[(best[x] > 0) & (best[y] > 0)].sort_values("used_weight")
     names = [name for name in _settings(results) if name not in ("method", "prior", "weight")]
     facets, series = list(best.groupby(names, dropna=False)), sorted(set(best["series"]))
-    figure, grid = panels(len(facets), _MOST_FACETS, columns=2, size=(5.2, 3.9))
+    figure, grid = panels(len(facets), _MOST_FACETS, columns=2, size=(5.6, 3.9) if len(facets) > 1 else (8, 4.4))
     for axes, (_, facet) in zip(grid, facets, strict=False):
         for name, curve in facet.groupby("series"):
-            axes.loglog(curve[x], curve[y], gid=name, **series_style(series.index(name)))
+            axes.plot(curve[x], curve[y], gid=name, **series_style(series.index(name)))
         axes.set_title(plain(settings_text(facet[names].iloc[0].to_dict()), 56), fontsize="medium")
-        axes.set(xlabel=labels[0], ylabel=labels[1])
+        scales = ["log" if facet[name].max() > 10 * facet[name].min() else "linear" for name in (x, y)]
+        axes.set(xlabel=labels[0], ylabel=labels[1], xscale=scales[0], yscale=scales[1])
         axes.grid(alpha=0.3)
     add_legend(figure)
     return figure
