@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import functools
-import os
 import threading
 
 import numba
@@ -11,11 +10,6 @@ import scipy.linalg  # noqa: F401  # loads SciPy's own BLAS, so that it is cappe
 import threadpoolctl
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-
-
-def core_count() -> int:
-    """Those that this process may use, which a batch job limits."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def tune_worker() -> None:

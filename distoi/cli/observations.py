@@ -167,8 +167,8 @@ def _surroundings(seed: int, scheduler: str | None) -> Iterator[tuple[Any, Calla
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
     from threadpoolctl import threadpool_limits
 
+    from distoi.cores import core_count
     from distoi.methods.base import Context
-    from distoi.native import core_count
 
     with contextlib.ExitStack() as stack:
         client = None

@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import dask.system
 import distributed
 import distributed.system
 from distributed import Client
 
+from distoi.cores import core_count
 from distoi.errors import InputError, RunError
 from distoi.sweep.fleet import Fleet
 from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions, check_queue, start_jobs
@@ -45,8 +45,8 @@ class Target:
     def __post_init__(self) -> None:
         if sum(choice is not None for choice in (self.client, self.scheduler, self.workers)) > 1:
             raise InputError("workers, a scheduler and a client each say where to run. Give only one.")
-        if self.workers is not None and not 1 <= self.workers <= 8 * dask.system.CPU_COUNT:
-            raise InputError(f"workers = {self.workers} is not valid here: give 1 to {8 * dask.system.CPU_COUNT}.")
+        if self.workers is not None and not 1 <= self.workers <= 8 * core_count():
+            raise InputError(f"workers = {self.workers} is not valid here: give 1 to {8 * core_count()}.")
 
     @property
     def address(self) -> str | None:
@@ -66,7 +66,7 @@ class Target:
             return None
         if self.jobs:
             return self.jobs.worker_memory
-        return self.memory or distributed.system.MEMORY_LIMIT // (self.workers or dask.system.CPU_COUNT)
+        return self.memory or distributed.system.MEMORY_LIMIT // (self.workers or core_count())
 
     def check(self) -> None:
         if self.jobs:
@@ -133,7 +133,7 @@ def _start(target: Target) -> Any:
             if target.jobs:
                 return start_jobs(target.jobs, target.dashboard)
             return distributed.LocalCluster(
-                n_workers=target.workers or dask.system.CPU_COUNT,
+                n_workers=target.workers or core_count(),
                 threads_per_worker=1,
                 memory_limit=target.worker_memory,
                 host=LOOPBACK,
