@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from distoi.errors import InputError
+from distoi.shared_disk import appears, exists_now, read_afresh
 
 if TYPE_CHECKING:
     from zarr.abc.store import Store
@@ -61,6 +62,8 @@ class Location:
 
     def names(self) -> list[str]:
         """What the folder holds directly; nothing if it does not exist."""
+        if self.is_local and not exists_now(Path(self.path)):
+            return []
         try:
             paths = self.fs.ls(self.path, detail=False)
         except FileNotFoundError:
@@ -72,10 +75,17 @@ class Location:
         return [path[len(self.path) + 1 :] for path in self.fs.find(self.path)]
 
     def read(self, name: str) -> bytes | None:
-        try:
-            return self.fs.cat_file(f"{self.path}/{name}")
-        except (FileNotFoundError, NotADirectoryError):
-            return None
+        def read() -> bytes | None:
+            try:
+                return self.fs.cat_file(f"{self.path}/{name}")
+            except (FileNotFoundError, NotADirectoryError):
+                return None
+
+        return read_afresh(Path(self.path, name), read) if self.is_local else read()
+
+    def appears(self, name: str) -> bool:
+        """Whether a file that another machine has just written can be seen from here. A no takes a minute."""
+        return appears(Path(self.path, name)) if self.is_local else self.read(name) is not None
 
     def read_json(self, name: str) -> Any:
         content = self.read(name)
@@ -91,12 +101,16 @@ class Location:
         self.write(name, json.dumps(value).encode())
 
     def remove(self, name: str) -> None:
+        if self.is_local and not exists_now(Path(self.path, name)):
+            return
         with contextlib.suppress(FileNotFoundError):
             self.fs.rm(f"{self.path}/{name}", recursive=True)
 
     def zarr_store(self, read_only: bool = False) -> "Store":
-        from zarr.storage import FsspecStore, LocalStore
+        from zarr.storage import FsspecStore
+
+        from distoi.disk_zarr import DiskStore
 
         if self.is_local:
-            return LocalStore(self.path, read_only=read_only)
+            return DiskStore(self.path, read_only=read_only)
         return FsspecStore.from_url(self.address, {"use_listings_cache": False}, read_only=read_only)

@@ -84,3 +84,5 @@ def hide(folder):
             raise FileNotFoundError(arguments[0])
 
     sys.addaudithook(refuse)
+    stat = os.stat  # which raises no audit event
+    os.stat = lambda path, **options: refuse("open", [path]) or stat(path, **options)

@@ -140,6 +140,7 @@ def test_workers_killed_during_a_solve_change_nothing_and_unshared_scratch_is_re
         cluster.add_worker("--no-nanny")
         client.wait_for_workers(2)
         client.run(scripted.hide, str(tmp_path), workers=list(client.nthreads())[1:])
+        client.run(exec, "import distoi.shared_disk as disk; disk.CACHE_SECONDS = 1")
         with pytest.raises(distoi.InputError, match="does not see"):
             distoi.reconstruct(DATA, "nm", client=client, engine="zarr")
 

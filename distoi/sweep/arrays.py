@@ -10,8 +10,8 @@ import numcodecs
 import numpy as np
 import zarr
 from zarr.core.buffer import Buffer
-from zarr.storage import LocalStore
 
+from distoi.disk_zarr import DiskStore
 from distoi.location import Location, write_durably
 from distoi.sweep import schema
 from distoi.sweep.design import Design
@@ -20,7 +20,7 @@ from distoi.sweep.plan import Cell
 from distoi.sweep.trial import Record
 
 
-class _DurableStore(LocalStore):
+class _DurableStore(DiskStore):
     """Zarr's own writes are not synced, so after a power cut `status` could be ahead of the data."""
 
     async def set(self, key: str, value: Buffer) -> None:

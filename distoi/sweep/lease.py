@@ -5,15 +5,16 @@ import socket
 import threading
 import time
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
-import filelock
 import psutil
 
 from distoi.errors import InputError
 from distoi.location import Location
+from distoi.shared_disk import is_shared
 from distoi.sweep.store import PRIVATE
 
 _RUN, _CANCEL, _LOCK = f"{PRIVATE}/run.json", f"{PRIVATE}/cancel", f"{PRIVATE}/lock"
@@ -26,7 +27,7 @@ def last_run(store: Location) -> dict[str, Any]:
     """The latest heartbeat. Its `state` is running, finished, stopped, died, or none."""
     run = store.read_json(_RUN) or {"state": "none"}
     if run["state"] == "running" and not _is_alive(run):
-        run = store.read_json(_RUN)  # it may have ended in good order just now
+        run = store.read_json(_RUN) or run  # it may have ended in good order just now
         if run["state"] == "running" and not _is_alive(run):
             run["state"] = "died"
     return run
@@ -57,6 +58,31 @@ def request_cancel(store: Location, run: dict[str, Any]) -> None:
     store.write(_CANCEL, run["token"].encode())
 
 
+@contextlib.contextmanager
+def _locked(store: Location) -> Iterator[bool]:
+    """Hold the store's file lock, where there are locks. Yields whether that surely keeps all other runs out.
+
+    On a shared disk a lock may bind one machine only, or outlive a machine that crashed, so there the
+    heartbeat has the last word.
+    """
+    path = Path(store.path, _LOCK)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab") as file:
+        try:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            is_alone = not is_shared(path)
+        except BlockingIOError:
+            if not is_shared(path):
+                raise _in_use(store) from None
+            time.sleep(2 * _BEAT_SECONDS)  # a holder that lives has a heartbeat by then
+            is_alone = False
+        except (ImportError, OSError):  # Windows, Lustre without its flock option, or NFS without a lock service
+            is_alone = False
+        yield is_alone
+
+
 class Lease:
     """The right to write to a store, held for the length of a `with` block."""
 
@@ -74,25 +100,21 @@ class Lease:
             "pid": process.pid,
             "born": process.create_time(),
         }
-        self._lock = filelock.FileLock(Path(store.path, _LOCK), timeout=0) if store.is_local else None
+        self._lock = contextlib.ExitStack()
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, name="distoi-heartbeat", daemon=True)
 
     def __enter__(self) -> Self:
         try:
             with contextlib.ExitStack() as undo:
-                if self._lock:
-                    with contextlib.suppress(NotImplementedError):  # a file system without locks
-                        undo.enter_context(self._lock)
+                is_alone = self._store.is_local and undo.enter_context(_locked(self._store))
                 refuse_if_in_use(self._store)
                 self._publish("running")
-                if not (self._lock and self._lock.is_locked):
+                if not is_alone:
                     time.sleep(_BEAT_SECONDS)  # of two runs that start together, the later write wins
                     if not self.is_held():
                         raise _in_use(self._store)
-                undo.pop_all()
-        except filelock.Timeout:
-            raise _in_use(self._store) from None
+                self._lock = undo.pop_all()
         except OSError as error:
             raise InputError(f"{self._store}: cannot be written ({error}). Choose another --output.") from None
         self._heart.start()
@@ -108,8 +130,7 @@ class Lease:
                     self._publish("stopped" if error else "finished", str(error or ""))
                 except OSError:  # a notebook lives on, and would seem to be running still
                     self._store.remove(_RUN)
-        if self._lock:
-            self._lock.release()
+        self._lock.close()
 
     def is_held(self) -> bool:
         """False once another run has taken over, as it may after a long silence."""

@@ -89,7 +89,8 @@ class ZarrChunks:
     def __init__(self, scratch: Scratch) -> None:
         self.bytes_moved = 0
         self._layout, self._slots = scratch.layout, _slots(scratch.layout, scratch.with_duals)
-        self._store, self._arrays = scratch.location.zarr_store(), dict[str, Any]()
+        self._location, self._store = scratch.location, scratch.location.zarr_store()
+        self._arrays: dict[str, Any] = {}
 
     def read(self, version: Version, tile: Tile) -> np.ndarray:
         shape = chunk_shape(self._layout, version.name, tile)
@@ -113,6 +114,7 @@ class ZarrChunks:
     def _find(self, version: Version, tile: Tile) -> tuple[Any, tuple[slice, slice]]:
         name, start, length = self._slots[version.name, tile]
         if name not in self._arrays:
+            self._location.appears(f"{name}/zarr.json")  # another machine may have made the store just now
             array = zarr.open_array(self._store, path=name, mode="r+", zarr_format=3)
             self._arrays[name] = array.with_config({"write_empty_chunks": True})  # saves a scan of each chunk
         return self._arrays[name], (slice(version.number, version.number + 1), slice(start, start + length))

@@ -4,6 +4,7 @@ A block of the Dask array is a group of chunks. Its task streams them through me
 transforms each along its three modes, and returns only small sums, so nothing is ever rechunked.
 """
 
+import asyncio
 import contextlib
 import functools
 import math
@@ -19,11 +20,11 @@ from typing import Any
 
 import dask
 import dask.array
-import dask.system
 import distributed
 import numpy as np
 import threadpoolctl
 
+from distoi.cores import core_count
 from distoi.errors import InputError, describe_bytes
 from distoi.location import Location
 from distoi.native import tune_worker
@@ -49,7 +50,7 @@ def memory_per_thread(client: Any, here: float) -> float:
     """On the smallest worker. `here` is what this process may take."""
     workers = client.scheduler_info(n_workers=-1)["workers"].values() if client else []
     shares = [0.6 * worker["memory_limit"] / worker["nthreads"] for worker in workers if worker["memory_limit"]]
-    return min(shares, default=here / dask.system.CPU_COUNT)
+    return min(shares, default=here / core_count())
 
 
 class ZarrEngine:
@@ -67,7 +68,7 @@ class ZarrEngine:
             self._call(scratch.create)()
 
     def total(self, work: Pass, items: Sequence[Any]) -> Sums:
-        threads = max(sum(self._client.nthreads().values()), 1) if self._client else dask.system.CPU_COUNT
+        threads = max(sum(self._client.nthreads().values()), 1) if self._client else core_count()
         count = min(len(items), threads * math.ceil(self.layout.tensor_bytes / threads / _BYTES_PER_TASK))
         job, sums = _Job(work, self._scratch, items, count, bool(self._client)), work.zeros()
         flat = self._start(lambda: _map_and_sum(job, 1 + sum(part.nbytes for part in sums) // 8))()
@@ -114,7 +115,7 @@ class ZarrEngine:
         """Starts a graph, and returns the wait for its result. If a worker dies under it, it is made anew."""
         if not self._client:
             # With a pool of its own, no task is still writing when an error comes back.
-            with _native_pools().limit(limits=1), ThreadPoolExecutor(dask.system.CPU_COUNT) as pool:
+            with _native_pools().limit(limits=1), ThreadPoolExecutor(core_count()) as pool:
                 result = make_graph().compute(scheduler="threads", pool=pool)
             return lambda: result
 
@@ -196,9 +197,9 @@ def check_scratch(place: Location, needed: float, client: Any) -> None:
     if client and (first := list(client.nthreads())[:1]):
         probe = place / f"probe-{uuid.uuid4().hex}"
         for is_new in _on_workers(client, _write_probe, probe, workers=first).values():
-            seen = _on_workers(client, probe.read, "here")
+            seen = _on_workers(client, _sees_probe, probe)
             _on_workers(client, _remove, probe, is_new, workers=first)
-            for worker in (worker for worker, content in seen.items() if content is None):
+            for worker in (worker for worker, sees in seen.items() if not sees):
                 raise InputError(
                     f"worker {worker} does not see {place}. Set `scratch` to a path or URL that all share."
                 )
@@ -223,6 +224,11 @@ def _write_probe(probe: Location) -> bool:
             f"the workers cannot write to {probe} ({error}). Set `scratch` to a place that they share."
         ) from None
     return is_new
+
+
+async def _sees_probe(probe: Location) -> bool:
+    """In a thread, so that the worker stays responsive during the wait."""
+    return await asyncio.to_thread(probe.appears, "here")
 
 
 def _free_bytes(place: Location) -> float:
