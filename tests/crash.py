@@ -1,6 +1,6 @@
 """SIGKILL at seeded moments must lose nothing that was saved, and damage nothing.
 
-usage: python tests/crash.py ROUNDS
+usage: python tests/crash.py ROUNDS [TRIALS_PER_TASK]
 """
 
 import contextlib
@@ -46,9 +46,9 @@ def saved_trials(store):
 class Rounds:
     """Keeps one cluster, and replaces only what a round has killed."""
 
-    def __init__(self):
+    def __init__(self, per_task):
         table = f"[method.scripted]\npause = 0.02\njournal = '{Path('journal').resolve()}'\nlevel = "
-        common = {"image": ["spikes:3"], "method": ["scripted"]}
+        common = {"image": ["spikes:3"], "method": ["scripted"], "trials_per_task": per_task}
         self.small = write_sweep(table + "1", "small.toml", seed=15, ratio=[1], **common)
         self.large = write_sweep(table + "[0, 1]", "large.toml", seed=25, ratio=[0.5, 1], **common)
         self._start_cluster()
@@ -102,8 +102,8 @@ class Rounds:
         return f"{victim} at {'write' if in_write else 'trial'} {moment}{', extending' * extending}: {len(saved)} saved"
 
 
-def play_rounds(seeds):
-    rounds = Rounds()
+def play_rounds(seeds, per_task=1):
+    rounds = Rounds(per_task)
     try:
         for seed in seeds:
             print(f"round {seed}: {rounds.play(seed)}", flush=True)
@@ -113,5 +113,5 @@ def play_rounds(seeds):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        play_rounds(range(int(sys.argv[1])))
+        play_rounds(range(int(sys.argv[1])), *map(int, sys.argv[2:]))
     print("every round passed")

@@ -22,9 +22,9 @@ def start_submit(*arguments, prelude="", **options):
 
 
 class Cluster:
-    def __init__(self, *common):
+    def __init__(self, *common, pythons=None):
         self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-        self._common, self._processes = common, []
+        self._common, self._pythons, self._processes = common, pythons or {}, []
         self.file = Path(self._folder.name, "scheduler.json")
         self.scheduler = self._start("scheduler", "--port", 0, "--dashboard-address", "127.0.0.1:0")
         wait_for(lambda: self.file.exists() and self.file.read_text().endswith("}"))
@@ -37,7 +37,7 @@ class Cluster:
     def _start(self, role, *arguments):
         words = [role, "--host", "127.0.0.1", "--scheduler-file", self.file, *self._common, *arguments]
         process = subprocess.Popen(
-            [sys.executable, "-m", "dask", *map(str, words)],
+            [self._pythons.get(role, sys.executable), "-m", "dask", *map(str, words)],
             env=ENVIRONMENT,
             cwd=self._folder.name,
             stderr=subprocess.DEVNULL,

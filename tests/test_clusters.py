@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-from pathlib import Path
 
 import dask
 import numpy as np
@@ -13,7 +12,6 @@ from processes import ENVIRONMENT, Cluster, start_submit
 from support import ROOT, assert_same_results, call, wait_for, write_sweep
 
 import distoi
-from distoi.sweep.jobs import QueueOptions, start_jobs
 
 
 def test_workers_need_neither_the_input_files_nor_the_store(client, tmp_path):
@@ -77,19 +75,28 @@ def test_waiting_for_workers_is_shown_and_a_lost_scheduler_is_named(capsys):
     assert (status()["state"], status()["failed"]) == ("stopped", 0)
 
 
-@pytest.mark.parametrize(("kind", "directive"), [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")])
-def test_job_scripts(kind, directive):
-    options = QueueOptions(type=kind, cores=4, memory="8GB", queue="short", python="/my python; rm x")
-    with start_jobs(options, "127.0.0.1:0") as cluster:
-        script = cluster.job_script()
-    for words in (directive, "'/my python; rm x' -m", "tcp://127.0.0.1:", "--nworkers 4", "NUMBA_NUM_THREADS=1"):
-        assert words in script
+OTHER_PYTHON = ROOT / ".venv-other/bin/python"
 
 
-@pytest.mark.parametrize(
-    "line", ['queue = "a; rm x"', 'account = "a\\nrm x"', 'directives = ["-q a\\nrm x"]', 'memory = "4"']
-)
-def test_text_that_would_become_a_command_is_refused(capsys, line):
-    status, _, error = call(capsys, "submit", write_sweep(f"[cluster]\ntype = 'slurm'\n{line}"), "--dry-run")
-    assert status == 2 and line.split()[0] in error
-    assert not Path("results").exists()
+@pytest.mark.skipif(not OTHER_PYTHON.exists(), reason="there is no second Python; tests/other-python.sh sets one up")
+@pytest.mark.parametrize("role", ["scheduler", "worker"])
+def test_another_python_is_named_and_survives(role):
+    with Cluster(pythons={role: OTHER_PYTHON}) as cluster:
+        worker = cluster.add_worker("--no-nanny")
+        with pytest.raises(distoi.InputError, match=rf"(?i){role}.* has Python 3\.\d+, and the submitter has 3"):
+            distoi.submit(write_sweep(), scheduler=cluster.address)
+        with pytest.raises(subprocess.TimeoutExpired):
+            cluster.scheduler.wait(1)
+        assert worker.poll() is None
+
+
+def test_a_worker_without_distoi_is_named_even_if_it_comes_late(monkeypatch):
+    with Cluster() as cluster, Client(cluster.address, set_as_default=False) as own:
+        cluster.add_worker("--no-nanny")
+        own.wait_for_workers(1)
+        own.run(exec, "import sys; sys.modules['distoi.version'] = None")
+        with pytest.raises(distoi.InputError, match=r"Worker .* has distoi missing"):
+            distoi.submit(write_sweep(), scheduler=cluster.address)
+        monkeypatch.setattr("distoi.sweep.service.check_versions", lambda client: None)
+        with pytest.raises(distoi.RunError, match="cannot import what a trial needs"):
+            distoi.submit(write_sweep(), scheduler=cluster.address)

@@ -1,5 +1,8 @@
+import pytest
 from crash import play_rounds
 
 
-def test_sigkill_to_each_kind_of_process_loses_nothing():
-    play_rounds(range(5))
+@pytest.mark.slow
+@pytest.mark.parametrize(("per_task", "seeds"), [(1, range(4)), (4, range(4, 8))])
+def test_sigkill_to_each_kind_of_process_loses_nothing(per_task, seeds):
+    play_rounds(seeds, per_task)

@@ -47,8 +47,8 @@ def test_a_detached_run_from_start_to_cancel(status, capsys):
     sockets = [socket for process in processes for socket in process.net_connections() if socket.status == "LISTEN"]
     assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
 
-    now = wait_for(lambda: (now := status())["done"] > 10 and now["rate"] and now)
-    assert now["running"] and now["seconds_left"] > 0 and now["total"] == 100_003
+    now = wait_for(lambda: (now := status())["done"] > 10 and now["seconds_left"] and now)
+    assert now["running"] and now["rate"] > 0 and now["total"] == 100_003
     assert distoi.open_results(STORE).snr.count() >= now["done"]
     code, _, error = call(capsys, "submit", sweep)
     assert code == 2 and "in use by process" in error

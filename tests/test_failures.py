@@ -31,9 +31,11 @@ def test_a_trial_that_raises_is_recorded_grouped_and_retried(client, capsys):
     assert retried.seconds.sel(seed=[0, 2]).equals(results.seconds.sel(seed=[0, 2]))
 
 
-def test_killers_and_overrunners_are_blamed_and_their_neighbours_are_not():
+@pytest.mark.parametrize("per_task", [pytest.param(1, marks=pytest.mark.slow), 4])
+def test_killers_and_overrunners_are_blamed_and_their_neighbours_are_not(per_task):
     tables = "".join(f"[method.{fault}]\nuse = 'scripted'\nfault = '{fault}'\n" for fault in ("die", "hang", "loop"))
-    submitter = start_submit(write_sweep(tables, method=["die", "hang", "loop"], seed=8, timeout=1), "--workers", 2)
+    sweep = write_sweep(tables, method=["die", "hang", "loop"], seed=8, timeout=1, trials_per_task=per_task)
+    submitter = start_submit(sweep, "--workers", 2)
     output = submitter.communicate(timeout=200)[0]
     assert submitter.returncode == 1 and "Traceback" not in output, output
     results = distoi.open_results("results/sweep.zarr").squeeze()

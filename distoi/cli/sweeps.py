@@ -55,7 +55,10 @@ def submit(
     if dry_run:
         from distoi.sweep.summary import describe_plan
 
-        print(f"{describe_plan(submission.plan, submission.target.worker_memory)}\nResults go to {submission.store}")
+        print(describe_plan(submission.plan, submission.target.worker_memory))
+        if jobs := submission.target.jobs:
+            print(jobs.describe())
+        print(f"Results go to {submission.store}")
     elif detach:
         from distoi.sweep.detach import detach as run_detached
 

@@ -19,8 +19,11 @@ from distributed import Client
 
 from distoi.cores import core_count
 from distoi.errors import InputError, RunError
-from distoi.sweep.fleet import Fleet
-from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions, check_queue, start_jobs
+from distoi.sweep.fleet import FixedSupply, Fleet, Supplier
+from distoi.sweep.job_pool import job_pool
+from distoi.sweep.job_script import check_queue, start_scheduler
+from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions
+from distoi.sweep.versions import check_versions
 
 DEFAULT_DASHBOARD = f"{LOOPBACK}:8787"
 _CONNECT_SECONDS = 10
@@ -76,13 +79,14 @@ class Target:
 
 
 @contextlib.contextmanager
-def connect(target: Target) -> Iterator[Client]:
+def connect(target: Target) -> Iterator[Fleet]:
     """Whatever is started here is also shut down here."""
     if target.client:
-        yield target.client
+        yield Fleet(target.client, FixedSupply())
         return
     with contextlib.ExitStack() as stack:
         stack.enter_context(_quiet_dask())
+        supplier: Supplier = FixedSupply()
         if target.address:
             client = _join(target.address)
         else:
@@ -90,9 +94,11 @@ def connect(target: Target) -> Iterator[Client]:
             stack.enter_context(_script_hidden_from_workers())
             cluster = _start(target)
             stack.callback(_close, cluster)
+            if target.jobs:
+                supplier = stack.enter_context(job_pool(cluster, target.jobs))
             client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
-        yield client
+        yield Fleet(client, supplier)
 
 
 @contextlib.contextmanager
@@ -100,14 +106,14 @@ def checked_client(address: str) -> Iterator[Client]:
     """A client on a running scheduler, once it has workers with this distoi."""
     target = Target(scheduler=address)
     target.check()
-    with connect(target) as client:
-        if not client.nthreads():
+    with connect(target) as fleet:
+        if not fleet.client.nthreads():
+            check_versions(fleet.client)
             print(f"Waiting for workers at {address}", flush=True)
-            client.wait_for_workers(1)
-        fleet = Fleet(client)
-        fleet.check_versions()
+            fleet.client.wait_for_workers(1)
+        check_versions(fleet.client)
         try:
-            yield client
+            yield fleet.client
         except distributed.KilledWorker:
             raise RunError("Workers kept dying under this solve. Give them more memory.") from None
         except Exception:
@@ -131,7 +137,7 @@ def _start(target: Target) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"), _interrupts_kept_from_workers():
             if target.jobs:
-                return start_jobs(target.jobs, target.dashboard)
+                return start_scheduler(target.jobs, target.dashboard)
             return distributed.LocalCluster(
                 n_workers=target.workers or core_count(),
                 threads_per_worker=1,

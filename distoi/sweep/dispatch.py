@@ -1,163 +1,221 @@
-"""Trials in flight on a Dask cluster: a bounded window of them, and a quarantine for suspects.
-
-When a worker dies, Dask blames every task that it held. Those become suspects, and run again after
-the others, each alone on a worker. Only one that then loses two workers is recorded as the cause.
-"""
+"""Trials in flight on a Dask cluster: a bounded window of tasks, and fetching their results."""
 
 import contextlib
 import itertools
-from collections import Counter, deque
-from collections.abc import Iterable
+import math
+import pickle
+import time
+from dataclasses import dataclass, field
+from typing import Any
 
 from distributed import Future, KilledWorker
 
 from distoi.errors import RunError, describe_bytes
-from distoi.sweep.fleet import Fleet
-from distoi.sweep.guard import Order, run_on_worker
-from distoi.sweep.plan import Job
+from distoi.sweep.bundling import Bundler
+from distoi.sweep.fleet import Fleet, Worker
+from distoi.sweep.guard import finished_so_far, pack
+from distoi.sweep.losses import Loss, Losses
+from distoi.sweep.plan import PendingTrial
 from distoi.sweep.trial import Record
-from distoi.version import fingerprint
 
+# The window has this many slots. A task of one trial takes one, or its share of the window's bytes.
 _WINDOW_BASE, _WINDOW_PER_THREAD = 512, 16
 _WINDOW_BYTES = 100e6
-# One loss could be the queue's wall time.
-_LOSSES_TO_BLAME = 2
+_SLOTS_PER_BUNDLE = 8
 _GATHER_SECONDS, _LONGEST_GATHER_SECONDS = 5.0, 1000.0
+
+Ended = list[tuple[PendingTrial, Record]]
+
+
+@dataclass(eq=False)
+class _Task:
+    trials: list[PendingTrial]
+    patience: float = math.inf
+    slots: float = 1.0
+    #: The only workers that may run it, if not all may.
+    workers: list[str] | None = None
+    alone_on: Worker | None = None
+    sent: float = field(default_factory=time.monotonic)
 
 
 class Dispatcher:
-    def __init__(self, fleet: Fleet, jobs: Iterable[Job], token: str) -> None:
+    def __init__(self, fleet: Fleet, waiting: Bundler, token: str) -> None:
         self._fleet, self._client, self._token = fleet, fleet.client, token
-        self._waiting = iter(jobs)
-        self._next = next(self._waiting, None)
-        self._flying: dict[Future, Job] = {}
-        self._suspects: deque[Job] = deque()
-        self._alone_on: dict[Future, str] = {}
-        self._restricted: dict[Future, list[str]] = {}
-        self._losses: Counter[Job] = Counter()
+        self._waiting = waiting
+        self.losses = Losses(fleet, waiting)
+        self._flying: dict[Future, _Task] = {}
         self._batches = itertools.count()
-        self._patience = _GATHER_SECONDS
+        self._gather_patience = _GATHER_SECONDS
 
     @property
     def busy(self) -> bool:
-        return bool(self._next or self._flying or self._suspects)
+        return bool(self._waiting or self._flying or self.losses)
+
+    @property
+    def trials_left(self) -> int:
+        return len(self._waiting) + len(self.losses) + sum(len(task.trials) for task in self._flying.values())
+
+    @property
+    def fresh_workers_wanted(self) -> int:
+        return sum(map(self.losses.needs_fresh_worker, self.losses.suspects)) if self._is_suspects_turn else 0
 
     @property
     def activity(self) -> str:
-        if self._suspects and not self._flying and self._large_enough(self._suspects[0]) == []:
-            return f"waiting for a worker that can hold {describe_bytes(self._suspects[0].cost.memory)}"
-        return "trying the trials of lost workers one by one" if self._alone_on else ""
+        if self.losses.suspects and not self._flying and self._able(self.losses.suspects[0].cost.memory) == []:
+            return f"waiting for a worker that can hold {describe_bytes(self.losses.suspects[0].cost.memory)}"
+        return "trying the trials of lost workers one by one" if self._flying and self._is_suspects_turn else ""
+
+    @property
+    def _is_suspects_turn(self) -> bool:
+        """Nothing else is left that could join a suspect on its worker."""
+        return not (self._waiting or self.losses.may_return) and all(task.alone_on for task in self._flying.values())
 
     def launch(self) -> None:
-        if self._next:
-            self._fill_window(self._next)
-        elif self._suspects and len(self._flying) == len(self._alone_on):
+        if self._waiting and self._fleet.workers:
+            self._fill_window()
+        elif self.losses.suspects and self._is_suspects_turn and self._placements():
             self._fleet.refresh(now=True)  # a suspect sent to a worker that is gone would be blamed for it
-            for address in self._fleet.workers.keys() - self._alone_on.values():
-                if self._suspects and self._fleet.workers[address].holds(self._suspects[0].cost.memory):
-                    (future,) = self._submit([self._suspects.popleft()], [address])
-                    self._alone_on[future] = address
+            for trial, worker in self._placements():
+                self.losses.suspects.remove(trial)
+                self._submit([_Task([trial], workers=[worker.address], alone_on=worker)])
 
-    def _fill_window(self, first: Job) -> None:
-        threads, problem = self._fleet.threads, first.trial.problem
-        payload = 16 * problem.shape[0] * problem.shape[1] + 100 * problem.measurements
-        window = min(_WINDOW_BASE + _WINDOW_PER_THREAD * threads, max(int(_WINDOW_BYTES / payload), 2 * threads + 1))
-        room = window - len(self._flying)
-        if room < max(window // 4, 1):  # a batch costs the scheduler less than its tasks one by one
+    def _placements(self) -> list[tuple[PendingTrial, Worker]]:
+        """A suspect for each idle worker that suits one."""
+        taken = {task.alone_on for task in self._flying.values()}
+        idle = [worker for worker in self._fleet.workers.values() if worker not in taken]
+        fresh, pairs = [worker for worker in idle if self._fleet.supplier.is_fresh(worker)], []
+        for trial in itertools.takewhile(lambda _: idle, self.losses.suspects):
+            choices = fresh if self.losses.needs_fresh_worker(trial) else idle
+            if worker := next((one for one in choices if one not in taken and one.holds(trial.cost.memory)), None):
+                pairs.append((trial, worker))
+                taken.add(worker)
+                idle.remove(worker)
+        return pairs
+
+    def _fill_window(self) -> None:
+        threads = self._fleet.threads
+        window = _WINDOW_BASE + _WINDOW_PER_THREAD * threads
+        room, tasks = window - sum(task.slots for task in self._flying.values()), []
+        if room < window / 4:  # a batch costs the scheduler less than its tasks one by one
             return
-        jobs = [first, *itertools.islice(self._waiting, room - 1)]
-        self._next = next(self._waiting, None)
-        for (_, workers), alike in itertools.groupby(jobs, lambda job: (job.cost.seconds, self._large_enough(job))):
-            if workers == []:  # the large workers are away, so these wait with the suspects
-                self._suspects.extend(alike)
-            else:
-                self._submit(list(alike), workers)
+        while self._waiting and room > 0:
+            trials, patience = self._waiting.take(threads)
+            least = _SLOTS_PER_BUNDLE if len(trials) > 1 or self._waiting.is_probe(trials[0]) else 1
+            payload = len(trials) * trials[0].result_bytes + 100 * trials[0].case.problem.measurements
+            slots = min(max(least, window * payload / _WINDOW_BYTES), window / (2 * threads + 1))
+            tasks.append(_Task(trials, patience, slots))
+            room -= slots
 
-    def _large_enough(self, job: Job) -> list[str] | None:
-        """None where any worker will do."""
+        def needs(task: _Task) -> tuple[float, float]:
+            return task.trials[0].cost.seconds, max(trial.cost.memory for trial in task.trials)
+
+        for (_, memory), group in itertools.groupby(tasks, needs):
+            alike, workers = list(group), self._able(memory)
+            for task in alike:
+                task.workers = workers
+            if workers == []:  # the large workers are away, so these wait with the suspects
+                self.losses.suspects.extend(trial for task in alike for trial in task.trials)
+            else:
+                self._submit(alike)
+
+    def _able(self, memory: float) -> list[str] | None:
+        """The workers that can hold so much. None where any will do."""
         workers = self._fleet.workers
-        able = [address for address, worker in workers.items() if worker.holds(job.cost.memory)]
+        able = [address for address, worker in workers.items() if worker.holds(memory)]
         return able if len(able) < len(workers) else None
 
-    def _submit(self, jobs: list[Job], workers: list[str] | None) -> list[Future]:
+    def _submit(self, tasks: list[_Task]) -> None:
         batch = next(self._batches)
         futures = self._client.map(
-            run_on_worker,
-            [Order(job.trial, job.cost.memory, job.timeout, fingerprint()) for job in jobs],
-            key=[f"{job.name}-{self._token}.{batch}" for job in jobs],
+            pickle.loads,
+            [pack(task.trials, task.patience) for task in tasks],
+            key=[f"{_name(task.trials)}-{self._token}.{batch}" for task in tasks],
             priority=-batch,
-            workers=workers,
+            workers=tasks[0].workers,
         )
-        self._flying.update(zip(futures, jobs, strict=True))
-        if workers:
-            self._restricted.update(dict.fromkeys(futures, workers))
-        return futures
+        self._flying.update(zip(futures, tasks, strict=True))
 
-    def collect(self) -> list[tuple[Job, Record]]:
+    def collect(self) -> Ended:
         """The trials that have ended since the last call."""
-        ended = self.gather()
+        ended = self._gather()
         self._fleet.check_connection()  # a lost scheduler cancels every future, through no trial's fault
-        for future in [future for future in self._flying if self._has_failed(future)]:
-            was_alone = future in self._alone_on
-            error = future.exception() if future.status == "error" else None
-            job = self._release(future)
-            if isinstance(error, RunError):
-                raise error
-            if isinstance(error, ImportError):
-                raise RunError(f"A worker cannot import what a trial needs ({error}). Install the same distoi there")
-            self._losses[job] += was_alone
-            if self._losses[job] < _LOSSES_TO_BLAME:
-                self._suspects.append(job)
-            elif error is None or isinstance(error, KilledWorker):
-                ended.append((job, _failure("KilledWorker: its worker died twice while it ran alone (out of memory?)")))
-            else:
-                ended.append((job, _failure(f"{type(error).__name__}: {error}")))
+        for future in [future for future, task in self._flying.items() if self._is_lost(future, task)]:
+            self.losses.add(self._loss(future))
+        return ended + self.losses.settle()
+
+    def salvage(self) -> Ended:
+        """Every trial that has finished, those of unfinished bundles too, for a run that is stopping."""
+        partial: dict[str, bytes] = {}
+        if any(len(task.trials) > 1 for task in self._flying.values()):
+            with contextlib.suppress(Exception):
+                answers = self._client.sync(self._ask_for_finished, callback_timeout=_GATHER_SECONDS)
+                partial = {key: records for answer in answers.values() for key, records in answer.items()}
+        ended = self._gather()
+        for future, task in self._flying.items():
+            if future.key in partial:
+                ended += zip(task.trials, pickle.loads(partial[future.key]), strict=False)
         return ended
 
-    def gather(self) -> list[tuple[Job, Record]]:
-        """The results that are ready."""
-        ready = [future for future in self._flying if future.status == "finished"]
-        if not ready:
-            return []
-        try:
-            # A result can be lost with its worker, and an unlimited gather would wait for it to be redone.
-            records = self._client.sync(self._fetch, ready, callback_timeout=self._patience)
-        except Exception as error:
-            if all(future.status == "finished" for future in ready):
-                self._patience *= 2  # nothing was lost: the link is slow
-            if self._patience > _LONGEST_GATHER_SECONDS:
-                raise RunError(f"Finished results cannot be fetched from the workers ({error!r})") from None
-            return []
-        self._patience = max(self._patience / 2, _GATHER_SECONDS)
-        if stuck := [future for future, record in zip(ready, records, strict=True) if record.stuck]:
-            self._restart_holders(stuck)
-        return [(self._release(future), record) for future, record in zip(ready, records, strict=True)]
-
-    async def _fetch(self, futures: list[Future]) -> list[Record]:
-        return await self._client.gather(futures, asynchronous=True)
+    async def _ask_for_finished(self) -> dict[str, dict[str, bytes]]:
+        return await self._client.run(finished_so_far, self._token, on_error="ignore")
 
     def cancel(self) -> None:
         for future in list(self._flying):
             self._release(future)
 
-    def _has_failed(self, future: Future) -> bool:
+    def _gather(self) -> Ended:
+        ready = [future for future in self._flying if future.status == "finished"]
+        if not ready:
+            return []
+        try:
+            # A result can be lost with its worker, and an unlimited gather would wait for it to be redone.
+            results = self._client.sync(self._fetch, ready, callback_timeout=self._gather_patience)
+        except Exception as error:
+            if all(future.status == "finished" for future in ready):
+                self._gather_patience *= 2  # nothing was lost: the link is slow
+            if self._gather_patience > _LONGEST_GATHER_SECONDS:
+                raise RunError(f"Finished results cannot be fetched from the workers ({error!r})") from None
+            return []
+        self._gather_patience = max(self._gather_patience / 2, _GATHER_SECONDS)
+        ended: Ended = []
+        for future, records in zip(ready, map(pickle.loads, results), strict=True):
+            if records[-1].stuck:  # code that ignores its time limit ends only with its process
+                with contextlib.suppress(Exception):
+                    self._fleet.restart(self._client.who_has([future])[future.key])
+            trials = self._release(future).trials
+            ended += zip(trials, records, strict=False)
+            self._waiting.put_back(trials[len(records) :])
+        return ended
+
+    async def _fetch(self, futures: list[Future]) -> list[bytes]:
+        return await self._client.gather(futures, asynchronous=True)
+
+    def _is_lost(self, future: Future, task: _Task) -> bool:
         if future.status in ("error", "cancelled"):
             return True
-        allowed = self._restricted.get(future)
-        return allowed is not None and self._fleet.workers.keys().isdisjoint(allowed)
+        return task.workers is not None and self._fleet.workers.keys().isdisjoint(task.workers)
 
-    def _release(self, future: Future) -> Job:
-        self._alone_on.pop(future, None)
-        self._restricted.pop(future, None)
+    def _loss(self, future: Future) -> Loss:
+        error = future.exception() if future.status == "error" else None
+        task = self._release(future)
+        was_alone = task.alone_on is not None
+        if isinstance(error, RunError):
+            raise error
+        if isinstance(error, ImportError):
+            raise RunError(f"A worker cannot import what a trial needs ({error}). Install the same distoi there")
+        if isinstance(error, KilledWorker):
+            last: Any = error.last_worker
+            worker = Worker(last.address, str(last.name), last.nanny, last.nthreads, last.memory_limit)
+            return Loss(task.trials, was_alone, worker, last.executing.get(future.key, 0.0))
+        if error is None:
+            return Loss(task.trials, was_alone, task.alone_on, time.monotonic() - task.sent)
+        return Loss(task.trials, was_alone, error=f"{type(error).__name__}: {error}")
+
+    def _release(self, future: Future) -> _Task:
         future.release()
         return self._flying.pop(future)
 
-    def _restart_holders(self, futures: list[Future]) -> None:
-        """Code that ignores its time limit ends only with its process."""
-        with contextlib.suppress(Exception):  # a worker without a nanny cannot be restarted
-            holders = {address for addresses in self._client.who_has(futures).values() for address in addresses}
-            self._client.restart_workers(list(holders), timeout=30, raise_for_error=False)
 
-
-def _failure(error: str) -> Record:
-    return Record({"error": error, "version": fingerprint()})
+def _name(trials: list[PendingTrial]) -> str:
+    """The dashboard shows this, and colours the task by what stands before the bracket."""
+    return trials[0].name if len(trials) == 1 else f"{trials[0].name[:-1]} and {len(trials) - 1} more]"

@@ -1,45 +1,102 @@
-"""The workers of a cluster as a run sees them: who is there, how large, and with which distoi."""
+"""The workers of a cluster as a run sees them: who is there, how large, and why one has gone."""
 
 import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from enum import Enum, auto
+from typing import Any, Protocol
 
 from distributed import Client
 
-from distoi.errors import InputError, RunError
+from distoi.errors import RunError
 from distoi.sweep.plan import usable_memory
-from distoi.version import fingerprint
 
-_REFRESH_SECONDS = 0.5
+# Listing the workers may take a twentieth of the time, within these bounds on the gap.
+_SHORTEST_REFRESH_GAP, _LONGEST_REFRESH_GAP = 0.5, 5.0
 _ANSWER_SECONDS = 120
+# A nanny starts a new worker within this time, even from a slow disk.
+_REVIVAL_SECONDS = 30.0
 _LOST = "The connection to the scheduler was lost"
 
 
 @dataclass(frozen=True)
 class Worker:
+    address: str
+    name: str
+    #: The address of the process that restarts it, if there is one.
+    nanny: str | None
     threads: int
     memory: float
 
     def holds(self, needed: float) -> bool:
         return needed <= usable_memory(self.memory)
 
+    @property
+    def seat(self) -> tuple[str | None, str]:
+        """The same for a worker and for the one that its nanny starts in its place."""
+        return self.nanny, "" if self.name == self.address else self.name
 
-def mismatch(who: str, found: str, wanted: str) -> str:
-    return f"{who} has distoi {found}, and the submitter has {wanted}. Install the same distoi there"
+
+class Fate(Enum):
+    """Why a worker has gone."""
+
+    NOT_YET_KNOWN = auto()
+    #: Its process died alone, so what it was running may be the cause.
+    CRASHED = auto()
+    #: Its whole job or machine went, which is no fault of a trial.
+    TAKEN_AWAY = auto()
+    RESTARTED_BY_US = auto()
+
+
+class Supplier(Protocol):
+    """What starts and ends a cluster's workers during a run."""
+
+    @property
+    def activity(self) -> str:
+        """What it is waiting for, if anything."""
+
+    def want(self, workers: int, fresh: int) -> None:
+        """Ask for so many workers, of which so many have their whole time ahead. Raises if none can be had."""
+
+    def is_fresh(self, worker: Worker) -> bool: ...
+
+    def has_ended(self, worker: Worker) -> bool:
+        """Whether the worker's job is known to be over."""
+
+    def overran(self, worker: Worker, seconds: float) -> str:
+        """Why a trial that ran for so long on this worker, until it went, can never finish. Empty if it may."""
+
+
+class FixedSupply:
+    """Workers that somebody else looks after."""
+
+    activity = ""
+
+    def want(self, workers: int, fresh: int) -> None:
+        """There is nobody to ask."""
+
+    def is_fresh(self, worker: Worker) -> bool:
+        return True
+
+    def has_ended(self, worker: Worker) -> bool:
+        return False
+
+    def overran(self, worker: Worker, seconds: float) -> str:
+        return ""
 
 
 class Fleet:
-    def __init__(self, client: Client) -> None:
-        self.client = client
+    def __init__(self, client: Client, supplier: Supplier) -> None:
+        self.client, self.supplier = client, supplier
         self.workers: dict[str, Worker] = {}
-        self._refreshed = -math.inf
-
-    @property
-    def threads(self) -> int:
-        return sum(worker.threads for worker in self.workers.values())
+        self.threads = 0
+        #: How many workers have crashed, and for how many seconds there was none at all.
+        self.crashes, self.seconds_without_workers = 0, 0.0
+        self._refreshed, self._gap = time.monotonic(), 0.0
+        self._seats: dict[tuple[str | None, str], list[str]] = {}
+        self._restarted: set[str] = set()
 
     @property
     def memory(self) -> float:
@@ -59,27 +116,46 @@ class Fleet:
 
     def refresh(self, now: bool = False) -> None:
         self.check_connection()
-        if now or time.monotonic() - self._refreshed > _REFRESH_SECONDS:
-            found = self.ask(self.client.scheduler.identity, n_workers=-1)["workers"]
-            self.workers = {
-                address: Worker(info["nthreads"], info["memory_limit"] or math.inf) for address, info in found.items()
-            }
-            self._refreshed = time.monotonic()
+        started = time.monotonic()
+        if not now and started - self._refreshed < self._gap:
+            return
+        found, before = self.ask(self.client.scheduler.identity, n_workers=-1)["workers"], self.workers
+        self.workers = {
+            address: Worker(
+                address, str(info["name"]), info["nanny"], info["nthreads"], info["memory_limit"] or math.inf
+            )
+            for address, info in found.items()
+        }
+        self.threads = sum(worker.threads for worker in self.workers.values())
+        for address in self.workers.keys() - before.keys():
+            self._seat(self.workers[address])
+        self.crashes += sum(not before[address].nanny for address in before.keys() - self.workers.keys())
+        self.seconds_without_workers += 0 if before else started - self._refreshed
+        self._refreshed = time.monotonic()
+        self._gap = min(max(20 * (self._refreshed - started), _SHORTEST_REFRESH_GAP), _LONGEST_REFRESH_GAP)
 
-    def check_versions(self) -> None:
-        """The scheduler unpacks tasks, so it needs the same distoi as the workers."""
+    def fate(self, worker: Worker, gone_at: float) -> Fate:
+        """A trial can kill its own process but not the nanny, so a worker that is replaced has crashed."""
+        if worker.address in self._restarted:
+            return Fate.RESTARTED_BY_US
+        if not worker.nanny or self._seat(worker)[-1] != worker.address:
+            return Fate.CRASHED
+        if self.supplier.has_ended(worker) or time.monotonic() - gone_at > _REVIVAL_SECONDS:
+            return Fate.TAKEN_AWAY
+        return Fate.NOT_YET_KNOWN
 
-        def installed() -> str:  # nested, so that it is sent whole to a process that may lack distoi
-            try:
-                from distoi.version import fingerprint
+    def restart(self, addresses: Iterable[str]) -> None:
+        addresses = list(addresses)
+        self._restarted.update(addresses)
+        with contextlib.suppress(Exception):  # a worker without a nanny cannot be restarted
+            self.client.restart_workers(addresses, timeout=30, raise_for_error=False)
 
-                return fingerprint()
-            except ImportError:
-                return "missing"
-
-        found = {"The scheduler": self.client.run_on_scheduler(installed)}
-        with contextlib.suppress(OSError):  # a worker left meanwhile; every trial checks again
-            found |= {f"Worker {at}": has for at, has in self.client.run(installed, on_error="ignore").items()}
-        for who, has in found.items():
-            if has != fingerprint():
-                raise InputError(f"{mismatch(who, has, fingerprint())}.")
+    def _seat(self, worker: Worker) -> list[str]:
+        """The workers that its nanny has had, in order."""
+        if not worker.nanny:
+            return [worker.address]
+        line = self._seats.setdefault(worker.seat, [])
+        if worker.address not in line:
+            self.crashes += bool(line) and line[-1] not in self._restarted
+            line.append(worker.address)
+        return line

@@ -1,14 +1,13 @@
 """The [cluster] table: workers started as SLURM or PBS jobs."""
 
-import shlex
-import shutil
-import sys
-from pathlib import Path
+import datetime
+import math
+import re
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from distoi.errors import InputError
+from distoi.errors import InputError, counted, describe_bytes, duration
 from distoi.options import Options
 
 LOOPBACK = "127.0.0.1"
@@ -30,13 +29,22 @@ def parse_memory(text: str) -> int:
     return size
 
 
+def parse_walltime(text: Any) -> float:
+    """Seconds, read as SLURM does whatever the queue: M, M:S, H:M:S, D-H, D-H:M or D-H:M:S. 0 is no limit."""
+    if not isinstance(text, str) or not (match := re.fullmatch(r"(?:(\d{1,9})-)?(\d{1,9}(?::\d\d){0,2})", text)):
+        raise InputError('give hours, minutes and seconds, as in "02:00:00", or with days, as in "1-12:00:00"')
+    numbers = list(map(int, match[2].split(":")))
+    units = (3600, 60, 1) if match[1] or len(numbers) == 3 else (60, 1)
+    return 86400 * int(match[1] or 0) + sum(map(math.prod, zip(numbers, units, strict=False))) or math.inf
+
+
 class QueueOptions(Options):
     verbatim: ClassVar = frozenset({"queue", "account", "interface", "host", "python", "logs"})
 
     type: Literal["slurm", "pbs"]
     cores: Annotated[int, Field(ge=1, le=4096)] = 1
     memory: str = "4GB"
-    walltime: Annotated[str, Field(pattern=r"^(\d+-)?\d+(:\d\d){0,2}$")] = "01:00:00"
+    walltime: str = "01:00:00"
     queue: Word = ""
     account: Word = ""
     min_jobs: Annotated[int, Field(ge=1)] = 1
@@ -47,7 +55,16 @@ class QueueOptions(Options):
     python: str = ""
     logs: Word = "results/logs"
     directives: list[Annotated[str, Field(pattern=r"^-[^\n\r]*$")]] = []
+    skip_directives: list[Annotated[str, Field(pattern=r"^-.+$")]] = []
     prologue: list[str] = []
+
+    @field_validator("walltime", mode="before")
+    @classmethod
+    def _readable(cls, walltime: Any) -> str:
+        """TOML takes an unquoted 02:00:00 for a time of day, and 90 for a number."""
+        text = str(walltime) if isinstance(walltime, datetime.time | int) else walltime
+        parse_walltime(text)
+        return text
 
     @field_validator("memory")
     @classmethod
@@ -68,60 +85,16 @@ class QueueOptions(Options):
         return parse_memory(self.memory) // self.cores
 
     @property
+    def wall_seconds(self) -> float:
+        return parse_walltime(self.walltime)
+
+    def describe(self) -> str:
+        wall = "no wall time" if self.wall_seconds == math.inf else f"a wall time of {duration(self.wall_seconds)}"
+        return (
+            f"{self.type.upper()} jobs: {self.min_jobs} to {self.max_jobs}, each with {counted(self.cores, 'core')}, "
+            f"{describe_bytes(parse_memory(self.memory))} and {wall}"
+        )
+
+    @property
     def is_loopback(self) -> bool:
         return not self.interface and self.host in ("", LOOPBACK, "localhost")
-
-
-def cluster_class(options: QueueOptions) -> Any:
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError("[cluster] needs dask-jobqueue. Install it with `pip install dask-jobqueue`.") from None
-    return dask_jobqueue.SLURMCluster if options.type == "slurm" else dask_jobqueue.PBSCluster
-
-
-def check_queue(options: QueueOptions) -> None:
-    command = cluster_class(options).job_cls.submit_command
-    if shutil.which(command) is None:
-        raise InputError(f"[cluster]: `{command}` was not found. Submit from a login node, or run here with --workers.")
-
-
-def start_jobs(options: QueueOptions, dashboard: str) -> Any:
-    """A cluster with no jobs yet: one single-threaded worker for each core of a job."""
-    listen = {"interface": options.interface} if options.interface else {"host": options.host or LOOPBACK}
-    worker_arguments = ["--no-dashboard", *(["--host", LOOPBACK] if options.is_loopback else [])]
-    Path(options.logs).mkdir(parents=True, exist_ok=True)
-    return cluster_class(options)(
-        job_name="distoi",
-        cores=options.cores,
-        processes=options.cores,
-        memory=f"{parse_memory(options.memory)}B",
-        walltime=options.walltime,
-        queue=options.queue or None,
-        account=options.account or None,
-        interface=options.interface or None,
-        security=options.tls or None,
-        shared_temp_directory=options.logs if options.tls else None,
-        python=shlex.quote(options.python or sys.executable),
-        log_directory=options.logs,
-        job_extra_directives=options.directives,
-        job_script_prologue=[*options.prologue, *(f"export {name}=1" for name in ONE_THREAD)],
-        worker_extra_args=worker_arguments,
-        scheduler_options=listen | {"dashboard_address": dashboard},
-        silence_logs="critical",
-    )
-
-
-def submit_jobs(cluster: Any, options: QueueOptions) -> None:
-    """Submit the first jobs and wait for the queue's verdict, then let the load set their number."""
-
-    async def accepted() -> None:
-        cluster.scale(jobs=options.min_jobs)
-        await cluster
-
-    try:
-        cluster.sync(accepted)
-    except RuntimeError as error:
-        verdict = str(error).rpartition("stderr:")[2].strip()
-        raise InputError(f"[cluster]: the queue refused the job ({verdict}). Correct the table.") from None
-    cluster.adapt(minimum_jobs=options.min_jobs, maximum_jobs=options.max_jobs, interval="2s", wait_count=15)

@@ -1,6 +1,8 @@
 """A sweep's trials, with their inputs read and their costs forecast, before anything runs."""
 
 import itertools
+import sys
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,6 +39,8 @@ class Case:
     problem: Problem
     options: Options
     timeout: float
+    #: Trials in a Dask task, where the sweep file fixes that.
+    per_task: int | None
 
     def cost(self, limit: float) -> Cost:
         """On workers with this memory limit."""
@@ -45,15 +49,29 @@ class Case:
         return spread or method.cost(*size, self.options)
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Job:
+@dataclass(eq=False, slots=True)
+class PendingTrial:
     """A trial on its way through a run."""
 
-    trial: Trial
-    name: str
+    case: Case
+    seed: int
+    #: The values of the dimensions but for the seed, as words.
+    words: str
     cell: Cell
     cost: Cost
-    timeout: float
+    #: The most trials that may share its task. It falls when such a task is lost.
+    most_together: int = sys.maxsize
+
+    def runnable(self) -> Trial:
+        return Trial(self.case.problem, self.case.method, self.case.options, self.seed)
+
+    @property
+    def name(self) -> str:
+        return f"{self.case.label}-[{self.words} seed={self.seed}]"
+
+    @property
+    def result_bytes(self) -> int:
+        return 16 * self.case.problem.shape[0] * self.case.problem.shape[1] + 1000
 
 
 @dataclass(frozen=True)
@@ -112,7 +130,8 @@ def make_plan(sweep: Sweep) -> Plan:
                         {**values, **own, "method": label},
                         problem,
                         options,
-                        sweep.timeouts[label],
+                        sweep.terms[label].timeout,
+                        sweep.terms[label].per_task,
                     )
                     for values, problem in problems
                 ]
@@ -144,21 +163,27 @@ class Backlog:
     def __len__(self) -> int:
         return sum(len(seeds) for _, seeds in self.missing)
 
-    def seconds(self, limit: float) -> float:
-        return sum(case.cost(limit).seconds * len(seeds) for case, seeds in self.missing)
+    def forecasts(self, limit: float) -> dict[str, float]:
+        """Seconds on one core for each method's trials."""
+        seconds: defaultdict[str, float] = defaultdict(float)
+        for case, seeds in self.missing:
+            seconds[case.label] += case.cost(limit).seconds * len(seeds)
+        return seconds
 
-    def jobs(self, limit: float, spread: bool) -> Iterator[Job]:
-        """Those that are spread over all the workers, or those that are one task each."""
+    def trials(self, limit: float, spread: bool) -> tuple[Iterator[PendingTrial], int]:
+        """Those that are spread over all the workers, or those that need only one, and their number."""
         costed = [(case, case.cost(limit), seeds) for case, seeds in self.missing]
-        for case, cost, seeds in sorted(costed, key=lambda entry: -entry[1].seconds):
-            if bool(cost.scratch) != spread:
-                continue
-            shown = [name for name in self._stored.axes if self._stored.varies(case.label, name)]
-            words = " ".join(f"{name}={case.values[name]}" for name in shown if name not in ("seed", "method"))
-            for seed in map(int, seeds):
-                trial = Trial(case.problem, case.method, case.options, seed)
-                cell = self._cell(case, self._stored.positions["seed"][seed])
-                yield Job(trial, f"{case.label}-[{words} seed={seed}]", cell, cost, case.timeout)
+        chosen = sorted((one for one in costed if bool(one[1].scratch) == spread), key=lambda one: -one[1].seconds)
+        trials = itertools.chain.from_iterable(itertools.starmap(self._trials_of, chosen))
+        return trials, sum(len(seeds) for _, _, seeds in chosen)
+
+    def _trials_of(self, case: Case, cost: Cost, seeds: np.ndarray) -> Iterator[PendingTrial]:
+        axes, positions = list(self._stored.axes), self._stored.positions["seed"]
+        shown = [name for name in axes if self._stored.varies(case.label, name) and name not in ("seed", "method")]
+        words = " ".join(f"{name}={case.values[name]}" for name in shown)
+        cell, at = self._cell(case, 0), axes.index("seed")
+        for seed in map(int, seeds):
+            yield PendingTrial(case, seed, words, (*cell[:at], positions[seed], *cell[at + 1 :]), cost)
 
     def _cell(self, case: Case, seed_position: Any) -> Cell:
         def place(name: str) -> int | slice:

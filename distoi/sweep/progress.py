@@ -1,7 +1,6 @@
 """How far a run has come, and showing that on a terminal or in a log."""
 
 import contextlib
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,6 +8,8 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
+
+from distoi.errors import duration
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 60.0
 
@@ -34,13 +35,6 @@ class Progress:
         parts += [f"{self.rate:.3g} trials/s"] if self.rate else []
         parts += [f"{duration(self.seconds_left)} left"] if self.seconds_left else []
         return ", ".join(parts + ([self.activity] if self.activity else []))
-
-
-def duration(seconds: float) -> str:
-    minutes, rest = divmod(math.ceil(seconds), 60)
-    if minutes >= 60:
-        return f"{minutes // 60} h {minutes % 60} min"
-    return f"{minutes} min {rest} s" if minutes else f"{rest} s"
 
 
 @contextlib.contextmanager

@@ -1,17 +1,20 @@
 """The loop of a run: launch trials, collect them, save them in batches, and publish progress."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import asdict
 
-from distoi.errors import RunError
+from distoi.errors import RunError, duration
 from distoi.sweep.arrays import ResultArrays
-from distoi.sweep.dispatch import Dispatcher
+from distoi.sweep.bundling import Bundler
+from distoi.sweep.dispatch import Dispatcher, Ended
 from distoi.sweep.fleet import Fleet
 from distoi.sweep.lease import Lease
-from distoi.sweep.plan import Backlog, Cell, Job
-from distoi.sweep.progress import Progress, duration
+from distoi.sweep.pace import Pace
+from distoi.sweep.plan import Backlog, Cell
+from distoi.sweep.progress import Progress
 from distoi.sweep.spread import SpreadTrials
 from distoi.sweep.trial import Record
 
@@ -41,27 +44,27 @@ class Runner:
             self._watch()
 
     def run(self, arrays: ResultArrays, backlog: Backlog, scratch: str) -> None:
+        self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
-        dispatcher = Dispatcher(self._fleet, backlog.jobs(limit, spread=False), self._lease.token)
-        spread = SpreadTrials(self._fleet, backlog.jobs(limit, spread=True), scratch)
+        pace = Pace(backlog.forecasts(limit))
+        dispatcher = Dispatcher(self._fleet, Bundler(*backlog.trials(limit, spread=False), pace), self._lease.token)
+        spread = SpreadTrials(self._fleet, backlog.trials(limit, spread=True)[0], scratch)
         self._progress.started = True
-        started, count, seconds_ended, seconds_in_all = time.monotonic(), 0, 0.0, backlog.seconds(limit)
         try:
             while dispatcher.busy or spread.busy:
-                self._watch(spread.activity or dispatcher.activity)
+                # A spread trial has work for every worker that can be had.
+                wanted = sys.maxsize if spread.busy else dispatcher.trials_left
+                self._watch(spread.activity or dispatcher.activity, wanted, dispatcher.fresh_workers_wanted)
                 if not dispatcher.busy:
                     spread.alone.set()
                 dispatcher.launch()
                 time.sleep(_POLL_SECONDS)
                 if ended := dispatcher.collect() + spread.collect():
                     self._keep(ended)
-                    count += len(ended)
-                    seconds_ended += sum(job.cost.seconds for job, _ in ended)
-                    elapsed = time.monotonic() - started
-                    self._progress.rate = count / elapsed
-                    self._progress.seconds_left = elapsed * max(seconds_in_all / seconds_ended - 1, 0)
+                    self._time(ended, pace, wanted)
                 if time.monotonic() > self._next_save:
                     self._save(arrays)
+            dispatcher.losses.check_none_set_aside()
         except Exception:
             self._fleet.check_connection()  # the likeliest cause, and the clearest message
             raise
@@ -69,27 +72,38 @@ class Runner:
             spread.stop()
             with contextlib.suppress(Exception):
                 self._fleet.check_connection()
-                self._keep(dispatcher.gather() + spread.collect())
+                self._keep(dispatcher.salvage() + spread.collect())
             dispatcher.cancel()
             self._save(arrays)
             self._progress.seconds_left = None
             self._publish()
 
-    def _keep(self, ended: list[tuple[Job, Record]]) -> None:
+    def _keep(self, ended: Ended) -> None:
         failures = sum(record.failed for _, record in ended)
         self._progress.failed += failures
         self._progress.done += len(ended) - failures
-        self._unsaved += [(job.cell, record) for job, record in ended]
+        self._unsaved += [(trial.cell, record) for trial, record in ended]
 
-    def _watch(self, activity: str = "") -> None:
+    def _time(self, ended: Ended, pace: Pace, workers_wanted: int) -> None:
+        threads = self._fleet.threads
+        for trial, record in ended:
+            seconds = record.values.get("seconds")
+            pace.note(trial, seconds and seconds * (threads if trial.cost.scratch else 1))
+        pace.tick()
+        self._progress.rate, self._progress.seconds_left = pace.estimate(min(threads, workers_wanted))
+
+    def _watch(self, activity: str = "", workers_wanted: int = 0, fresh_wanted: int = 0) -> None:
         if self._lease.stop_reason:
             raise RunError(self._lease.stop_reason)
         self._fleet.refresh()
+        self._fleet.supplier.want(workers_wanted, fresh_wanted)
         self._progress.workers = len(self._fleet.workers)
         if self._fleet.workers:
-            self._last_had_workers, self._progress.activity = time.monotonic(), activity
+            self._last_had_workers = time.monotonic()
         else:
-            self._progress.activity = f"waiting for workers ({duration(time.monotonic() - self._last_had_workers)})"
+            activity = f"waiting for workers ({duration(time.monotonic() - self._last_had_workers)})"
+            self._progress.rate = self._progress.seconds_left = None
+        self._progress.activity = ", ".join(filter(None, [activity, self._fleet.supplier.activity]))
         self._publish()
 
     def _publish(self) -> None:

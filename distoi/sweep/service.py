@@ -15,8 +15,7 @@ from distoi.errors import InputError, RunError
 from distoi.location import Location
 from distoi.sweep import schema
 from distoi.sweep.cluster import DEFAULT_DASHBOARD, Target, connect
-from distoi.sweep.fleet import Fleet
-from distoi.sweep.jobs import parse_memory, submit_jobs
+from distoi.sweep.jobs import parse_memory
 from distoi.sweep.lease import Lease, refuse_if_in_use
 from distoi.sweep.plan import Backlog, Plan, make_plan
 from distoi.sweep.prepare import prepare, stored_design
@@ -26,6 +25,7 @@ from distoi.sweep.spec import read_sweep
 from distoi.sweep.store import open_results
 from distoi.sweep.summary import describe_failures, describe_results
 from distoi.sweep.table import failures_by_cause
+from distoi.sweep.versions import check_versions
 from distoi.tensor.zarr_engine import check_scratch
 
 
@@ -104,7 +104,9 @@ def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
         with Lease(store) as lease, _signals_stop(lease):
             _run_backlog(submission, lease, quiet)
     except RunError as error:
-        raise RunError(f"{error}. The saved results are in {store}: submit again to go on from there.") from None
+        reason, newline, log = str(error).partition("\n")
+        remedy = f"The saved results are in {store}: submit again to go on from there."
+        raise RunError(f"{reason}. {remedy}{newline}{log}") from None
     results = open_results(store.address)
     if not quiet:
         opening = f"Open the results with: distoi.open_results({store.address!r})"
@@ -138,20 +140,22 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
 def _checked_cluster(submission: Submission, lease: Lease, progress: Progress, quiet: bool) -> Iterator[Runner]:
     """A runner on a cluster that has workers, and is fit for the plan."""
     target = submission.target
-    with connect(target) as client:
-        progress.dashboard = client.dashboard_link
+    with connect(target) as fleet:
+        progress.dashboard = fleet.client.dashboard_link
         if not quiet:
             say(f"Dashboard: {progress.dashboard}")
+            if target.jobs:
+                say(target.jobs.describe())
             if target.jobs and target.jobs.is_loopback:
                 say("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
-        if target.jobs:
-            submit_jobs(client.cluster, target.jobs)
         with display(quiet) as show:
-            runner = Runner(fleet := Fleet(client), lease, progress, show)
+            runner = Runner(fleet, lease, progress, show)
+            if not fleet.client.nthreads():  # then the scheduler need not wait for its check
+                check_versions(fleet.client)
             runner.wait_for_workers()
-            fleet.check_versions()
+            check_versions(fleet.client)
             submission.plan.check_memory(fleet.memory)
-            submission.check_scratch(fleet.memory, client)
+            submission.check_scratch(fleet.memory, fleet.client)
             yield runner
 
 

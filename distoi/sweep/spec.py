@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -25,9 +25,16 @@ MOST_CELLS = 10_000_000
 _LARGEST_FILE = 10_000_000
 
 
-class TimeLimit(Options):
+class Terms(Options):
+    """How a method's trials are run. They may stand at the top of the file, under [sweep], or in a method's table."""
+
     #: Seconds that a trial may take.
     timeout: Annotated[float, Field(gt=0, allow_inf_nan=True)] = math.inf
+    trials_per_task: Annotated[int, Field(ge=1, le=100_000)] | Literal["auto"] = "auto"
+
+    @property
+    def per_task(self) -> int | None:
+        return None if self.trials_per_task == "auto" else self.trials_per_task
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Sweep:
     kind: Any
     #: Without checksums, since no input file has been read yet.
     design: Design
-    timeouts: Mapping[str, float]
+    terms: Mapping[str, Terms]
     queue: QueueOptions | None
 
 
@@ -68,7 +75,7 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     document = _table(document, "the file")
     for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
-    _refuse_unknown(document, ["output", "timeout", "sweep", "method", "cluster"], "")
+    _refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
     if "sweep" not in document:
         raise InputError("there is no [sweep] table. `distoi init` writes a file to start from.")
     table = _table(document["sweep"], "[sweep]")
@@ -89,28 +96,25 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
     tables = _method_tables(table.pop("method", None), document.get("method", {}))
     seeds = _seeds(table.pop("seed", 1), "[sweep]")
-    timeout = table.pop("timeout", document.get("timeout", math.inf))
     models = {label: METHODS[own["use"]].options for label, own in tables.items()}
     method_settings = [name for model in models.values() for name in model.model_fields]
-    _refuse_unknown(
-        table,
-        [*kind.settings.model_fields, "seed", "method", "timeout", *method_settings, *["folds"] * ("data" in table)],
-        "[sweep]: ",
-    )
+    known = [*kind.settings.model_fields, "seed", "method", *Terms.model_fields, *method_settings]
+    _refuse_unknown(table, known + ["folds"] * ("data" in table), "[sweep]: ")
 
     shared = _settings(kind.settings, table, "[sweep]")
     shared = Settings({**shared.values, "seed": seeds}, shared.swept | kind.dimensions | {"seed"})
-    variants, timeouts = {}, {}
+    variants, terms = {}, {}
     for label, own in tables.items():
         where = f"[method.{label}]"
-        _refuse_unknown(own, [*models[label].model_fields, "use", "seed", "timeout"], f"{where}: ")
-        timeouts[label] = TimeLimit.parse({"timeout": own.get("timeout", timeout)}, where).timeout
+        _refuse_unknown(own, [*models[label].model_fields, "use", "seed", *Terms.model_fields], f"{where}: ")
+        given = document | table | own
+        terms[label] = Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, where)
         own_seeds = _some_seeds(own.get("seed", len(seeds)), seeds, where)
         variants[label] = Variant(own["use"], _settings(models[label], table | own, where), own_seeds)
     design = Design(shared, variants, {})
     refuse_too_large(design)
     queue = QueueOptions.parse(_table(document["cluster"], "[cluster]"), "[cluster]") if "cluster" in document else None
-    return Sweep(path, text, output, kind, design, timeouts, queue)
+    return Sweep(path, text, output, kind, design, terms, queue)
 
 
 def refuse_too_large(design: Design) -> None:

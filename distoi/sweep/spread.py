@@ -13,29 +13,31 @@ from collections.abc import Iterator
 from distoi.methods.base import Context
 from distoi.sweep.fleet import Fleet
 from distoi.sweep.guard import Abandoned, attempt
-from distoi.sweep.plan import Job, usable_memory
+from distoi.sweep.plan import PendingTrial, usable_memory
 from distoi.sweep.trial import Record
 
 _STOP_SECONDS = 5.0
+# A solve goes on from its checkpoint so many times after losing workers that did not crash.
+_MOST_RESTARTS = 20
 
 
 class SpreadTrials:
-    def __init__(self, fleet: Fleet, jobs: Iterator[Job], scratch: str) -> None:
+    def __init__(self, fleet: Fleet, trials: Iterator[PendingTrial], scratch: str) -> None:
         #: How the current solve is doing.
         self.activity = ""
         self._fleet, self._memory, self._scratch = fleet, usable_memory(fleet.memory), scratch
-        self._ended: queue.SimpleQueue[tuple[Job, Record]] = queue.SimpleQueue()
+        self._ended: queue.SimpleQueue[tuple[PendingTrial, Record]] = queue.SimpleQueue()
         #: Set once no other trial is left.
         self.alone = threading.Event()
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run_all, args=(jobs,), name="distoi-spread", daemon=True)
+        self._thread = threading.Thread(target=self._run_all, args=(trials,), name="distoi-spread", daemon=True)
         self._thread.start()
 
     @property
     def busy(self) -> bool:
         return self._thread.is_alive() or not self._ended.empty()
 
-    def collect(self) -> list[tuple[Job, Record]]:
+    def collect(self) -> list[tuple[PendingTrial, Record]]:
         ended = [self._ended.get() for _ in range(self._ended.qsize())]
         if any(record.failed for _, record in ended):
             self._fleet.check_connection()  # then the trial is not to blame
@@ -45,23 +47,31 @@ class SpreadTrials:
         self._stopping.set()
         self._thread.join(_STOP_SECONDS)
 
-    def _run_all(self, jobs: Iterator[Job]) -> None:
+    def _run_all(self, trials: Iterator[PendingTrial]) -> None:
         with contextlib.suppress(Abandoned):
-            for job in jobs:
-                self._ended.put((job, self._run(job)))
+            for trial in trials:
+                self._ended.put((trial, self._run(trial)))
         self.activity = ""
 
-    def _run(self, job: Job) -> Record:
+    def _run(self, trial: PendingTrial) -> Record:
         def progress(iteration: int, residual: float) -> None:
             if self._stopping.is_set():
                 raise Abandoned
-            self.activity = job.name + (
+            self.activity = trial.name + (
                 f" iteration {iteration}, residual {residual:.2g}" if iteration else " starting"
             )
 
-        while job.timeout < math.inf and not self.alone.wait(0.2):  # or its clock would run while others do
+        while trial.case.timeout < math.inf and not self.alone.wait(0.2):  # or its clock would run while others do
             if self._stopping.is_set():
                 raise Abandoned
         progress(0, 0)
-        context = Context(job.trial.seed, progress, self._memory, self._fleet.client, self._scratch)
-        return attempt(job.trial, job.timeout, context)
+        fleet = self._fleet
+        context = Context(trial.seed, progress, self._memory, fleet.client, self._scratch)
+        crashes, idle = fleet.crashes, fleet.seconds_without_workers
+        for _ in range(_MOST_RESTARTS):
+            record = attempt(
+                trial.runnable(), trial.case.timeout, context, lambda: fleet.seconds_without_workers - idle
+            )
+            if fleet.crashes > crashes or not record.values.get("error", "").startswith("KilledWorker"):
+                break
+        return record

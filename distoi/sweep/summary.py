@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from distoi.errors import describe_bytes
+from distoi.errors import counted, describe_bytes
 from distoi.images.sources import display_name
 from distoi.sweep.design import Value
 from distoi.sweep.plan import Plan
@@ -100,9 +100,10 @@ def _aligned(rows: list[list[str]]) -> str:
 
 
 def describe_status(status: dict[str, Any]) -> str:
+    reason, _, log = status["reason"].partition("\n")
     state = {
-        "running": f"running on {status['workers'] or 0} workers",
-        "stopped": f"stopped ({status['reason']}). Submit again to go on",
+        "running": f"running on {counted(status['workers'] or 0, 'worker')}",
+        "stopped": f"stopped ({reason}). Submit again to go on",
         "died": "the run died without finishing. Submit again to go on",
         "finished": "finished",
         "none": "not running",
@@ -110,7 +111,7 @@ def describe_status(status: dict[str, Any]) -> str:
     shown = {name: status[name] for name in ("total", "done", "failed", "rate", "seconds_left", "activity")}
     lines = [state, f"{Progress(**shown).describe()}, {status['pending']:,} pending"]
     lines += [f"Dashboard: {status['dashboard']}"] if status["dashboard"] else []
-    return "\n".join(filter(None, [*lines, describe_failures(status["failures"])]))
+    return "\n".join(filter(None, [*lines, log, describe_failures(status["failures"])]))
 
 
 def describe_failures(causes: list[dict[str, object]]) -> str:
