@@ -1,0 +1,112 @@
+"""A queue on this machine that answers to SLURM's and PBS's commands, as their manuals describe them.
+
+usage: stand_in_queue.py FOLDER COMMAND [ARGUMENT...]
+
+A job waits while FOLDER/hold exists. At its wall time all its processes get SIGTERM. As in PBS itself, a job of
+`qsub` starts in the home folder with a bare environment, and its logs appear only once it has ended.
+"""
+
+import contextlib
+import itertools
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+COMMANDS = ("sbatch", "squeue", "scancel", "qsub", "qstat", "qdel")
+LIVE = ("PENDING", "RUNNING")
+
+
+def install(folder):
+    """Returns the folder of commands, for the PATH."""
+    (folder / "bin").mkdir(parents=True)
+    for command in COMMANDS:
+        words = shlex.join([sys.executable, "-S", __file__, str(folder), command])
+        (folder / "bin" / command).write_text(f'#!/bin/sh\nexec {words} "$@"\n')
+        (folder / "bin" / command).chmod(0o755)
+    return folder / "bin"
+
+
+def states(folder):
+    return {path.parent.name: path.read_text() for path in folder.glob("*/state")}
+
+
+def set_state(job, state):
+    (job / "next").write_text(state)
+    (job / "next").replace(job / "state")
+
+
+def submit(folder, command, script):
+    text = Path(script).read_text()
+    if "nonesuch" in "".join(re.findall(r"(?m)^#(?:SBATCH -p|PBS -q) .*", text)):
+        sys.exit(f"{command}: error: invalid partition specified: nonesuch")
+    for number in itertools.count(101):
+        with contextlib.suppress(FileExistsError):
+            (job := folder / str(number)).mkdir()
+            break
+    (job / "script").write_text(text)
+    set_state(job, "PENDING")
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    subprocess.Popen([sys.executable, "-S", __file__, folder, "run", command, job], start_new_session=True, **quiet)
+    print(number if command == "sbatch" else f"{number}.server")
+
+
+def run(folder, command, job):
+    is_pbs = command == "qsub"
+    lines = re.findall(rf"(?m)^#{'PBS' if is_pbs else 'SBATCH'} (.*)", (job / "script").read_text())
+    given = dict(words for words in map(shlex.split, lines) if len(words) == 2)
+    clock = re.search(r"(?:walltime=|-t )(\d+):(\d\d):(\d\d)", "\n".join(lines))
+    wall = 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    while (folder / "hold").exists() and not (job / "cancel").exists():
+        time.sleep(0.1)
+    if (job / "cancel").exists():
+        return set_state(job, "CANCELLED")
+    logs = [job / "out", job / "err"] if is_pbs else [given[flag].replace("%J", job.name) for flag in ("-o", "-e")]
+    place = {"cwd": folder, "env": {"HOME": str(folder), "PATH": os.defpath}} if is_pbs else {}
+    with open(logs[0], "w") as out, open(logs[1], "w") as err:
+        process = subprocess.Popen(["bash", job / "script"], stdout=out, stderr=err, start_new_session=True, **place)
+    set_state(job, "RUNNING")
+    deadline = time.monotonic() + wall
+    while process.poll() is None and time.monotonic() < deadline and not (job / "cancel").exists():
+        time.sleep(0.1)
+    ending = {None: "CANCELLED" if (job / "cancel").exists() else "TIMEOUT", 0: "COMPLETED"}.get(
+        process.poll(), "FAILED"
+    )
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+        time.sleep(0.3)
+    if is_pbs:
+        for log, flag, ending_of_name in zip(logs, ("-o", "-e"), ("OU", "ER"), strict=True):
+            Path(folder, given[flag], f"{job.name}.server.{ending_of_name}").write_bytes(log.read_bytes())
+    return set_state(job, ending)
+
+
+def main(folder, command, *arguments):
+    folder = Path(folder)
+    if command in ("sbatch", "qsub"):
+        submit(folder, command, arguments[-1])
+    elif command == "run":
+        run(folder, arguments[0], Path(arguments[1]))
+    elif command in ("scancel", "qdel"):
+        for job in arguments:
+            (folder / job.partition(".")[0] / "cancel").touch()
+    elif command == "squeue":
+        for job, state in states(folder).items():
+            print(f"{job}|{state}|{'Priority' if state == 'PENDING' else 'None'}")
+    else:
+        known = {job: states(folder)[job.partition(".")[0]] for job in arguments[1:]}
+        for job, state in known.items():
+            if state in LIVE:
+                print(f"Job Id: {job}.example\n    Job_Name = distoi\n    job_state = {'QR'[LIVE.index(state)]}\n")
+            else:
+                print(f"qstat: {job} Job has finished, use -x or -H to obtain historical information", file=sys.stderr)
+        sys.exit(0 if set(known.values()) <= set(LIVE) else 35)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
