@@ -2,8 +2,7 @@
 
 import itertools
 import warnings
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numcodecs
@@ -79,18 +78,21 @@ class ResultArrays:
     def commit(self, finished: Sequence[tuple[Cell, Record]]) -> None:
         """Write a batch, reading and writing each chunk that it touches once."""
         spread = [(cell, record) for first, record in finished for cell in self._positions(first)]
-        cells = np.array([cell for cell, _ in spread])
+        cells, axes = np.array([cell for cell, _ in spread]), list(self.design.axes)
         for name, variable in schema.variables(self.design).items():
+            own, empty = cells[:, [axes.index(axis) for axis in schema.dimensions(self.design, name)]], variable.empty
             if name == "status":
                 values = [schema.FAILED if record.failed else schema.DONE for _, record in spread]
             else:
-                values = [record.values.get(name, variable.empty) for _, record in spread]
-            # Trials share a truth, so one that failed must not blank it.
-            rows = [row for row, value in enumerate(values) if name != "truth" or np.ndim(value)]
-            columns = [list(self.design.axes).index(axis) for axis in schema.dimensions(self.design, name)]
-            self._put(self[name], cells[rows][:, columns], [values[row] for row in rows])
+                values = [record.values.get(name, empty) for _, record in spread]
+            if name == "truth":  # trials share a truth, so one that failed must not blank it
+                rows = [row for row, value in enumerate(values) if value is not empty]
+                own, values = own[rows], [values[row] for row in rows]
+            self._put(self[name], own, values)
 
-    def _positions(self, cell: Cell) -> Iterator[tuple[int, ...]]:
+    def _positions(self, cell: Cell) -> Iterable[tuple[Any, ...]]:
+        if slice(None) not in cell:
+            return (cell,)
         sizes = self.design.shape
         return itertools.product(
             *(range(n) if isinstance(at, slice) else (at,) for at, n in zip(cell, sizes, strict=True))
@@ -99,11 +101,11 @@ class ResultArrays:
     @staticmethod
     def _put(array: Any, cells: np.ndarray, values: Sequence[Any]) -> None:
         chunks = np.array(array.chunks[: cells.shape[1]])
-        by_chunk = defaultdict(list)
-        for row, corner in enumerate((cells // chunks * chunks).tolist()):
-            by_chunk[tuple(corner)].append(row)
+        numbers = np.ravel_multi_index(tuple((cells // chunks).T), array.cdata_shape[: len(chunks)])
         # A result that repeats along a dimension counts as done by its first cell, so that one goes last.
-        for corner, rows in sorted(by_chunk.items(), reverse=True):
+        for number in np.unique(numbers)[::-1]:
+            rows = np.flatnonzero(numbers == number).tolist()
+            corner = cells[rows[0]] // chunks * chunks
             region = tuple(slice(start, start + size) for start, size in zip(corner, chunks, strict=True))
             block, inside = array[region], cells[rows] - corner
             if block.ndim == len(chunks):

@@ -13,7 +13,8 @@ _MOST_SINGLE_RATE, _BUNDLE_RATE = 120.0, 30.0
 # So few trials cost the scheduler only seconds, however short they are.
 _FEW_TRIALS = 1000
 # A bundle's results wait for its last trial, and are lost with its worker.
-_LONGEST_BUNDLE_SECONDS, _LARGEST_BUNDLE_BYTES = 30.0, 20e6
+_SHORTEST_BUNDLE_SECONDS, _LONGEST_BUNDLE_SECONDS = 0.25, 30.0
+_LARGEST_BUNDLE_BYTES = 20e6
 # A worker hands back the rest of a bundle that has taken this many times as long as it should.
 _OVERRUN = 4.0
 
@@ -60,6 +61,7 @@ class Bundler:
         seconds = self._pace.seconds(first)
         if not self._may_bundle or seconds is None or threads / seconds <= _MOST_SINGLE_RATE:
             return 1, math.inf
-        length = min(threads / _BUNDLE_RATE, _LONGEST_BUNDLE_SECONDS)
-        fair_share = self._count / (2 * threads)  # bundles shrink towards the end, so the workers finish together
+        length = min(max(threads / _BUNDLE_RATE, _SHORTEST_BUNDLE_SECONDS), _LONGEST_BUNDLE_SECONDS)
+        # Towards the end bundles shrink, as far as the scheduler allows, so that the workers finish together.
+        fair_share = max(self._count / (2 * threads), threads / seconds / _MOST_SINGLE_RATE)
         return math.ceil(min(length / seconds, fair_share)), _OVERRUN * length + 1

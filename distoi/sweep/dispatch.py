@@ -18,11 +18,14 @@ from distoi.sweep.losses import Loss, Losses
 from distoi.sweep.plan import PendingTrial
 from distoi.sweep.trial import Record
 
-# The window has this many slots. A task of one trial takes one, or its share of the window's bytes.
+# The window has this many slots. A task takes one for each trial, up to a limit, or its share of the window's bytes.
+# A trial that goes alone only to be timed takes more, so that few such are sent.
 _WINDOW_BASE, _WINDOW_PER_THREAD = 512, 16
 _WINDOW_BYTES = 100e6
-_SLOTS_PER_BUNDLE = 8
-_GATHER_SECONDS, _LONGEST_GATHER_SECONDS = 5.0, 1000.0
+_SLOTS_PER_BUNDLE, _SLOTS_PER_PROBE = 4, 16
+# Dask takes five minutes to give up a worker that has fallen silent.
+_FETCH_SECONDS, _GIVE_UP_SECONDS = 60.0, 1000.0
+_SALVAGE_SECONDS = 5.0
 
 Ended = list[tuple[PendingTrial, Record]]
 
@@ -45,7 +48,7 @@ class Dispatcher:
         self.losses = Losses(fleet, waiting)
         self._flying: dict[Future, _Task] = {}
         self._batches = itertools.count()
-        self._gather_patience = _GATHER_SECONDS
+        self._failing_since = 0.0
 
     @property
     def busy(self) -> bool:
@@ -100,7 +103,7 @@ class Dispatcher:
             return
         while self._waiting and room > 0:
             trials, patience = self._waiting.take(threads)
-            least = _SLOTS_PER_BUNDLE if len(trials) > 1 or self._waiting.is_probe(trials[0]) else 1
+            least = _SLOTS_PER_PROBE if self._waiting.is_probe(trials[0]) else min(len(trials), _SLOTS_PER_BUNDLE)
             payload = len(trials) * trials[0].result_bytes + 100 * trials[0].case.problem.measurements
             slots = min(max(least, window * payload / _WINDOW_BYTES), window / (2 * threads + 1))
             tasks.append(_Task(trials, patience, slots))
@@ -148,7 +151,7 @@ class Dispatcher:
         partial: dict[str, bytes] = {}
         if any(len(task.trials) > 1 for task in self._flying.values()):
             with contextlib.suppress(Exception):
-                answers = self._client.sync(self._ask_for_finished, callback_timeout=_GATHER_SECONDS)
+                answers = self._client.sync(self._ask_for_finished, callback_timeout=_SALVAGE_SECONDS)
                 partial = {key: records for answer in answers.values() for key, records in answer.items()}
         ended = self._gather()
         for future, task in self._flying.items():
@@ -166,17 +169,16 @@ class Dispatcher:
     def _gather(self) -> Ended:
         ready = [future for future in self._flying if future.status == "finished"]
         if not ready:
+            self._failing_since = 0.0
             return []
         try:
-            # A result can be lost with its worker, and an unlimited gather would wait for it to be redone.
-            results = self._client.sync(self._fetch, ready, callback_timeout=self._gather_patience)
-        except Exception as error:
-            if all(future.status == "finished" for future in ready):
-                self._gather_patience *= 2  # nothing was lost: the link is slow
-            if self._gather_patience > _LONGEST_GATHER_SECONDS:
+            results = self._client.sync(self._fetch, ready, callback_timeout=_FETCH_SECONDS)
+        except Exception as error:  # usually their worker has just gone, and they will be redone
+            self._failing_since = self._failing_since or time.monotonic()
+            if time.monotonic() - self._failing_since > _GIVE_UP_SECONDS:
                 raise RunError(f"Finished results cannot be fetched from the workers ({error!r})") from None
             return []
-        self._gather_patience = max(self._gather_patience / 2, _GATHER_SECONDS)
+        self._failing_since = 0.0
         ended: Ended = []
         for future, records in zip(ready, map(pickle.loads, results), strict=True):
             if records[-1].stuck:  # code that ignores its time limit ends only with its process
@@ -188,7 +190,11 @@ class Dispatcher:
         return ended
 
     async def _fetch(self, futures: list[Future]) -> list[bytes]:
-        return await self._client.gather(futures, asynchronous=True)
+        """Not by `Client.gather`, which waits for a lost result to be redone, and never recovers from a timeout."""
+        answer = await self._client.scheduler.gather(keys=[future.key for future in futures])
+        if answer["status"] != "OK":
+            raise LookupError("the scheduler cannot reach them")
+        return [answer["data"][future.key] for future in futures]
 
     def _is_lost(self, future: Future, task: _Task) -> bool:
         if future.status in ("error", "cancelled"):

@@ -1,9 +1,10 @@
 """The loop of a run: launch trials, collect them, save them in batches, and publish progress."""
 
 import contextlib
+import gc
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 
 from distoi.errors import RunError, duration
@@ -21,6 +22,16 @@ from distoi.sweep.trial import Record
 _POLL_SECONDS = 0.03
 # Saving waits at least this long for a batch to build up, and may take a tenth of the time.
 _SHORTEST_SAVE_GAP, _LONGEST_SAVE_GAP = 0.5, 10.0
+
+
+@contextlib.contextmanager
+def _short_collections() -> Iterator[None]:
+    """A full garbage collection halts a scheduler in this process, so it is spared the objects made before the run."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
 
 
 class Runner:
@@ -43,6 +54,7 @@ class Runner:
             time.sleep(0.2)
             self._watch()
 
+    @_short_collections()
     def run(self, arrays: ResultArrays, backlog: Backlog, scratch: str) -> None:
         self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
