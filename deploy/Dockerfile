@@ -1,5 +1,7 @@
 # From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.0.0 .
-FROM python:3.12-slim
+# A submitter outside the image must have the same version of Python.
+ARG PYTHON=3.12
+FROM python:${PYTHON}-slim
 
 WORKDIR /source
 COPY pyproject.toml README.md ./

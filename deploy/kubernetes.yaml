@@ -1,4 +1,5 @@
-# For the Dask operator. Replace the image with your own build of deploy/Dockerfile.
+# For the Dask operator. Replace the image with your own build of deploy/Dockerfile,
+# made with the submitter's version of Python: --build-arg PYTHON=3.11, say.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster
 metadata:

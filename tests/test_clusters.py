@@ -78,6 +78,7 @@ def test_waiting_for_workers_is_shown_and_a_lost_scheduler_is_named(capsys):
 OTHER_PYTHON = ROOT / ".venv-other/bin/python"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not OTHER_PYTHON.exists(), reason="there is no second Python; tests/other-python.sh sets one up")
 @pytest.mark.parametrize("role", ["scheduler", "worker"])
 def test_another_python_is_named_and_survives(role):

@@ -46,6 +46,7 @@ def test_a_wall_time_is_read_one_way_and_written_in_each_queues_form(capsys, giv
 def test_directives_can_be_left_out():
     assert "--mem=" in script("slurm")
     text = script("slurm", skip_directives=["--mem", "-t"], directives=["--mem-per-cpu=2G"])
+    assert "--mem=" not in script("slurm", skip_directives=["--mem"]) + script("slurm", directives=["--mem-per-cpu=1G"])
     assert "--mem=" not in text and "#SBATCH -t" not in text
     assert "--mem-per-cpu=2G" in text and "--cpus-per-task" in text and "--memory-limit 3.73GiB" in text
 

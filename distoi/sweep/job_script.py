@@ -131,6 +131,8 @@ def _directives(options: QueueOptions, header: str) -> list[str]:
     site_skips = _site(options, "job-directives-skip") or _site(options, "header-skip") or []
     made = [line for line in made if not any(skip in f"{queue.directive} {line}" for skip in site_skips)]
     made += _site(options, "job-extra-directives") or _site(options, "job-extra") or []
+    if any(line.startswith("--mem-per-") for line in made + options.directives):  # SLURM refuses both together
+        made = [line for line in made if not line.startswith("--mem=")]
     return [line for line in made if not line.startswith(tuple(options.skip_directives))] + options.directives
 
 
