@@ -39,6 +39,8 @@ def solve(data, options, context):
             raise ValueError(f"scripted fault on {len(data.values)} values")
         if options.fault == "die":
             os.kill(os.getpid(), signal.SIGKILL)
+        if options.fault == "end_job":
+            os.killpg(0, signal.SIGKILL)
         if options.fault == "hang":
             time.sleep(600)
         while options.fault == "loop":

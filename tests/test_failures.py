@@ -1,18 +1,20 @@
 """Trials that fail, and trials that must not meet."""
 
 import json
+import signal
+import socket
 from pathlib import Path
 
 import numba
 import pytest
 import scripted  # noqa: F401
 import threadpoolctl
-from distributed import Client
+from distributed import Client, wait
 from processes import ENVIRONMENT, Cluster, start_submit
-from support import call, write_sweep
+from support import call, wait_for, write_sweep
 
 import distoi
-from distoi.sweep import dispatch
+from distoi.sweep import dispatch, fetching
 
 
 def test_a_trial_that_raises_is_recorded_grouped_and_retried(client, capsys):
@@ -101,3 +103,26 @@ def test_a_trial_that_shared_a_workers_threads_with_a_killer_is_not_blamed(monke
         sweep = write_sweep(method=["scripted"], seed=3, fault="die", pause=0.3)
         results = distoi.submit(sweep, scheduler=cluster.address)
     assert results.status.squeeze().values.tolist() == [1, 2, 1]
+
+
+def test_a_crash_is_recognised_where_the_new_worker_has_the_same_port(monkeypatch):
+    monkeypatch.setitem(ENVIRONMENT, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with Cluster() as cluster:
+        cluster.add_worker("--worker-port", port)
+        results = distoi.submit(write_sweep(method=["scripted"], fault="die"), scheduler=cluster.address)
+    assert results.status.squeeze().values.tolist() == [1, 2]
+
+
+def test_a_silent_worker_does_not_hold_up_the_results_of_others(monkeypatch):
+    monkeypatch.setattr(fetching, "_TOGETHER_SECONDS", 0.2)
+    with Cluster() as cluster, Client(cluster.address, set_as_default=False) as client:
+        silent, _ = (cluster.add_worker("--no-nanny", "--name", name) for name in "ab")
+        futures = [client.submit(bytes, count, workers=[name]) for count, name in enumerate("ab")]
+        wait(futures)
+        silent.send_signal(signal.SIGSTOP)
+        fetcher = fetching.Fetcher(client)
+        assert wait_for(lambda: fetcher.fetch(futures, 0.05), 10) == {futures[1]: b"\0"}
+        silent.send_signal(signal.SIGCONT)
+        assert wait_for(lambda: fetcher.fetch(futures[:1], 0.05), 10) == {futures[0]: b""}

@@ -56,7 +56,7 @@ def test_the_sites_configuration_holds_and_the_table_adds_to_it():
         "job-extra-directives": ["--qos=normal"],
         "job-directives-skip": ["--mem"],
         "job-script-prologue": ["module load site"],
-        "worker-extra-args": ["--worker-port", "9000:9100"],
+        "worker-extra-args": ["--worker-port", "9000:9100", "--lifetime", "55m", "--lifetime-stagger=4m"],
         "scheduler-options": {"idle_timeout": "1h", "host": "0.0.0.0"},
         "interface": "ib0",
     }
@@ -67,7 +67,8 @@ def test_the_sites_configuration_holds_and_the_table_adds_to_it():
     for words in ("#SBATCH --qos=normal", "module load site", "--worker-port 9000:9100"):
         assert words in plain and words in added
     assert "--mem=" not in plain and "ib0" not in plain
-    assert "--qos=normal\n#SBATCH --exclusive" in added and "module load site\nmodule load mine" in added
+    assert added.index("--qos") < added.index("#SBATCH -t") < added.index("--exclusive")
+    assert "lifetime" not in plain and "module load site\nmodule load mine" in added
 
 
 @pytest.mark.parametrize(

@@ -135,3 +135,12 @@ def test_a_job_that_the_queue_refuses_is_bad_input(queue):
     queue.submit(cluster={"queue": "nonesuch"})
     status, output = queue.finish()
     assert status == 2 and "the queue refused the job" in output and "nonesuch" in output
+
+
+@pytest.mark.skipif(IS_REAL, reason="a real job is not one process group")
+def test_a_trial_that_ends_whole_jobs_is_left_over_and_its_neighbour_is_not(queue):
+    killer = "[method.killer]\nuse = 'scripted'\nlevel = 1\nfault = 'end_job'\nbad_seed = 0\npause = 0"
+    queue.submit(killer, method=["scripted", "killer"], seed=1, pause=3)
+    status, output = queue.finish()
+    assert status == 1 and "1 trial could not be finished, such as killer-" in output
+    assert distoi.open_results(STORE).status.fillna(0).values.ravel().tolist() == [1, 0]

@@ -12,6 +12,7 @@ from distributed import Future, KilledWorker
 
 from distoi.errors import RunError, describe_bytes
 from distoi.sweep.bundling import Bundler
+from distoi.sweep.fetching import Fetcher
 from distoi.sweep.fleet import Fleet, Worker
 from distoi.sweep.guard import finished_so_far, pack
 from distoi.sweep.losses import Loss, Losses
@@ -23,9 +24,7 @@ from distoi.sweep.trial import Record
 _WINDOW_BASE, _WINDOW_PER_THREAD = 512, 16
 _WINDOW_BYTES = 100e6
 _SLOTS_PER_BUNDLE, _SLOTS_PER_PROBE = 4, 16
-# Dask takes five minutes to give up a worker that has fallen silent.
-_FETCH_SECONDS, _GIVE_UP_SECONDS = 60.0, 1000.0
-_SALVAGE_SECONDS = 5.0
+_FETCH_SECONDS, _SALVAGE_SECONDS = 0.05, 3.0
 
 Ended = list[tuple[PendingTrial, Record]]
 
@@ -48,7 +47,7 @@ class Dispatcher:
         self.losses = Losses(fleet, waiting)
         self._flying: dict[Future, _Task] = {}
         self._batches = itertools.count()
-        self._failing_since = 0.0
+        self._fetcher = Fetcher(fleet.client)
 
     @property
     def busy(self) -> bool:
@@ -83,17 +82,7 @@ class Dispatcher:
                 self._submit([_Task([trial], workers=[worker.address], alone_on=worker)])
 
     def _placements(self) -> list[tuple[PendingTrial, Worker]]:
-        """A suspect for each idle worker that suits one."""
-        taken = {task.alone_on for task in self._flying.values()}
-        idle = [worker for worker in self._fleet.workers.values() if worker not in taken]
-        fresh, pairs = [worker for worker in idle if self._fleet.supplier.is_fresh(worker)], []
-        for trial in itertools.takewhile(lambda _: idle, self.losses.suspects):
-            choices = fresh if self.losses.needs_fresh_worker(trial) else idle
-            if worker := next((one for one in choices if one not in taken and one.holds(trial.cost.memory)), None):
-                pairs.append((trial, worker))
-                taken.add(worker)
-                idle.remove(worker)
-        return pairs
+        return self.losses.place([(task.trials[0], task.alone_on) for task in self._flying.values() if task.alone_on])
 
     def _fill_window(self) -> None:
         threads = self._fleet.threads
@@ -140,7 +129,7 @@ class Dispatcher:
 
     def collect(self) -> Ended:
         """The trials that have ended since the last call."""
-        ended = self._gather()
+        ended = self._gather(_FETCH_SECONDS)
         self._fleet.check_connection()  # a lost scheduler cancels every future, through no trial's fault
         for future in [future for future, task in self._flying.items() if self._is_lost(future, task)]:
             self.losses.add(self._loss(future))
@@ -153,7 +142,8 @@ class Dispatcher:
             with contextlib.suppress(Exception):
                 answers = self._client.sync(self._ask_for_finished, callback_timeout=_SALVAGE_SECONDS)
                 partial = {key: records for answer in answers.values() for key, records in answer.items()}
-        ended = self._gather()
+        ended = self._gather(_SALVAGE_SECONDS)
+        ended += self._gather(_SALVAGE_SECONDS)  # one by one, those that did not come together
         for future, task in self._flying.items():
             if future.key in partial:
                 ended += zip(task.trials, pickle.loads(partial[future.key]), strict=False)
@@ -163,24 +153,15 @@ class Dispatcher:
         return await self._client.run(finished_so_far, self._token, on_error="ignore")
 
     def cancel(self) -> None:
+        self._fetcher.cancel()
         for future in list(self._flying):
             self._release(future)
 
-    def _gather(self) -> Ended:
-        ready = [future for future in self._flying if future.status == "finished"]
-        if not ready:
-            self._failing_since = 0.0
-            return []
-        try:
-            results = self._client.sync(self._fetch, ready, callback_timeout=_FETCH_SECONDS)
-        except Exception as error:  # usually their worker has just gone, and they will be redone
-            self._failing_since = self._failing_since or time.monotonic()
-            if time.monotonic() - self._failing_since > _GIVE_UP_SECONDS:
-                raise RunError(f"Finished results cannot be fetched from the workers ({error!r})") from None
-            return []
-        self._failing_since = 0.0
+    def _gather(self, patience: float) -> Ended:
         ended: Ended = []
-        for future, records in zip(ready, map(pickle.loads, results), strict=True):
+        finished = (future for future in self._flying if future.status == "finished")
+        for future, packed in self._fetcher.fetch(finished, patience).items():
+            records = pickle.loads(packed)
             if records[-1].stuck:  # code that ignores its time limit ends only with its process
                 with contextlib.suppress(Exception):
                     self._fleet.restart(self._client.who_has([future])[future.key])
@@ -188,13 +169,6 @@ class Dispatcher:
             ended += zip(trials, records, strict=False)
             self._waiting.put_back(trials[len(records) :])
         return ended
-
-    async def _fetch(self, futures: list[Future]) -> list[bytes]:
-        """Not by `Client.gather`, which waits for a lost result to be redone, and never recovers from a timeout."""
-        answer = await self._client.scheduler.gather(keys=[future.key for future in futures])
-        if answer["status"] != "OK":
-            raise LookupError("the scheduler cannot reach them")
-        return [answer["data"][future.key] for future in futures]
 
     def _is_lost(self, future: Future, task: _Task) -> bool:
         if future.status in ("error", "cancelled"):
@@ -204,7 +178,7 @@ class Dispatcher:
     def _loss(self, future: Future) -> Loss:
         error = future.exception() if future.status == "error" else None
         task = self._release(future)
-        was_alone = task.alone_on is not None
+        was_alone, since_sent = task.alone_on is not None, time.monotonic() - task.sent
         if isinstance(error, RunError):
             raise error
         if isinstance(error, ImportError):
@@ -212,9 +186,11 @@ class Dispatcher:
         if isinstance(error, KilledWorker):
             last: Any = error.last_worker
             worker = Worker(last.address, str(last.name), last.nanny, last.nthreads, last.memory_limit)
-            return Loss(task.trials, was_alone, worker, last.executing.get(future.key, 0.0))
+            return Loss(
+                task.trials, was_alone, worker, since_sent if was_alone else last.executing.get(future.key, 0.0)
+            )
         if error is None:
-            return Loss(task.trials, was_alone, task.alone_on, time.monotonic() - task.sent)
+            return Loss(task.trials, was_alone, task.alone_on, since_sent)
         return Loss(task.trials, was_alone, error=f"{type(error).__name__}: {error}")
 
     def _release(self, future: Future) -> _Task:

@@ -62,6 +62,9 @@ class Supplier(Protocol):
 
     def is_fresh(self, worker: Worker) -> bool: ...
 
+    def job_of(self, worker: Worker) -> str:
+        """The same for workers that would be taken away together."""
+
     def has_ended(self, worker: Worker) -> bool:
         """Whether the worker's job is known to be over."""
 
@@ -80,6 +83,9 @@ class FixedSupply:
     def is_fresh(self, worker: Worker) -> bool:
         return True
 
+    def job_of(self, worker: Worker) -> str:
+        return worker.address.rpartition(":")[0]
+
     def has_ended(self, worker: Worker) -> bool:
         return False
 
@@ -94,9 +100,11 @@ class Fleet:
         self.threads = 0
         #: How many workers have crashed, and for how many seconds there was none at all.
         self.crashes, self.seconds_without_workers = 0, 0.0
-        self._refreshed, self._gap = time.monotonic(), 0.0
+        #: When the last listing began and ended.
+        self._listed = self._refreshed = time.monotonic()
+        self._gap = 0.0
         self._seats: dict[tuple[str | None, str], list[str]] = {}
-        self._restarted: set[str] = set()
+        self._restarted: dict[str, float] = {}
 
     @property
     def memory(self) -> float:
@@ -131,14 +139,16 @@ class Fleet:
             self._seat(self.workers[address])
         self.crashes += sum(not before[address].nanny for address in before.keys() - self.workers.keys())
         self.seconds_without_workers += 0 if before else started - self._refreshed
-        self._refreshed = time.monotonic()
+        self._listed, self._refreshed = started, time.monotonic()
         self._gap = min(max(20 * (self._refreshed - started), _SHORTEST_REFRESH_GAP), _LONGEST_REFRESH_GAP)
 
     def fate(self, worker: Worker, gone_at: float) -> Fate:
         """A trial can kill its own process but not the nanny, so a worker that is replaced has crashed."""
-        if worker.address in self._restarted:
+        if gone_at - self._restarted.get(worker.address, -math.inf) < 2 * _REVIVAL_SECONDS:
             return Fate.RESTARTED_BY_US
-        if not worker.nanny or self._seat(worker)[-1] != worker.address:
+        now_there = self.workers.get(worker.address)  # with fixed ports, a replacement has the same address
+        is_back = now_there is not None and now_there.seat == worker.seat and self._listed > gone_at
+        if is_back or not worker.nanny or self._seat(worker)[-1] != worker.address:
             return Fate.CRASHED
         if self.supplier.has_ended(worker) or time.monotonic() - gone_at > _REVIVAL_SECONDS:
             return Fate.TAKEN_AWAY
@@ -146,7 +156,7 @@ class Fleet:
 
     def restart(self, addresses: Iterable[str]) -> None:
         addresses = list(addresses)
-        self._restarted.update(addresses)
+        self._restarted.update(dict.fromkeys(addresses, time.monotonic()))
         with contextlib.suppress(Exception):  # a worker without a nanny cannot be restarted
             self.client.restart_workers(addresses, timeout=30, raise_for_error=False)
 

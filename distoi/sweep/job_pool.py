@@ -7,6 +7,7 @@ job that has ended. This thinks in jobs, and asks the queue what became of them.
 import contextlib
 import itertools
 import math
+import sys
 import threading
 import time
 from collections import defaultdict
@@ -17,7 +18,7 @@ from typing import Any
 
 from distoi.errors import InputError, RunError, counted, duration
 from distoi.sweep.fleet import Worker
-from distoi.sweep.job_script import end_of_log, script_writer
+from distoi.sweep.job_script import end_of_log, logs_of, script_writer
 from distoi.sweep.jobs import QueueOptions
 from distoi.sweep.queues import QUEUES, JobState, Phase, QueueError
 
@@ -27,9 +28,14 @@ _SHORTEST_POLL_GAP, _LONGEST_POLL_GAP = 1.0, 30.0
 _IDLE_SECONDS = 5.0
 # A job whose workers have all been gone for this long is over, whatever the queue says.
 _EMPTY_SECONDS = 60.0
-# With no worker left, the run stops after so many failures in a row. The pause after each doubles up to a limit,
-# so that a queue's server may be away for a quarter of an hour.
-_MOST_DEATHS, _MOST_REFUSALS, _LONGEST_PAUSE = 3, 12, 300.0
+# A queue may answer from a cache, which lacks a new job for up to this long.
+_UNLISTED_SECONDS = 60.0
+# A job has died young if it ends without having had workers for this long.
+_YOUNG_SECONDS = 10.0
+# With no worker left, the run stops after so many jobs in a row that never had one, or so many other failures.
+# The pause after each doubles up to a limit, so that a queue's server may be away for a quarter of an hour.
+_MOST_STILLBORN, _MOST_FAILURES, _LONGEST_PAUSE = 3, 12, 300.0
+_AWAY_SECONDS = 900.0
 # A trial has had a job's whole time if it started within this share of it, or within these seconds.
 _HEAD_START_SHARE, _HEAD_START_SECONDS = 0.1, 6.0
 _SUBMISSIONS_PER_TICK = 20
@@ -39,12 +45,19 @@ _SUBMISSIONS_PER_TICK = 20
 class _Job:
     id: str
     state: JobState = field(default_factory=lambda: JobState(Phase.QUEUED))
+    submitted: float = field(default_factory=time.monotonic)
+    was_listed: bool = False
     #: When it was first seen running, and when it first had, last had, and last used a worker.
     started: float | None = None
     joined: float | None = None
     last_seen: float = 0.0
     last_busy: float = 0.0
     workers: int = 0
+
+    @property
+    def life(self) -> float:
+        """For how long it has had workers."""
+        return 0 if self.joined is None else self.last_seen - self.joined
 
 
 class JobPool:
@@ -62,7 +75,8 @@ class JobPool:
         self._workers_wanted = self._fresh_wanted = 0
         self._deaths: list[_Job] = []
         self._refusals: list[str] = []
-        self._changed = self._polled = self._paused_until = time.monotonic()
+        self._poll_error = ""
+        self._changed = self._polled = self._answered = self._paused_until = time.monotonic()
         self._failure = ""
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._look_after_jobs, name="distoi-jobs", daemon=True)
@@ -76,11 +90,19 @@ class JobPool:
 
     def close(self) -> None:
         self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join()
-        for name in list(self._live):
-            self._end(name)
-        self._cancel_ended()
+        try:
+            if self._thread.is_alive():
+                self._thread.join()
+        finally:  # after a second Ctrl-C too
+            for name in list(self._live):
+                self._end(name)
+            for pause in (0, 1, 3):
+                time.sleep(pause if self._to_cancel else 0)
+                self._cancel_ended()
+            if self._to_cancel:
+                print(
+                    f"distoi: the queue did not cancel jobs {' '.join(self._to_cancel)}. Cancel them.", file=sys.stderr
+                )
 
     def want(self, workers: int, fresh: int) -> None:
         if self._failure:
@@ -90,15 +112,15 @@ class JobPool:
     def is_fresh(self, worker: Worker) -> bool:
         return (job := self._jobs.get(_job_name(worker.name))) is None or self._is_fresh(job)
 
+    def job_of(self, worker: Worker) -> str:
+        return _job_name(worker.name)
+
     def has_ended(self, worker: Worker) -> bool:
         return (job := self._jobs.get(_job_name(worker.name))) is not None and job.state.phase is Phase.ENDED
 
     def overran(self, worker: Worker, seconds: float) -> str:
         job = self._jobs.get(_job_name(worker.name))
-        if job is None or job.joined is None or not job.state.timed_out:
-            return ""
-        life = job.last_seen - job.joined
-        if life - seconds > min(_head_start(life), life / 2):
+        if job is None or not job.state.timed_out or job.life - seconds >= min(_head_start(job.life), job.life / 2):
             return ""
         return (
             f"it ran for {duration(seconds)}, which is all that a job has, and did not finish. "
@@ -114,7 +136,8 @@ class JobPool:
                 self._count_workers()
                 self._poll()
                 self._shrink()
-                self._cancel_ended()
+                if not self._poll_error:
+                    self._cancel_ended()
                 self._give_up_if_hopeless()
                 self._grow()
                 self.activity = self._describe()
@@ -130,8 +153,9 @@ class JobPool:
             if busy and job.joined is None:
                 job.state, job.started = JobState(Phase.RUNNING), job.started or now
                 job.joined = job.last_busy = now
+            was_young, job.last_seen = job.life < _YOUNG_SECONDS, now if busy else job.last_seen
+            if was_young and job.life >= _YOUNG_SECONDS:
                 self._deaths.clear()
-            job.last_seen = now if busy else job.last_seen
             job.last_busy = now if any(busy.values()) else job.last_busy
 
     async def _busy_workers(self) -> dict[str, dict[str, bool]]:
@@ -149,9 +173,14 @@ class JobPool:
         self._polled = now
         try:
             states = self._queue.states([job.id for job in self._live.values()])
-        except QueueError:  # the server is away, so what was known stands
-            states = {job.id: job.state for job in self._live.values()}
+            self._answered, self._poll_error = now, ""
+        except QueueError as error:  # the server is away, so what was known stands
+            states, self._poll_error = {job.id: job.state for job in self._live.values()}, str(error)
         for name, job in list(self._live.items()):
+            job.was_listed |= job.id in states
+            is_new = not (job.was_listed or job.joined) and now - job.submitted < _UNLISTED_SECONDS
+            if is_new and not logs_of(self._options, job.id):
+                continue
             state = states.get(job.id, JobState(Phase.ENDED))
             if job.workers:  # its end counts once its workers have gone, so that it takes nothing with it
                 continue
@@ -170,9 +199,11 @@ class JobPool:
             wall = self._options.wall_seconds
             timed_out = job.last_seen - job.started > min(0.8 * wall, wall - _HEAD_START_SECONDS)
         self._end(name, JobState(Phase.ENDED, state.reason, timed_out))
-        if job.joined is None:
+        if job.life < _YOUNG_SECONDS and not (timed_out and job.joined):
             self._deaths.append(job)
             self._pause(len(self._deaths))
+        else:
+            self._deaths.clear()
 
     def _end(self, name: str, state: JobState | None = None) -> None:
         """A job that seems over is cancelled too, so that none is ever left behind."""
@@ -182,9 +213,9 @@ class JobPool:
 
     def _cancel_ended(self) -> None:
         if self._to_cancel:
-            with contextlib.suppress(QueueError):  # its workers also end by themselves, once told to or left alone
+            with contextlib.suppress(QueueError):  # they are tried again
                 self._queue.cancel(self._to_cancel)
-            self._to_cancel = []
+                self._to_cancel = []
 
     @property
     def _jobs_wanted(self) -> int:
@@ -198,7 +229,7 @@ class JobPool:
         newest_first = list(self._live.items())[::-1]
         for name, job in sorted(newest_first, key=lambda entry: entry[1].started is not None):
             if job.joined is None:
-                goes = spare > 0
+                goes = spare > 0 and self._cluster.sync(self._retire_if_idle, name)  # it may have just joined
             else:
                 is_idle = job.workers > 0 and now - job.last_busy > _IDLE_SECONDS
                 is_unwanted = spare > 0 or (stale > 0 and not self._is_fresh(job))
@@ -218,7 +249,7 @@ class JobPool:
 
     def _grow(self) -> None:
         for _ in range(min(self._jobs_wanted - len(self._live), _SUBMISSIONS_PER_TICK)):
-            if self._failure or self._closing.is_set() or time.monotonic() < self._paused_until:
+            if self._failure or self._is_dying or self._closing.is_set() or time.monotonic() < self._paused_until:
                 return
             try:
                 self._submit()
@@ -235,14 +266,23 @@ class JobPool:
     def _pause(self, failures: int) -> None:
         self._paused_until = time.monotonic() + min(2.0 ** min(failures - 1, 20), _LONGEST_PAUSE)
 
+    @property
+    def _is_dying(self) -> bool:
+        """One bad node among good ones must not stop the trials that run on those."""
+        stillborn = sum(job.joined is None for job in self._deaths)
+        has_failed_often = stillborn >= _MOST_STILLBORN or len(self._deaths) >= _MOST_FAILURES
+        return has_failed_often and not any(job.workers for job in self._live.values())
+
     def _give_up_if_hopeless(self) -> None:
-        if len(self._refusals) >= _MOST_REFUSALS and not self._live:
+        if len(self._refusals) >= _MOST_FAILURES and not self._live:
             self._failure = f"The queue keeps refusing jobs ({self._refusals[-1]})"
-        # One bad node among good ones must not stop the trials that run on those.
-        if len(self._deaths) >= _MOST_DEATHS and not any(job.joined for job in self._live.values()):
+        is_away = self._poll_error and time.monotonic() - self._answered > _AWAY_SECONDS
+        if is_away and not any(job.workers for job in self._live.values()):
+            self._failure = f"The queue does not say what became of the jobs ({self._poll_error})"
+        if self._is_dying and not any(job.started for job in self._live.values()):
             state = self._deaths[0].state.reason
             self._failure = (
-                f"{len(self._deaths)} jobs in a row ended{f' ({state})' * bool(state)} before a worker connected. "
+                f"{len(self._deaths)} jobs in a row ended{f' ({state})' * bool(state)} as they started. "
                 "Check `python`, `prologue`, `interface` and `walltime` under [cluster]\n"
                 + end_of_log(self._options, self._deaths[0].id)
             )
@@ -254,6 +294,7 @@ class JobPool:
             f"{counted(len(queued), 'job')} queued" + (f" ({queued[0]})" if queued and queued[0] else ""): queued,
             f"{counted(len(waiting) - len(queued), 'job')} starting": len(waiting) > len(queued),
             f"{counted(len(self._deaths), 'job')} died at start-up": self._deaths,
+            f"the queue does not answer ({self._poll_error})": self._poll_error,
             f"the queue refuses more jobs ({''.join(self._refusals[-1:])})": self._refusals,
         }
         return ", ".join(text for text, applies in parts.items() if applies)

@@ -25,6 +25,8 @@ from distoi.sweep.queues import QUEUES, job_number
 # Where the scheduler listens is for the sweep file and the command line to say.
 _OUR_SCHEDULER_OPTIONS = ("host", "interface", "dashboard_address", "protocol", "security")
 _ANY_NAME = "DISTOI_NAME_OF_THIS_JOB"
+# A worker that retires by itself hands its trial on unseen, so one that is too long would never be told.
+_LIFETIME = re.compile(r"--lifetime(-stagger)?[= ]\S+|--(no-)?lifetime-restart")
 _LOG_LINES, _LOG_SECONDS = 15, 10.0
 
 
@@ -93,7 +95,9 @@ def job_script(options: QueueOptions, scheduler: str, name: str, certificates: l
     """One single-threaded worker for each core. They are called NAME-0, NAME-1 and so on, or just NAME."""
     queue = QUEUES[options.type]()
     arguments = ["--no-dashboard", *certificates, *(["--host", LOOPBACK] if options.is_loopback else [])]
-    job = _job_class(options)(
+    job_class = _job_class(options)
+    site_arguments = " ".join(map(str, _site(options, "worker-extra-args") or _site(options, "extra") or []))
+    job = job_class(
         scheduler,
         name,
         job_name="distoi",
@@ -113,39 +117,43 @@ def job_script(options: QueueOptions, scheduler: str, name: str, certificates: l
             *options.prologue,
             *(f"export {name}=1" for name in ONE_THREAD),
         ],
-        worker_extra_args=[
-            *(_site(options, "worker-extra-args") or _site(options, "extra") or []),
-            *map(shlex.quote, arguments),
-        ],
+        worker_extra_args=[_LIFETIME.sub("", site_arguments), *map(shlex.quote, arguments)],
     )
     job.job_header = "\n".join(f"{queue.directive} {line}" for line in _directives(options, job.job_header))
     return job.job_script()
 
 
 def _directives(options: QueueOptions, header: str) -> list[str]:
-    """Those of dask-jobqueue's header, with our wall time and logs, and then the site's and the user's own."""
+    """Those of dask-jobqueue's header, with our wall time and logs, between the site's and the user's own."""
     queue = QUEUES[options.type]()
     made = [line.removeprefix(f"{queue.directive} ") for line in header.splitlines()]
     made = [line for line in made if not line.startswith(("-t ", "-l walltime=", "-o ", "-e "))]
     made += queue.walltime_directives(options.wall_seconds) + queue.log_directives(log_folder(options))
     site_skips = _site(options, "job-directives-skip") or _site(options, "header-skip") or []
     made = [line for line in made if not any(skip in f"{queue.directive} {line}" for skip in site_skips)]
-    made += _site(options, "job-extra-directives") or _site(options, "job-extra") or []
+    # Of two directives that disagree the later holds, so the site's come first.
+    made = [*(_site(options, "job-extra-directives") or _site(options, "job-extra") or []), *made]
+    skips = list(options.skip_directives)
     if any(line.startswith("--mem-per-") for line in made + options.directives):  # SLURM refuses both together
-        made = [line for line in made if not line.startswith("--mem=")]
-    return [line for line in made if not line.startswith(tuple(options.skip_directives))] + options.directives
+        skips.append("--mem")
+    kept = [line for line in made if not any(re.match(rf"{re.escape(skip)}(?![\w-])", line) for skip in skips)]
+    return kept + options.directives
+
+
+def logs_of(options: QueueOptions, job: str) -> list[Path]:
+    number = re.compile(rf"(?<!\d){job_number(job)}(?!\d)")
+    return sorted(path for path in log_folder(options).iterdir() if number.search(path.name) and path.is_file())
 
 
 def end_of_log(options: QueueOptions, job: str) -> str:
     """PBS copies a log into place only after the job has ended."""
-    folder = log_folder(options)
-    deadline, number = time.monotonic() + _LOG_SECONDS, re.compile(rf"(?<!\d){job_number(job)}(?!\d)")
-    while not (logs := [path for path in folder.iterdir() if number.search(path.name) and path.is_file()]):
+    folder, deadline = log_folder(options), time.monotonic() + _LOG_SECONDS
+    while not (logs := logs_of(options, job)):
         if time.monotonic() > deadline:
             return f"Job {job} left no log in {folder}. The nodes must be able to write there."
         time.sleep(0.5)
     parts = []
-    for path in sorted(logs):
+    for path in logs:
         with path.open("rb") as file:
             file.seek(max(path.stat().st_size - 200 * _LOG_LINES, 0))
             lines = file.read().decode(errors="replace").splitlines()[-_LOG_LINES:]

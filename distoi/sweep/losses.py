@@ -5,6 +5,7 @@ others, each alone on a worker. Only one that then crashes two workers is record
 was taken away, its trials simply run again.
 """
 
+import itertools
 import time
 from collections import Counter, deque
 from dataclasses import dataclass, field
@@ -18,9 +19,9 @@ from distoi.version import fingerprint
 
 # One crash could be another program's doing.
 _CRASHES_TO_BLAME = 2
-# A trial that was cut off twice waits for a worker that has its whole time ahead. After the second number it
-# is left for a later run: it may be what ends the jobs, as where a queue kills a whole job for its memory.
-_CUTS_TO_NEED_FRESH, _MOST_CUTS = 2, 6
+# A trial that keeps being cut off may need a job's whole time, or may be what ends the jobs, as where a queue
+# kills a whole job for its memory. So it gets a fresh worker, then a job to itself, and is then left for a later run.
+_CUTS_TO_NEED_FRESH, _CUTS_TO_NEED_OWN_JOB, _MOST_CUTS = 2, 3, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,28 @@ class Losses:
     def needs_fresh_worker(self, trial: PendingTrial) -> bool:
         return self._cuts[trial] >= _CUTS_TO_NEED_FRESH
 
+    def place(self, running: list[tuple[PendingTrial, Worker]]) -> list[tuple[PendingTrial, Worker]]:
+        """A suspect for each idle worker that suits one. `running` holds the suspects that have a worker."""
+        job_of, placed = self._fleet.supplier.job_of, list[tuple[PendingTrial, Worker]]()
+        idle, used = set(self._fleet.workers.values()), set[str]()
+
+        def occupy(trial: PendingTrial, worker: Worker) -> None:
+            used.add(job := job_of(worker))
+            is_exclusive = self._cuts[trial] >= _CUTS_TO_NEED_OWN_JOB
+            idle.difference_update([one for one in idle if job_of(one) == job] if is_exclusive else [worker])
+
+        for pair in running:
+            occupy(*pair)
+        fresh = set(filter(self._fleet.supplier.is_fresh, idle))
+        for trial in itertools.takewhile(lambda _: idle, self.suspects):
+            for worker in idle & fresh if self.needs_fresh_worker(trial) else idle:
+                is_crowded = self._cuts[trial] >= _CUTS_TO_NEED_OWN_JOB and job_of(worker) in used
+                if worker.holds(trial.cost.memory) and not is_crowded:
+                    placed.append((trial, worker))
+                    occupy(trial, worker)
+                    break
+        return placed
+
     def settle(self) -> list[tuple[PendingTrial, Record]]:
         """Deal with the losses whose cause is now known. Returns the trials that have failed for good."""
         failed: list[tuple[PendingTrial, Record]] = []
@@ -72,7 +95,7 @@ class Losses:
                 self._unexplained.append(loss)
             elif fate is Fate.CRASHED:
                 error = self._suspect(loss)
-            elif fate is Fate.TAKEN_AWAY and loss.seconds:
+            elif fate is Fate.TAKEN_AWAY:
                 error = self._cut_off(loss)
             else:
                 self._run_again(loss)
@@ -99,7 +122,7 @@ class Losses:
         if others:  # halving ends in a size that a job can finish, or at the one trial that it cannot
             for member in loss.trials:
                 member.most_together = (len(loss.trials) + 1) // 2
-        elif loss.worker and (reason := self._fleet.supplier.overran(loss.worker, loss.seconds)):
+        elif loss.worker and loss.seconds and (reason := self._fleet.supplier.overran(loss.worker, loss.seconds)):
             return f"WallTime: {reason}"
         else:
             self._cuts[trial] += 1
