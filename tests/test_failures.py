@@ -9,7 +9,7 @@ import numba
 import pytest
 import scripted  # noqa: F401
 import threadpoolctl
-from distributed import Client, wait
+from distributed import Client
 from processes import ENVIRONMENT, Cluster, start_submit
 from support import call, wait_for, write_sweep
 
@@ -120,7 +120,7 @@ def test_a_silent_worker_does_not_hold_up_the_results_of_others(monkeypatch):
     with Cluster() as cluster, Client(cluster.address, set_as_default=False) as client:
         silent, _ = (cluster.add_worker("--no-nanny", "--name", name) for name in "ab")
         futures = [client.submit(bytes, count, workers=[name]) for count, name in enumerate("ab")]
-        wait(futures)
+        wait_for(lambda: all(future.done() for future in futures))
         silent.send_signal(signal.SIGSTOP)
         fetcher = fetching.Fetcher(client)
         assert wait_for(lambda: fetcher.fetch(futures, 0.05), 10) == {futures[1]: b"\0"}

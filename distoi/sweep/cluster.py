@@ -23,6 +23,7 @@ from distoi.sweep.fleet import FixedSupply, Fleet, Supplier
 from distoi.sweep.job_pool import job_pool
 from distoi.sweep.job_script import check_queue, start_scheduler
 from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions
+from distoi.sweep.tls import clear_errors_on_close
 from distoi.sweep.versions import check_versions
 
 DEFAULT_DASHBOARD = f"{LOOPBACK}:8787"
@@ -81,6 +82,7 @@ class Target:
 @contextlib.contextmanager
 def connect(target: Target) -> Iterator[Fleet]:
     """Whatever is started here is also shut down here."""
+    clear_errors_on_close()
     if target.client:
         yield Fleet(target.client, FixedSupply())
         return

@@ -19,6 +19,7 @@ import dask
 import distributed
 
 from distoi.errors import InputError
+from distoi.sweep import tls
 from distoi.sweep.jobs import LOOPBACK, ONE_THREAD, QueueOptions, parse_memory
 from distoi.sweep.queues import QUEUES, job_number
 
@@ -95,6 +96,7 @@ def job_script(options: QueueOptions, scheduler: str, name: str, certificates: l
     """One single-threaded worker for each core. They are called NAME-0, NAME-1 and so on, or just NAME."""
     queue = QUEUES[options.type]()
     arguments = ["--no-dashboard", *certificates, *(["--host", LOOPBACK] if options.is_loopback else [])]
+    arguments += ["--preload", tls.__name__, "--preload-nanny", tls.__name__] if certificates else []
     job_class = _job_class(options)
     site_arguments = " ".join(map(str, _site(options, "worker-extra-args") or _site(options, "extra") or []))
     job = job_class(
