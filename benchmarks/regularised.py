@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 from timing import fastest, timed
 
 import distoi
-from distoi.measurements.nonuniform import NufftTransform, SeparableTransform, continuous_transform
-from distoi.measurements.observing import observe, simple_array
-from distoi.measurements.sky import Sky, SkyData
-from distoi.methods.regularised import Effort, fit
-from distoi.methods.starts import blob
+from distoi.fitting.regularised import Effort, fit
+from distoi.fitting.starts import blob
+from distoi.sky.likelihood import Sky, SkyData
+from distoi.sky.simulation import observe, simple_array
+from distoi.sky.transform import NufftTransform, SeparableTransform, continuous_transform
 
 
 def iteration_seconds(data):

@@ -12,13 +12,13 @@ from threadpoolctl import threadpool_limits
 from timing import fastest
 
 import distoi
+from distoi.fitting.context import Context
 from distoi.images.alignment import aligned
 from distoi.images.on_sky import load_on_sky
 from distoi.images.pixels import resample
-from distoi.measurements.sky import Sky
-from distoi.methods.base import Context
-from distoi.methods.imaging import image_sky
-from distoi.native import core_count
+from distoi.imaging.pipeline import image_sky
+from distoi.sky.likelihood import Sky
+from distoi.support.native_libraries import core_count
 
 SIDE, DRAWS = 64, 20
 

@@ -7,17 +7,17 @@ from distoi.version import RELEASE as __version__
 
 if TYPE_CHECKING:
     from distoi import figures
-    from distoi.errors import InputError, RunError
+    from distoi.grid.simulation import simulate
+    from distoi.grid.triple_products import TripleProducts
+    from distoi.images.snr import snr
     from distoi.images.sources import load_image
-    from distoi.measurements.observations import Observations
-    from distoi.measurements.oifits.read import read_oifits
-    from distoi.measurements.simulation import simulate
-    from distoi.measurements.triples import TripleProducts
-    from distoi.methods.base import Result
+    from distoi.methods.interface import Result
     from distoi.methods.registry import reconstruct
-    from distoi.metrics import snr
-    from distoi.sweep.service import submit
-    from distoi.sweep.store import open_results
+    from distoi.sky.observations import Observations
+    from distoi.sky.oifits.read import read_oifits
+    from distoi.support.errors import InputError, RunError
+    from distoi.sweep.store.reader import open_results
+    from distoi.sweep.submission import submit
 
 __all__ = [
     "InputError",
@@ -38,18 +38,18 @@ __all__ = [
 
 # Imported on first use, so that `distoi --help` does not wait for the numerical libraries.
 _HOMES = {
-    "InputError": "errors",
-    "Observations": "measurements.observations",
-    "Result": "methods.base",
-    "RunError": "errors",
-    "TripleProducts": "measurements.triples",
+    "InputError": "support.errors",
+    "Observations": "sky.observations",
+    "Result": "methods.interface",
+    "RunError": "support.errors",
+    "TripleProducts": "grid.triple_products",
     "load_image": "images.sources",
-    "open_results": "sweep.store",
-    "read_oifits": "measurements.oifits.read",
+    "open_results": "sweep.store.reader",
+    "read_oifits": "sky.oifits.read",
     "reconstruct": "methods.registry",
-    "simulate": "measurements.simulation",
-    "snr": "metrics",
-    "submit": "sweep.service",
+    "simulate": "grid.simulation",
+    "snr": "images.snr",
+    "submit": "sweep.submission",
 }
 
 

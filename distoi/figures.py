@@ -1,7 +1,7 @@
 """The report's figures. Each takes a sweep's results, whole or after `.sel`, and returns a matplotlib figure."""
 
-from distoi.report.observed import bootstrap, gallery, l_curve, validation
-from distoi.report.simulated import differences, reconstructions, sampling, seconds, snr
+from distoi.report.observation_figures import bootstrap, gallery, l_curve, validation
+from distoi.report.simulation_figures import differences, reconstructions, sampling, seconds, snr
 
 __all__ = [
     "bootstrap",

@@ -1,7 +1,7 @@
 import nbclient
 import nbformat
 import pytest
-from support import ROOT
+from common import ROOT
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)

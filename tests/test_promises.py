@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 import xarray as xr
-from support import ROOT
+from common import ROOT
 
 import distoi
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from distoi.cli import observations, results, sweeps
-from distoi.errors import InputError, RunError
+from distoi.support.errors import InputError, RunError
 from distoi.version import fingerprint
 
 app = typer.Typer(

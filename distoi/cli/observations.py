@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from distoi.cli.sweeps import AsJson, Scheduler
-from distoi.errors import InputError
+from distoi.support.errors import InputError
 
 Files = Annotated[list[Path], Argument(metavar="FILE.oifits...", help="OIFITS files, read as one data set.")]
 Target = Annotated[str, Option(metavar="NAME", help="The target. Names joined by commas count as one object.")]
@@ -45,15 +45,15 @@ def inspect(
 ) -> None:
     """Show what OIFITS files hold, and which points are usable."""
     arguments = dict(locals())
-    from distoi.measurements.oifits.read import read_oifits
-    from distoi.measurements.selection import Selection
+    from distoi.sky.oifits.read import read_oifits
+    from distoi.sky.selection import Selection
 
     data = read_oifits(files, **_given(Selection.model_fields, arguments))
     summary = data.summary()
     print(json.dumps(summary, indent=2) if as_json else _describe(data.source, summary))
     if plot:
-        from distoi.report.files import check_output, replacing
         from distoi.report.sky_figure import coverage_figure
+        from distoi.support.output_files import check_output, replacing
 
         check_output(plot, (".png",), files)
         with replacing(plot) as partial:
@@ -113,14 +113,14 @@ def image(
 ) -> None:
     """Reconstruct an image from OIFITS files. The field and the pixels are chosen from the data unless given."""
     arguments = dict(locals())
-    from distoi.measurements.oifits.read import read_oifits
-    from distoi.measurements.selection import Selection
-    from distoi.measurements.sky import Sky
-    from distoi.methods.imaging import image_sky
-    from distoi.methods.validation import MOST_RESAMPLINGS
-    from distoi.report.files import check_output, refuse_to_replace_others, replacing
+    from distoi.fitting.validation import MOST_RESAMPLINGS
+    from distoi.imaging.pipeline import image_sky
     from distoi.report.sky_figure import sky_figure
     from distoi.report.sky_fits import sky_hdus
+    from distoi.sky.likelihood import Sky
+    from distoi.sky.oifits.read import read_oifits
+    from distoi.sky.selection import Selection
+    from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
     check_output(output, _FITS, files)
     picture = output.with_name(output.name.removesuffix(".gz")).with_suffix(".png")
@@ -167,13 +167,13 @@ def _surroundings(seed: int, scheduler: str | None) -> Iterator[tuple[Any, Calla
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
     from threadpoolctl import threadpool_limits
 
-    from distoi.cores import core_count
-    from distoi.methods.base import Context
+    from distoi.fitting.context import Context
+    from distoi.support.cores import core_count
 
     with contextlib.ExitStack() as stack:
         client = None
         if scheduler:
-            from distoi.sweep.cluster import checked_client
+            from distoi.sweep.cluster.connection import checked_client
 
             client = stack.enter_context(checked_client(scheduler))
         stack.enter_context(threadpool_limits(1))
@@ -196,11 +196,11 @@ def simulate(
 ) -> None:
     """Write OIFITS observations of an image, with a simple built-in array or the coverage of a file."""
     from distoi.images.on_sky import load_on_sky
-    from distoi.measurements.observing import STATION_POSITIONS, observe, simple_array
-    from distoi.measurements.oifits.read import read_oifits
-    from distoi.measurements.oifits.write import to_hdus
-    from distoi.measurements.sky import Sky
-    from distoi.report.files import check_output, refuse_to_replace_others, replacing
+    from distoi.sky.likelihood import Sky
+    from distoi.sky.oifits.read import read_oifits
+    from distoi.sky.oifits.write import to_hdus
+    from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
+    from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
     check_output(output, (".oifits", ".oifits.gz", *_FITS), [Path(image), *filter(None, [like])])
     refuse_to_replace_others(output)

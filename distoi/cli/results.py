@@ -13,10 +13,10 @@ def report(
     output: Annotated[Path | None, Option(metavar="REPORT.html", help="[default: beside the store]")] = None,
 ) -> None:
     """Write one self-contained HTML page about a sweep, finished or not."""
-    from distoi.location import Location
-    from distoi.report.files import check_output, replacing
     from distoi.report.page import render
-    from distoi.sweep.store import open_results
+    from distoi.support.location import Location
+    from distoi.support.output_files import check_output, replacing
+    from distoi.sweep.store.reader import open_results
 
     results, place = open_results(store), Location(store)
     output = output or Path(place.path if place.is_local else Path(place.path).name).with_suffix(".html")
@@ -29,8 +29,8 @@ def report(
 def export(store: Store, output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")]) -> None:
     """Write a sweep's results as a tidy table, as netCDF, or as FITS images."""
     from distoi.report.export import WRITERS
-    from distoi.report.files import check_output, refuse_to_replace_others, replacing
-    from distoi.sweep.store import open_results
+    from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
+    from distoi.sweep.store.reader import open_results
 
     check_output(output, tuple(WRITERS))
     if output.suffix.lower() == ".fits":

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from distoi.errors import InputError
+from distoi.support.errors import InputError
 
 Store = Annotated[str, Argument(metavar="STORE", help="A result store: a path or an fsspec URL.")]
 Scheduler = Annotated[
@@ -25,7 +25,7 @@ def init(
     observations: Annotated[bool, Option("--observations", help="For OIFITS data, not a simulation.")] = False,
 ) -> None:
     """Write a commented sweep file to start from."""
-    template = Path(__file__).with_name("observations.toml" if observations else "simulation.toml")
+    template = Path(__file__).parent / "templates" / ("observations.toml" if observations else "simulation.toml")
     if path.exists():
         raise InputError(f"{path}: exists already. Give another name.")
     try:
@@ -48,12 +48,12 @@ def submit(
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored results first.")] = False,
 ) -> None:
     """Run the trials of a sweep that its store still lacks."""
-    from distoi.sweep import service
     from distoi.sweep.status import count_trials
+    from distoi.sweep.submission import check, run
 
-    submission = service.check(sweep, output, None, scheduler, workers, memory, dashboard, overwrite)
+    submission = check(sweep, output, None, scheduler, workers, memory, dashboard, overwrite)
     if dry_run:
-        from distoi.sweep.summary import describe_plan
+        from distoi.sweep.printed_summaries import describe_plan
 
         print(describe_plan(submission.plan, submission.target.worker_memory))
         if jobs := submission.target.jobs:
@@ -63,15 +63,15 @@ def submit(
         from distoi.sweep.detach import detach as run_detached
 
         raise Exit(run_detached(submission, [argument for argument in sys.argv[1:] if argument != "--detach"]))
-    elif count_trials(service.run(submission))["failed"]:
+    elif count_trials(run(submission))["failed"]:
         raise Exit(1)
 
 
 def status(store: Store, as_json: AsJson = False) -> None:
     """Show how far a sweep has come, and why trials failed."""
-    from distoi.location import Location
+    from distoi.support.location import Location
+    from distoi.sweep.printed_summaries import describe_status
     from distoi.sweep.status import read_status
-    from distoi.sweep.summary import describe_status
 
     found = read_status(Location(store))
     print(json.dumps(found, indent=2) if as_json else f"{store}: {describe_status(found)}")
@@ -79,7 +79,7 @@ def status(store: Store, as_json: AsJson = False) -> None:
 
 def cancel(store: Store) -> None:
     """Stop a run, keeping every trial that has finished."""
-    from distoi.location import Location
+    from distoi.support.location import Location
     from distoi.sweep.status import cancel as cancel_run
 
     stopped = cancel_run(Location(store))

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distoi.errors import InputError
 from distoi.images.pixels import unit_flux
 from distoi.images.tables import read_table
+from distoi.support.errors import InputError
 
 
 def _read_fits(path: Path) -> np.ndarray:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from distoi.errors import InputError
 from distoi.images.pixels import resample
-from distoi.randomness import Stream, generator
+from distoi.support.errors import InputError
+from distoi.support.randomness import Stream, generator
 
 
 def eta_carinae(x: np.ndarray, y: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from astropy import units
 from astropy.io import fits
 
-from distoi.errors import InputError
 from distoi.images.sources import load_image
+from distoi.support.errors import InputError
 
 _MODEL_SIDE = 128
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from distoi.errors import InputError
+from distoi.support.errors import InputError
 
 SOURCE = "https://raw.githubusercontent.com/basp-group/co-oi/8294a2f6029259f17e41a52efb7645b4a09ee1ff/Data/"
 FOLDER_VARIABLE = "DISTOI_IMAGES"

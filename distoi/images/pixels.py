@@ -5,7 +5,7 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distoi.errors import InputError
+from distoi.support.errors import InputError
 
 LARGEST_SIDE = 1024
 

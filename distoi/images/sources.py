@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from distoi.errors import InputError, suggest
 from distoi.images.files import read_image
 from distoi.images.models import MODELS, render, spikes
 from distoi.images.originals import ORIGINALS, locate_original
 from distoi.images.pixels import LARGEST_SIDE, parse_size, resample
+from distoi.support.errors import InputError
+from distoi.support.wording import suggest
 
 DEFAULT_SHAPE = (16, 16)
 

@@ -1,1 +1,1 @@
-"""What an interferometer measures, and how an image predicts it."""
+"""What the methods ask of any data, whether on the paper's grid or on the real sky."""

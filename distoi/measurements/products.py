@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.compiled import compiled
+from distoi.support.compiled import compiled
 
 
 class Products(NamedTuple):

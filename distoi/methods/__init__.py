@@ -1,1 +1,1 @@
-"""Reconstruction methods, one module or folder each."""
+"""One module or folder for each method, and the registry of their names."""

@@ -13,18 +13,19 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from distoi.compiled import compiled
-from distoi.measurements.base import Kind, Measurements
-from distoi.measurements.fourier import Transform
+from distoi.fitting.basin_search import recentred
+from distoi.fitting.context import Context, Progress
+from distoi.fitting.priors import PRIORS, Prior, PriorOrNone
+from distoi.fitting.starts import random_blob
+from distoi.fitting.validation import FoldCount, Folds
+from distoi.grid.triple_products import TripleProducts, orderings
+from distoi.measurements.interface import Kind, Measurements
 from distoi.measurements.products import Products, normal_equations, trilinear_misfit
-from distoi.measurements.triples import TripleProducts, orderings
-from distoi.methods.base import Context, Cost, Method, Outcome, Progress, Result
-from distoi.methods.search import recentred
-from distoi.methods.starts import random_blob
-from distoi.methods.validation import FoldCount, Folds
-from distoi.options import Options
-from distoi.priors import PRIORS, Prior, PriorOrNone
-from distoi.randomness import Stream, generator
+from distoi.measurements.transform import Transform
+from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.support.compiled import compiled
+from distoi.support.options import Options
+from distoi.support.randomness import Stream, generator
 
 # Observations always get this many, since their errors span decades.
 _MOST_USUAL_STEPS = 64

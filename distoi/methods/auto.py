@@ -12,15 +12,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from distoi.fitting import point_sources
+from distoi.fitting.basin_search import recentred, rough_image
+from distoi.fitting.context import Context, Progress
+from distoi.fitting.priors import PRIORS
+from distoi.fitting.regularised import Effort, fit, step_seconds
+from distoi.fitting.validation import Folds
 from distoi.images.alignment import aligned
-from distoi.measurements.base import Measurements
-from distoi.methods import spikes
-from distoi.methods.base import Context, Cost, Method, Outcome, Progress, Result
-from distoi.methods.regularised import Effort, fit, step_seconds
-from distoi.methods.search import recentred, rough_image
-from distoi.methods.validation import Folds
-from distoi.options import Options
-from distoi.priors import PRIORS
+from distoi.measurements.interface import Measurements
+from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.support.options import Options
 
 # The priors to try, with their odds before any validation. Simulated grids are resolved down to a few
 # pixels and hold centred objects. Observed skies are sampled far more finely, and span more brightness.
@@ -57,13 +58,13 @@ class Candidate:
 def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
     rough, folds = rough_image(data, options.restarts, context), Folds(data, options.folds, context.seed)
     odds, temperature = dict(_SKY_PRIORS), _SKY_TEMPERATURE
-    is_small_grid = data.kind.is_on_grid and rough.point.size <= spikes.MOST_PIXELS
+    is_small_grid = data.kind.is_on_grid and rough.point.size <= point_sources.MOST_PIXELS
     if data.kind.is_on_grid:
         odds, temperature = _GRID_PRIORS | ({} if is_small_grid else {"sparsity": 0.01}), _GRID_TEMPERATURE
     candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
     if is_small_grid and candidates[0].weight < _SPIKY_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
-        area = 1 / np.sum(spikes.envelope(candidates[0].image) ** 2)
+        area = 1 / np.sum(point_sources.envelope(candidates[0].image) ** 2)
         odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * area else _CROWDED_ODDS
 
     scores = np.array([candidate.score for candidate in candidates]) + 1e-12
@@ -132,17 +133,17 @@ def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progr
 def _point_sources(data: Measurements, folds: Folds, fitted: Candidate, progress: Progress) -> Candidate:
     """The posterior mean for point sources, averaged over their number by its evidence. That number is its weight."""
 
-    def posterior(model: spikes.LinearModel, count: float) -> spikes.Posterior:
+    def posterior(model: point_sources.LinearModel, count: float) -> point_sources.Posterior:
         progress(0, 0)
-        return spikes.posterior(model, count)
+        return point_sources.posterior(model, count)
 
-    model = spikes.linearise(data, fitted.image)
+    model = point_sources.linearise(data, fitted.image)
     counts = fitted.image.size / 3 / 1.45 ** np.arange(7)
     images, evidence = map(np.array, zip(*(posterior(model, count) for count in counts), strict=True))
     shares = np.exp((evidence - evidence.max()) / 2)
     count = counts[evidence.argmax()]
     fold_images = [
-        posterior(spikes.linearise(part, image), count).image
+        posterior(point_sources.linearise(part, image), count).image
         for part, image in zip(folds.training, fitted.fold_images, strict=True)
     ]
     image = np.tensordot(shares / shares.sum(), images, 1)

@@ -5,13 +5,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from distoi.measurements.base import Measurements
-from distoi.methods.base import Context, Cost, Method, Outcome, Result
-from distoi.methods.regularised import Effort, fit, step_seconds
-from distoi.methods.search import recentred, rough_image
-from distoi.methods.validation import FoldCount, Folds
-from distoi.options import Options
-from distoi.priors import PRIORS, PriorName
+from distoi.fitting.basin_search import recentred, rough_image
+from distoi.fitting.context import Context
+from distoi.fitting.priors import PRIORS, PriorName
+from distoi.fitting.regularised import Effort, fit, step_seconds
+from distoi.fitting.validation import FoldCount, Folds
+from distoi.measurements.interface import Measurements
+from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.support.options import Options
 
 _STRONG_WEIGHT = 30.0
 

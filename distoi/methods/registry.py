@@ -6,16 +6,18 @@ from typing import Any
 
 import psutil
 
-from distoi.errors import InputError, suggest
-from distoi.measurements.base import Kind
-from distoi.measurements.observations import Observations
-from distoi.measurements.sky import Sky
-from distoi.measurements.triples import TripleProducts
+from distoi.fitting.context import Context
+from distoi.grid.triple_products import TripleProducts
+from distoi.imaging.field import sky_data
+from distoi.measurements.interface import Kind
 from distoi.methods import am, auto, nm
 from distoi.methods import map as regularised_map
-from distoi.methods.base import Context, Method, Result
-from distoi.methods.field import sky_data
-from distoi.options import Options
+from distoi.methods.interface import Method, Result
+from distoi.sky.likelihood import Sky
+from distoi.sky.observations import Observations
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+from distoi.support.wording import suggest
 
 METHODS: dict[str, Method] = {
     "am": am.METHOD,

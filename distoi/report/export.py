@@ -10,13 +10,14 @@ import xarray as xr
 from astropy.io import fits
 from astropy.table import Table
 
-from distoi.errors import InputError, describe_bytes
-from distoi.measurements.observations import Target
-from distoi.measurements.oifits.write import fits_text
 from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import settings_cards, world_coordinates
-from distoi.sweep.design import Design
-from distoi.sweep.table import design_of, image_at, trial_table
+from distoi.sky.observations import Target
+from distoi.sky.oifits.write import fits_text
+from distoi.support.errors import InputError
+from distoi.support.wording import describe_bytes
+from distoi.sweep.design.axes import Design
+from distoi.sweep.store.trial_table import design_of, image_at, trial_table
 from distoi.version import fingerprint
 
 _LARGEST_FITS = 4e9

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from distoi.report import observed, simulated
+from distoi.sweep.printed_summaries import describe_results, some_values
 from distoi.sweep.status import count_trials
-from distoi.sweep.summary import describe_results, some_values
-from distoi.sweep.table import design_of, failures_by_cause
+from distoi.sweep.store.trial_table import design_of, failures_by_cause
 
 _MOST_CAUSES = 50
 _LONGEST_SWEEP_TEXT = 200_000

@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from distoi.measurements.observations import MAS, Observations
-from distoi.methods.imaging import SkyImage
+from distoi.imaging.pipeline import SkyImage
 from distoi.report.drawing import draw_sky, new_figure, plain
+from distoi.sky.observations import MAS, Observations
 
 _MOST_POINTS = 5000
 _MEGA_WAVELENGTHS = 1e-6 / MAS

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from distoi.measurements.observations import Target
-from distoi.measurements.oifits.write import fits_text
-from distoi.methods.imaging import SkyImage
+from distoi.imaging.pipeline import SkyImage
+from distoi.sky.observations import Target
+from distoi.sky.oifits.write import fits_text
 from distoi.version import fingerprint
 
 

@@ -5,10 +5,10 @@ import sys
 import time
 from pathlib import Path
 
-from distoi.errors import InputError
-from distoi.sweep.lease import last_run, refuse_if_in_use
+from distoi.support.errors import InputError
 from distoi.sweep.progress import say
-from distoi.sweep.service import Submission
+from distoi.sweep.store.lock import last_run, refuse_if_in_use
+from distoi.sweep.submission import Submission
 
 
 def detach(submission: Submission, arguments: list[str]) -> int:

@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TextColumn
 from rich.progress import Progress as Bar
 
-from distoi.errors import duration
+from distoi.support.wording import duration
 
 _FIRST_LINE_SECONDS, _LONGEST_SILENCE = 2.0, 60.0
 

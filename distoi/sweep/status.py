@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from distoi.errors import RunError
-from distoi.location import Location
-from distoi.sweep import schema
-from distoi.sweep.lease import last_run, request_cancel
-from distoi.sweep.store import open_results, read_attributes
-from distoi.sweep.table import failures_by_cause, planned_cells
+from distoi.support.errors import RunError
+from distoi.support.location import Location
+from distoi.sweep.store import schema
+from distoi.sweep.store.lock import last_run, request_cancel
+from distoi.sweep.store.reader import open_results, read_attributes
+from distoi.sweep.store.trial_table import failures_by_cause, planned_cells
 
 _CANCEL_SECONDS = 60
 

@@ -5,7 +5,7 @@ A tile has three faces, one for each mode summed away. `faces[m]` is [x, x', blo
 
 import numpy as np
 
-from distoi.compiled import compiled
+from distoi.support.compiled import compiled
 from distoi.tensor.layout import DTYPE, Layout, Tile
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distoi.compiled import compiled
+from distoi.support.compiled import compiled
 from distoi.tensor.contraction import contract, summation_adjoint
 from distoi.tensor.engine import Chunks, Sums, Version
 from distoi.tensor.layout import Layout, Tile

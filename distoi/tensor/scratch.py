@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from distoi.location import Location
+from distoi.support.location import Location
 from distoi.tensor.engine import Chunks, State, Sums, Version, chunk_shape
 from distoi.tensor.layout import DTYPE, Layout, Tile
 

@@ -8,8 +8,8 @@ import itertools
 
 import numpy as np
 
-from distoi.compiled import compiled
-from distoi.measurements.fourier import waves
+from distoi.grid.transform import waves
+from distoi.support.compiled import compiled
 from distoi.tensor.layout import DTYPE, Layout, Tile
 
 _ORDERS = list(itertools.permutations(range(3)))

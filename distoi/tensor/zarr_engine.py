@@ -24,10 +24,11 @@ import distributed
 import numpy as np
 import threadpoolctl
 
-from distoi.cores import core_count
-from distoi.errors import InputError, describe_bytes
-from distoi.location import Location
-from distoi.native import tune_worker
+from distoi.support.cores import core_count
+from distoi.support.errors import InputError
+from distoi.support.location import Location
+from distoi.support.native_libraries import tune_worker
+from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import Pass, State, Sums, run_pass
 from distoi.tensor.scratch import Export, Scratch, ZarrChunks, load_checkpoint
 

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from moto.server import ThreadedMotoServer
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
-from support import assert_same_results, command, wait_for, write_sweep
+sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
+from common import assert_same_results, command, wait_for, write_sweep
 
 import distoi
 

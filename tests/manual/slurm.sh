@@ -43,4 +43,4 @@ slurmctld
 slurmd
 
 cd "$root"
-DISTOI_REAL_SLURM=1 .venv/bin/pytest tests/test_queues.py -rP --basetemp "$work/tests" "${@:2}"
+DISTOI_REAL_SLURM=1 .venv/bin/pytest tests/sweep/cluster/queue/test_queues.py -rP --basetemp "$work/tests" "${@:2}"

@@ -66,7 +66,7 @@ distoi cancel results/sweep.zarr
 distoi submit sweep.toml
 distoi status results/sweep.zarr --json
 
-commands=$(PYTHONPATH=source/tests python -c 'import stand_in_queue as q; print(q.install(q.Path("queue").absolute()))')
+commands=$(PYTHONPATH=source/tests/helpers python -c 'import stand_in_queue as q; print(q.install(q.Path("queue").absolute()))')
 cat > queued.toml <<'END'
 [sweep]
 image = ["star.fits", "coverage.png"]

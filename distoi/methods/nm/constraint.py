@@ -7,8 +7,8 @@ measured twice, as a triplet and as its negative, weighs double.
 
 import numpy as np
 
-from distoi.measurements.fourier import negate
-from distoi.measurements.triples import TripleProducts, orderings
+from distoi.grid.transform import negate
+from distoi.grid.triple_products import TripleProducts, orderings
 
 
 def noise_bound(data: TripleProducts) -> float:

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from distoi.options import Options
+from distoi.support.options import Options
 
 
 class NmOptions(Options):

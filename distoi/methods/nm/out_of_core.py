@@ -3,12 +3,13 @@
 import hashlib
 from dataclasses import replace
 
-from distoi.location import Location
-from distoi.measurements.triples import TripleProducts
-from distoi.methods.base import Context, Result
+from distoi.fitting.context import Context
+from distoi.grid.triple_products import TripleProducts
+from distoi.methods.interface import Result
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.sizing import zarr_layout
 from distoi.methods.nm.solver import solve_on
+from distoi.support.location import Location
 from distoi.tensor.scratch import LostChunk, Scratch
 from distoi.tensor.zarr_engine import ZarrEngine, check_scratch, current_client, memory_per_thread
 from distoi.version import RELEASE

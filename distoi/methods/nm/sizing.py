@@ -1,6 +1,6 @@
 """What NM needs of memory and scratch space, and the choice of engine and chunk size that follows."""
 
-from distoi.methods.base import Cost
+from distoi.methods.interface import Cost
 from distoi.methods.nm.options import NmOptions
 from distoi.tensor.layout import DEFAULT_BAND, Layout
 

@@ -10,8 +10,9 @@ So only S is stored, the projection on the data acts on M numbers, and an iterat
 
 import numpy as np
 
-from distoi.measurements.triples import TripleProducts
-from distoi.methods.base import Context, Outcome, Result
+from distoi.fitting.context import Context
+from distoi.grid.triple_products import TripleProducts
+from distoi.methods.interface import Outcome, Result
 from distoi.methods.nm.constraint import DataConstraint
 from distoi.methods.nm.extraction import extract
 from distoi.methods.nm.options import NmOptions

@@ -1,0 +1,100 @@
+"""L-BFGS with little overhead: `auto` takes thousands of steps of a few microseconds each."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.support.compiled import compiled
+
+_MEMORY = 6
+_WINDOW = 10
+_MOST_HALVINGS = 20
+
+
+class Minimum(NamedTuple):
+    point: np.ndarray
+    value: float
+    iterations: int
+    converged: bool
+
+
+def minimise(
+    function: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    point: np.ndarray,
+    tolerance: float,
+    max_iterations: int,
+    progress: Callable[[int, float], None],
+) -> Minimum:
+    """Stops when ten steps lower the value by less than `tolerance` times the value, or than `tolerance`."""
+    steps, changes = np.zeros((2, _MEMORY, len(point)))
+    curvatures = np.zeros(_MEMORY)
+    value, gradient = function(point)
+    previous, previous_gradient, earlier = point, gradient, value
+    for iteration in range(1, max_iterations + 1):
+        trial, slope = _propose(point, gradient, previous, previous_gradient, steps, changes, curvatures, iteration)
+        for _ in range(_MOST_HALVINGS):
+            trial_value, trial_gradient = function(trial)
+            if trial_value <= value + 1e-4 * slope:
+                break
+            shrink = max(0.1, min(0.5, -slope / (2 * (trial_value - value - slope))))
+            trial, slope = point + shrink * (trial - point), shrink * slope
+        else:
+            return Minimum(point, value, iteration, True)
+        previous, previous_gradient = point, gradient
+        point, value, gradient = trial, trial_value, trial_gradient
+        if iteration % _WINDOW == 0:
+            gain = (earlier - value) / max(value, 1)
+            progress(iteration, gain)
+            if gain < tolerance:
+                return Minimum(point, value, iteration, True)
+            earlier = value
+    return Minimum(point, value, max_iterations, False)
+
+
+@compiled
+def _propose(
+    point: np.ndarray,
+    gradient: np.ndarray,
+    previous: np.ndarray,
+    previous_gradient: np.ndarray,
+    steps: np.ndarray,
+    changes: np.ndarray,
+    curvatures: np.ndarray,
+    iteration: int,
+) -> tuple[np.ndarray, float]:
+    """Remember the last step, and return the next point and the slope towards it (the two-loop recursion)."""
+    memory = len(curvatures)
+    newest = iteration % memory
+    for at in range(len(point)):
+        steps[newest, at] = point[at] - previous[at]
+        changes[newest, at] = gradient[at] - previous_gradient[at]
+    curvatures[newest] = _dot(steps[newest], changes[newest])
+    direction, shares = -gradient, np.zeros(memory)
+    scale = 0.0
+    for age in range(memory):
+        slot = (newest - age) % memory
+        if curvatures[slot] > 0:  # where the function is not convex, the step teaches nothing
+            scale = scale or curvatures[slot] / _dot(changes[slot], changes[slot])
+            shares[slot] = _dot(steps[slot], direction) / curvatures[slot]
+            _add(direction, -shares[slot], changes[slot])
+    direction *= scale or 0.02 * np.sqrt(_dot(point, point) / (_dot(gradient, gradient) + 1e-300))
+    for age in range(memory - 1, -1, -1):
+        slot = (newest - age) % memory
+        if curvatures[slot] > 0:
+            _add(direction, shares[slot] - _dot(changes[slot], direction) / curvatures[slot], steps[slot])
+    return point + direction, _dot(gradient, direction)
+
+
+@compiled
+def _dot(first: np.ndarray, second: np.ndarray) -> float:
+    total = 0.0
+    for at in range(len(first)):
+        total += first[at] * second[at]
+    return total
+
+
+@compiled
+def _add(target: np.ndarray, scale: float, vector: np.ndarray) -> None:
+    for at in range(len(target)):
+        target[at] += scale * vector[at]

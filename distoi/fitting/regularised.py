@@ -1,0 +1,70 @@
+"""One regularised fit, which `map` and `auto` are both made of.
+
+    minimise χ²(x) + weight·R(x)  over  x ≥ 0 with Σx = 1.
+
+Writing x = z²/‖z‖² meets both constraints, and gives faint pixels small steps, which suits sky images.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from distoi.fitting.lbfgs import Minimum, minimise
+from distoi.fitting.priors import PRIORS
+from distoi.measurements.interface import Measurements
+from distoi.support.compiled import compiled
+
+Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
+# A pixel at exactly zero has no gradient in z, and could never come back.
+_REVIVAL = 1e-3
+
+
+@dataclass(frozen=True)
+class Effort:
+    tolerance: float
+    max_iterations: int
+    progress: Callable[[int, float], None]
+
+
+def fit(
+    data: Measurements, prior: str, weight: float, start: np.ndarray, effort: Effort, misfit: Misfit | None = None
+) -> Minimum:
+    """The minimum's point is the image. `misfit` replaces the data's own."""
+    forward, adjoint = data.transform.forward, data.transform.adjoint
+    penalty, measure, (height, width) = PRIORS[prior], misfit or data.misfit, data.shape
+
+    def objective(roots: np.ndarray) -> tuple[float, np.ndarray]:
+        image = _image(roots, height, width)
+        chi2, pull = measure(forward(image))
+        value, gradient = penalty(image)
+        return chi2 + weight * value, _through_roots(roots, adjoint(pull), weight, gradient)
+
+    roots = np.sqrt(start.ravel() + _REVIVAL / start.size)
+    found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
+    return found._replace(point=_image(found.point, height, width))
+
+
+def step_seconds(shape: tuple[int, int], measurements: int) -> float:
+    """Roughly."""
+    return 1.5e-5 + 3e-8 * shape[0] * shape[1] + 8e-8 * measurements
+
+
+@compiled
+def _image(roots: np.ndarray, height: int, width: int) -> np.ndarray:
+    squares = roots * roots
+    squares /= squares.sum()
+    return squares.reshape(height, width)
+
+
+@compiled
+def _through_roots(roots: np.ndarray, data: np.ndarray, weight: float, prior: np.ndarray) -> np.ndarray:
+    """The chain rule, from the gradient in x to the gradient in z."""
+    gradient = data.ravel() + weight * prior.ravel()
+    norm = mean = 0.0
+    for at in range(len(roots)):
+        norm += roots[at] ** 2
+        mean += roots[at] ** 2 * gradient[at]
+    for at in range(len(roots)):
+        gradient[at] = (gradient[at] - mean / norm) * roots[at] * (2 / norm)
+    return gradient

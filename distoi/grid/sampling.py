@@ -1,0 +1,73 @@
+"""Variable-density sampling of triplets of frequencies, without repeats."""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from distoi.grid.transform import negate
+from distoi.support.errors import InputError
+
+MOST_MEASUREMENTS = 2_000_000
+# A triplet counts as within the profile's reach if this many draws per measurement would find it.
+_DRAWS_PER_MEASUREMENT = 50
+
+
+def measurement_count(shape: tuple[int, int], ratio: float) -> int:
+    return max(1, round(ratio * shape[0] * shape[1]))
+
+
+def draw_triplets(
+    form: Literal["triplets", "power spectra", "bispectra"],
+    shape: tuple[int, int],
+    count: int,
+    width: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """`count` distinct unordered triplets, none of them (0, 0, 0).
+
+    Each free frequency is a Gaussian draw, of `width` times the plane's half-width, rounded to the grid.
+    Power spectra are (k, −k, 0) and bispectra (k₁, k₂, −k₁ − k₂); for those a negative counts as a repeat.
+    """
+
+    def draw(size: int) -> np.ndarray:
+        offsets = np.rint(rng.normal(size=(size, 3, 2)) * (width * np.array(shape) / 2)).astype(np.int64)
+        if form != "triplets":
+            offsets[:, 1] *= form == "bispectra"
+            offsets[:, 2] = -offsets[:, 0] - offsets[:, 1]
+        inside = (np.abs(offsets) <= np.array(shape) // 2).all(axis=(1, 2))
+        drawn = np.sort(offsets[inside] % shape @ (shape[1], 1), axis=1)
+        if form == "bispectra":
+            drawn = drawn[drawn.all(axis=1)]
+            drawn = np.where(is_mirrored(drawn, shape)[:, None], np.sort(negate(drawn, shape), axis=1), drawn)
+        return drawn
+
+    found = _distinct(draw, count, shape[0] * shape[1])
+    if len(found) < count:
+        also = " or `power_share`," if form == "power spectra" else ""
+        raise InputError(
+            f"a sampling profile of width {width:g} on a {shape[0]}×{shape[1]} image supplies about "
+            f"{len(found):,} distinct {form}, not {count:,}. Lower `ratio`{also} or raise `width`."
+        )
+    return found
+
+
+def is_mirrored(triplets: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Whether a sorted triplet's negative comes before it."""
+    pixels = shape[0] * shape[1]
+    return (np.sort(negate(triplets, shape), axis=1) - triplets) @ (pixels**2, pixels, 1) < 0
+
+
+def _distinct(draw: Callable[[int], np.ndarray], count: int, pixels: int) -> np.ndarray:
+    """The first `count` distinct rows that `draw` yields, or as many as a bounded search finds."""
+    found = np.empty((0, 3), np.int64)
+    budget = min(_DRAWS_PER_MEASUREMENT * count + 20_000, 5 * MOST_MEASUREMENTS)
+    size = 2 * count + 16
+    while len(found) < count and budget > 0:
+        drawn = draw(size)
+        found = np.vstack([found, drawn[drawn.any(axis=1)]])
+        _, first = np.unique(found @ (pixels**2, pixels, 1), return_index=True)
+        found = found[np.sort(first)]
+        budget -= size
+        size = min(2 * size, 2 * MOST_MEASUREMENTS)
+    return found[:count]

@@ -1,0 +1,73 @@
+"""Simulated measurements of a known image (sections 3 and 6 of the paper)."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, field_validator
+
+from distoi.grid.sampling import MOST_MEASUREMENTS, draw_triplets, measurement_count
+from distoi.grid.triple_products import TripleProducts
+from distoi.images.pixels import unit_flux
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+from distoi.support.randomness import Stream, generator
+
+
+class Acquisition(Options):
+    """How an image is measured."""
+
+    ratio: Annotated[float, Field(gt=0, le=1e6)]
+    isnr: Annotated[float, Field(ge=-100, allow_inf_nan=True)] = 30.0
+    width: Annotated[float, Field(gt=0, le=2)] = 0.25
+    sampling: Literal["generic", "closure"] = "generic"
+    power_share: Annotated[float, Field(ge=0, le=1)] = 0.25
+
+    @field_validator("isnr", mode="before")
+    @classmethod
+    def _no_noise(cls, value: Any) -> Any:
+        return np.inf if value in (None, "none", "inf") else value
+
+    def triplets(self, shape: tuple[int, int], seed: int) -> np.ndarray:
+        count, pixels = measurement_count(shape, self.ratio), shape[0] * shape[1]
+        most = min(MOST_MEASUREMENTS, pixels * (pixels + 1) * (pixels + 2) // 6 - 1)
+        if count > most:
+            raise InputError(
+                f"ratio = {self.ratio:g} asks for {count:,} measurements of a {shape[0]}×{shape[1]} image, "
+                f"and the limit is {most:,}. Lower `ratio`."
+            )
+        rng = generator(seed, Stream.SAMPLING)
+        if self.sampling == "generic":
+            return draw_triplets("triplets", shape, count, self.width, rng)
+        powers = round(self.power_share * count)
+        power_spectra = draw_triplets("power spectra", shape, powers, self.width, rng)
+        return np.vstack([power_spectra, draw_triplets("bispectra", shape, count - powers, self.width, rng)])
+
+    def measure(self, truth: np.ndarray, seed: int) -> TripleProducts:
+        triplets = self.triplets(truth.shape, seed)
+        clean = np.fft.fft2(truth).ravel()[triplets].prod(axis=1)
+        sigma = np.sqrt(np.mean(np.abs(clean) ** 2)) * 10 ** (-self.isnr / 20)
+        noise = generator(seed, Stream.NOISE).normal(size=(len(clean), 2)) @ (1, 1j) * sigma / np.sqrt(2)
+        return TripleProducts(truth.shape, triplets, clean + noise, sigma)
+
+
+def simulate(
+    image: ArrayLike,
+    ratio: float = 0.5,
+    isnr: float | None = 30,
+    seed: int = 0,
+    *,
+    width: float = 0.25,
+    sampling: str = "generic",
+    power_share: float = 0.25,
+) -> TripleProducts:
+    """Measure `ratio` × pixels triple products of `image`, scaled to unit flux, plus the flux point.
+
+    `isnr` is the input signal-to-noise ratio in dB, or None for no noise. `width` is the sampling
+    profile's standard deviation over the half-width of the Fourier plane. With `sampling="closure"`,
+    `power_share` of the products are power spectra and the rest bispectra. A sweep's trial with the
+    same settings and seed sees exactly these data.
+    """
+    settings = {"ratio": ratio, "isnr": isnr, "width": width, "sampling": sampling, "power_share": power_share}
+    acquisition = Acquisition.parse(settings, "simulate")
+    return acquisition.measure(unit_flux(image, "simulate: the image"), seed)

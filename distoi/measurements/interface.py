@@ -1,0 +1,61 @@
+"""What the image-plane methods ask of any kind of data."""
+
+from enum import StrEnum
+from typing import Protocol, Self
+
+import numpy as np
+
+from distoi.measurements.products import Products
+from distoi.measurements.transform import Transform
+
+
+class Kind(StrEnum):
+    GENERIC = "generic"
+    CLOSURE = "closure"
+    OBSERVED = "observed"
+    OBSERVED_WITH_STAR = "observed with a star"
+
+    @property
+    def fixes_position(self) -> bool:
+        """If not, every shift of the image fits equally well."""
+        return self in (Kind.GENERIC, Kind.OBSERVED_WITH_STAR)
+
+    @property
+    def is_on_grid(self) -> bool:
+        return self in (Kind.GENERIC, Kind.CLOSURE)
+
+
+class Measurements(Protocol):
+    shape: tuple[int, int]
+
+    @property
+    def kind(self) -> Kind: ...
+
+    @property
+    def transform(self) -> Transform:
+        """From the image to the Fourier coefficients that the data depend on."""
+
+    @property
+    def products(self) -> Products:
+        """The data as triple products, weighted so that their misfit is about χ²."""
+
+    @property
+    def count(self) -> float:
+        """Real measurements."""
+
+    @property
+    def groups(self) -> np.ndarray:
+        """For each point, the number of the group that it is held out or resampled with."""
+
+    @property
+    def has_phase(self) -> np.ndarray:
+        """For each point, whether it depends on the Fourier phases."""
+
+    def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        """χ² and its gradient."""
+
+    def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        """Each point's χ² per real measurement, whatever its emphasis."""
+
+    def emphasised(self, emphasis: np.ndarray) -> Self:
+        """The same data, with each point counted so many times over."""

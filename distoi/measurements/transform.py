@@ -1,0 +1,23 @@
+"""A linear map from a real image to its Fourier coefficients at a list of frequencies."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+
+class Transform(ABC):
+    """`adjoint` is the adjoint of `forward` under the real inner product Re⟨a, b⟩."""
+
+    @abstractmethod
+    def forward(self, image: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def adjoint(self, coefficients: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def curvature(self, weights: np.ndarray) -> float:
+        """The largest eigenvalue of F† diag(weights) F."""
+
+    def gradient(self, image: np.ndarray, weights: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """F†(weights · F image − target), the gradient of a least-squares term that is diagonal in F."""
+        return self.adjoint(weights * self.forward(image) - target)

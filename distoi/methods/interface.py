@@ -1,0 +1,54 @@
+"""What every method takes and returns."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from distoi.fitting.context import Context
+from distoi.measurements.interface import Kind
+from distoi.support.options import Options
+
+
+class Outcome(StrEnum):
+    """Why a solver stopped."""
+
+    CONVERGED = "converged"
+    STOPPED_EARLY = "stopped_early"
+    ITERATION_LIMIT = "iteration_limit"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A reconstruction. `details` holds the figures that only some methods have."""
+
+    image: np.ndarray
+    objective: float
+    iterations: int
+    outcome: Outcome
+    details: Mapping[str, float | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A rough forecast, to place and order trials: bytes of memory, and seconds on one core."""
+
+    memory: float
+    seconds: float
+    #: Bytes of shared scratch space, and where it is, for a solve that is spread over all the workers.
+    scratch: float = 0
+    scratch_at: str = ""
+
+
+@dataclass(frozen=True)
+class Method:
+    options: type[Options]
+    solve: Callable[[Any, Any, Context], Result]
+    #: From the image's shape, the number of measurements and the options.
+    cost: Callable[[tuple[int, int], int, Any], Cost]
+    #: The same, given the memory at hand too, if the solve would then be spread over all the workers.
+    spread_cost: Callable[[tuple[int, int], int, Any, float], Cost | None] | None = None
+    #: Kinds of data that the method cannot take, with the reason.
+    refusals: Mapping[Kind, str] = field(default_factory=dict)

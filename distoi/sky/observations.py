@@ -1,0 +1,142 @@
+"""Squared visibilities and closure phases, as read from files and before any image is chosen."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distoi.support.errors import InputError
+
+MAS = np.pi / 180 / 3600e3
+MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+
+#: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
+#: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
+POINT = np.dtype(
+    [
+        *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
+        ("legs", float, (2, 2)),
+        ("stations", np.int32, 3),
+        *((name, np.int32) for name in ("target", "instrument")),
+    ]
+)
+
+
+class Target(NamedTuple):
+    name: str
+    #: In degrees.
+    ra: float
+    dec: float
+
+
+def mjd_of(text: str) -> float:
+    """Of an ISO date or time, which is in UTC unless it says otherwise."""
+    moment = datetime.fromisoformat(text)
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - MJD_ZERO) / timedelta(days=1)
+
+
+def plain_name(name: str) -> str:
+    """Files spell one name in many ways: "HD 1", "hd_1", "HD1"."""
+    return re.sub(r"[\s_]", "", name.lower())
+
+
+def baselines(triangles: np.ndarray) -> np.ndarray:
+    """[point, 3, (u, v)] in metres, in the order that the triple product multiplies them."""
+    legs = triangles["legs"]
+    return np.concatenate([legs, -legs.sum(axis=1, keepdims=True)], axis=1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Observations:
+    """The usable points of one or more OIFITS files. `distoi.read_oifits` makes them."""
+
+    source: str
+    vis2: np.ndarray
+    t3: np.ndarray
+    targets: tuple[Target, ...]
+    instruments: tuple[str, ...]
+    stations: tuple[str, ...]
+    #: For "vis2" and "t3phi", how many points were left out for each reason.
+    dropped: Mapping[str, Counter[str]]
+
+    def __repr__(self) -> str:
+        return f"Observations({self.source!r}: {len(self.vis2)} V², {len(self.t3)} closure phases)"
+
+    def without(self, reason: str, vis2: np.ndarray, t3: np.ndarray) -> "Observations":
+        """Less the points that the two masks mark."""
+        counts = {"vis2": int(vis2.sum()), "t3phi": int(t3.sum())}
+        dropped = {kind: self.dropped[kind] + Counter({reason: count}) for kind, count in counts.items()}
+        return replace(self, vis2=self.vis2[~vis2], t3=self.t3[~t3], dropped=dropped)
+
+    def column(self, name: str) -> np.ndarray:
+        return np.concatenate([self.vis2[name], self.t3[name]])
+
+    @property
+    def vis2_frequencies(self) -> np.ndarray:
+        """[point, (u, v)] in cycles per mas."""
+        return self.vis2["legs"][:, 0] * (MAS / self.vis2["wavelength"][:, None])
+
+    @property
+    def t3_frequencies(self) -> np.ndarray:
+        """[point, 3, (u, v)] in cycles per mas."""
+        return baselines(self.t3) * (MAS / self.t3["wavelength"][:, None, None])
+
+    @property
+    def scales(self) -> tuple[float, float]:
+        """λ/B in mas, at the longest baseline and at the shortest."""
+        lengths = np.hypot(*np.vstack([self.vis2_frequencies, self.t3_frequencies.reshape(-1, 2)]).T)
+        return float(1 / lengths.max()), float(1 / lengths[lengths > 0].min())
+
+    @property
+    def beam(self) -> tuple[float, float, float]:
+        """The Gaussian with the curvature of the dirty beam's peak: its FWHMs in mas, and its angle East of North."""
+        uv = self.vis2_frequencies
+        moments, axes = np.linalg.eigh(uv.T @ uv / len(uv))
+        major, minor = np.sqrt(8 * np.log(2) / np.maximum(moments, 1e-4 * moments[1])) / (2 * np.pi)
+        return float(major), float(minor), float(np.degrees(np.arctan2(*axes[:, 0])) % 180)
+
+    @property
+    def has_baselines(self) -> bool:
+        return bool(self.vis2["legs"].any())
+
+    def only_target(self) -> Target:
+        """Refuses data that cannot be imaged as they are."""
+        if not len(self.vis2):
+            reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped["vis2"].items())
+            cause = f"every V² was dropped ({reasons})" if reasons else "it has no OI_VIS2 data"
+            raise InputError(f"{self.source}: no usable squared visibilities: {cause}. `distoi inspect` shows more.")
+        if not self.has_baselines:
+            raise InputError(f"{self.source}: every UCOORD and VCOORD is zero. Reduce the data again with baselines.")
+        present = [self.targets[at] for at in np.unique(self.column("target"))]
+        if len(present) > 1:
+            names = ", ".join(target.name for target in present)
+            raise InputError(f"{self.source}: holds {len(present)} targets ({names}). Choose one with --target.")
+        return present[0]
+
+    def summary(self) -> dict[str, Any]:
+        def groups(column: str, names: Any) -> list[dict[str, Any]]:
+            found = []
+            for at in np.unique(self.column(column)):
+                wavelengths = 1e6 * self.column("wavelength")[self.column(column) == at]
+                counts = {"vis2": int(np.sum(self.vis2[column] == at)), "t3phi": int(np.sum(self.t3[column] == at))}
+                found.append({"name": names[at], **counts, "band_um": [wavelengths.min(), wavelengths.max()]})
+            return found
+
+        finest, largest = self.scales if self.has_baselines else (None, None)
+        dates = self.column("mjd")[np.isfinite(self.column("mjd"))]
+        return {
+            "vis2": len(self.vis2),
+            "t3phi": len(self.t3),
+            "t3amp": int(np.isfinite(self.t3["amplitude"]).sum()),
+            "targets": groups("target", [target.name for target in self.targets]),
+            "instruments": groups("instrument", self.instruments),
+            "stations": [self.stations[at] for at in np.unique(self.column("stations"))],
+            "mjd": [dates.min(), dates.max()] if len(dates) else None,
+            "resolution_mas": finest and finest / 2,
+            "largest_scale_mas": largest,
+            "dropped": {kind: dict(reasons) for kind, reasons in self.dropped.items()},
+        }

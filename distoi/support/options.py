@@ -1,0 +1,60 @@
+"""Frozen, validated groups of settings, with errors worded for users."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from distoi.support.errors import InputError
+from distoi.support.wording import suggest
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    #: Settings that say how or where to compute, and so may change under stored results.
+    execution: ClassVar[frozenset[str]] = frozenset()
+    #: Settings whose text keeps its letter case.
+    verbatim: ClassVar[frozenset[str]] = frozenset()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        return {name: cls._tidy_value(name, value) for name, value in given.items()}
+
+    @classmethod
+    def _tidy_value(cls, name: str, value: Any) -> Any:
+        if hasattr(value, "item") and getattr(value, "ndim", None) == 0:
+            value = value.item()
+        if isinstance(value, str) and name not in cls.verbatim:
+            return value.strip().lower()
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+            return int(value)  # 5.0 restarts are 5; a float setting turns it back
+        return value
+
+    @classmethod
+    def defaults(cls) -> dict[str, Any]:
+        return {name: field.default for name, field in cls.model_fields.items() if not field.is_required()}
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], where: str) -> Self:
+        """Validate `given`. `where` opens the message of any error."""
+        for name in given:
+            if name not in cls.model_fields:
+                raise InputError(f"{where}: unknown setting '{name}'. {suggest(name, cls.model_fields)}")
+        try:
+            return cls.model_validate(dict(given))
+        except ValidationError as error:
+            problems = error.errors()
+        place = problems[0]["loc"][:1]
+        reasons = [
+            problem["msg"].removeprefix("Value error, ").replace("Input should be", "it must be")
+            for problem in problems
+            if problem["loc"][:1] == place
+        ]
+        reason = ", or ".join(dict.fromkeys(reasons))
+        if not place:
+            raise InputError(f"{where}: {reason}.")
+        if place[0] not in given:
+            raise InputError(f"{where}: '{place[0]}' is missing. Add it.")
+        raise InputError(f"{where}: {place[0]} = {given[str(place[0])]!r} is not valid: {reason}.")

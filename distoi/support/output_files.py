@@ -1,0 +1,49 @@
+"""Output files that are checked before the work, and appear whole or not at all."""
+
+import contextlib
+import gzip
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from distoi.support.errors import InputError
+
+
+def check_output(path: Path, endings: tuple[str, ...], inputs: Iterable[Path] = ()) -> None:
+    if not path.name.lower().endswith(endings):
+        raise InputError(f"{path}: the name must end in {' or '.join(endings)}. Give another name.")
+    try:
+        if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+            raise InputError(f"{path}: is also an input, and would be overwritten. Give another name.")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        writable = not path.is_dir() and folder.is_dir() and os.access(folder, os.W_OK)
+    except OSError:
+        writable = False
+    if not writable:
+        raise InputError(f"{path}: cannot be written there. Give another name.")
+
+
+def refuse_to_replace_others(path: Path) -> None:
+    """Data and images are easily named by mistake, so a FITS or PNG file is replaced only if distoi made it."""
+    if path.is_file():
+        with path.open("rb") as raw, contextlib.suppress(OSError, EOFError):
+            head = (gzip.GzipFile(fileobj=raw) if path.suffix.lower() == ".gz" else raw).read(20_000)
+            if not head or re.search(rb"(CREATOR = '|Software\0)distoi", head):
+                return
+        raise InputError(f"{path}: exists, and distoi did not write it. Remove it, or give another --output.")
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yields a name to write to, with the same ending. It takes the place of `path` once it is whole."""
+    partial = path.with_name(f".{os.getpid()}.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). Give another name.") from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,1 @@
+"""Where trials run: everything that speaks to Dask for a sweep."""

@@ -1,0 +1,1 @@
+"""What to run: the sweep file, its axes, and the trials that follow from them."""

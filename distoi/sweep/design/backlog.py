@@ -1,0 +1,92 @@
+"""The trials of a plan that a store still lacks."""
+
+import itertools
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distoi.methods.interface import Cost
+from distoi.sweep.design.axes import Design
+from distoi.sweep.design.plan import Case, Plan
+from distoi.sweep.design.trial import Trial
+
+Cell = tuple[int | slice, ...]
+
+
+@dataclass(eq=False, slots=True)
+class PendingTrial:
+    """A trial on its way through a run."""
+
+    case: Case
+    seed: int
+    #: The values of the dimensions but for the seed, as words.
+    words: str
+    cell: Cell
+    cost: Cost
+    #: The most trials that may share its task. It falls when such a task is lost.
+    most_together: int = sys.maxsize
+
+    def runnable(self) -> Trial:
+        return Trial(self.case.problem, self.case.method, self.case.options, self.seed)
+
+    @property
+    def name(self) -> str:
+        return f"{self.case.label}-[{self.words} seed={self.seed}]"
+
+    @property
+    def result_bytes(self) -> int:
+        return 16 * self.case.problem.shape[0] * self.case.problem.shape[1] + 1000
+
+
+class Backlog:
+    """The trials that a store still lacks, longest first. Each is made only when its turn comes."""
+
+    def __init__(self, plan: Plan, stored: Design, done: np.ndarray) -> None:
+        self._stored = stored
+        seeds = {label: np.array(variant.seeds) for label, variant in plan.design.variants.items()}
+        positions = {label: [stored.positions["seed"][seed] for seed in own.tolist()] for label, own in seeds.items()}
+        self.missing: list[tuple[Case, np.ndarray]] = []
+        for case in plan.cases:
+            first = tuple(
+                0 if isinstance(at, slice) else at for at in self._cell(case, np.array(positions[case.label]))
+            )
+            if len(missing := seeds[case.label][~done[first]]):
+                self.missing.append((case, missing))
+
+    def __len__(self) -> int:
+        return sum(len(seeds) for _, seeds in self.missing)
+
+    def forecasts(self, limit: float) -> dict[str, float]:
+        """Seconds on one core for each method's trials."""
+        seconds: defaultdict[str, float] = defaultdict(float)
+        for case, seeds in self.missing:
+            seconds[case.label] += case.cost(limit).seconds * len(seeds)
+        return seconds
+
+    def trials(self, limit: float, spread: bool) -> tuple[Iterator[PendingTrial], int]:
+        """Those that are spread over all the workers, or those that need only one, and their number."""
+        costed = [(case, case.cost(limit), seeds) for case, seeds in self.missing]
+        chosen = sorted((one for one in costed if bool(one[1].scratch) == spread), key=lambda one: -one[1].seconds)
+        trials = itertools.chain.from_iterable(itertools.starmap(self._trials_of, chosen))
+        return trials, sum(len(seeds) for _, _, seeds in chosen)
+
+    def _trials_of(self, case: Case, cost: Cost, seeds: np.ndarray) -> Iterator[PendingTrial]:
+        axes, positions = list(self._stored.axes), self._stored.positions["seed"]
+        shown = [name for name in axes if self._stored.varies(case.label, name) and name not in ("seed", "method")]
+        words = " ".join(f"{name}={case.values[name]}" for name in shown)
+        cell, at = self._cell(case, 0), axes.index("seed")
+        for seed in map(int, seeds):
+            yield PendingTrial(case, seed, words, (*cell[:at], positions[seed], *cell[at + 1 :]), cost)
+
+    def _cell(self, case: Case, seed_position: Any) -> Cell:
+        def place(name: str) -> int | slice:
+            if name == "seed":
+                return seed_position
+            varies = self._stored.varies(case.label, name)
+            return self._stored.positions[name][case.values[name]] if varies else slice(None)
+
+        return tuple(map(place, self._stored.axes))

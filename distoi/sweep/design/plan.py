@@ -1,0 +1,116 @@
+"""A sweep's trials, with their inputs read and their costs forecast, before anything runs."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distoi.methods.interface import Cost
+from distoi.methods.registry import METHODS, check_method
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+from distoi.support.wording import describe_bytes
+from distoi.sweep.design.axes import Design, Settings, Value
+from distoi.sweep.design.sweep_file import Sweep
+from distoi.sweep.design.trial import Problem
+
+# Dask pauses a worker at 80 % of its limit, and the libraries take some of that.
+_USABLE_SHARE = 0.75
+_LIBRARY_BYTES = 200e6
+
+
+def usable_memory(limit: float) -> float:
+    """What trials may take of a worker's memory limit."""
+    return max(_USABLE_SHARE * limit - _LIBRARY_BYTES, 0.1 * limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """The trials that differ only in their seed."""
+
+    label: str
+    method: str
+    values: Mapping[str, Value]
+    problem: Problem
+    options: Options
+    timeout: float
+    #: Trials in a Dask task, where the sweep file fixes that.
+    per_task: int | None
+
+    def cost(self, limit: float) -> Cost:
+        """On workers with this memory limit."""
+        method, size = METHODS[self.method], (self.problem.shape, self.problem.measurements)
+        spread = method.spread_cost and method.spread_cost(*size, self.options, usable_memory(limit))
+        return spread or method.cost(*size, self.options)
+
+
+@dataclass(frozen=True)
+class Plan:
+    sweep: Sweep
+    design: Design
+    cases: list[Case]
+
+    @property
+    def total(self) -> int:
+        return sum(map(self.design.trial_count, self.design.variants))
+
+    @property
+    def image_shape(self) -> tuple[int, int]:
+        rows, columns = np.max([case.problem.shape for case in self.cases], axis=0)
+        return int(rows), int(columns)
+
+    def scratch_needs(self, limit: float, default: str) -> dict[str, float]:
+        """Bytes for each scratch place. Trials that need one run one at a time."""
+        needs: dict[str, float] = {}
+        for cost in (case.cost(limit) for case in self.cases):
+            if cost.scratch:
+                place = cost.scratch_at or default
+                needs[place] = max(needs.get(place, 0), cost.scratch)
+        return needs
+
+    def check_memory(self, limit: float) -> None:
+        """Refuse a trial that no worker with this memory limit can hold."""
+        for case in self.cases:
+            if (needed := case.cost(limit).memory) > usable_memory(limit):
+                rows, columns = case.problem.shape
+                raise InputError(
+                    f"{self.sweep.path}: [method.{case.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
+                    f"and a worker of {describe_bytes(limit)} has {describe_bytes(usable_memory(limit))} to give. "
+                    "Lower `size`, or use fewer and larger workers."
+                )
+
+
+def make_plan(sweep: Sweep) -> Plan:
+    builder, cases = sweep.kind(sweep.path.parent), []
+    shared = {name: values for name, values in sweep.design.shared.values.items() if name != "seed"}
+    try:
+        problems = [
+            (values, builder.problem(sweep.kind.settings.parse(values, "[sweep]")))
+            for values in _combinations(Settings(shared, frozenset()))
+        ]
+        for label, variant in sweep.design.variants.items():
+            for own in _combinations(variant.settings):
+                options = METHODS[variant.use].options.parse(own, f"[method.{label}]")
+                for kind in {problem.kind for _, problem in problems}:
+                    check_method(variant.use, kind)
+                cases += [
+                    Case(
+                        label,
+                        variant.use,
+                        {**values, **own, "method": label},
+                        problem,
+                        options,
+                        sweep.terms[label].timeout,
+                        sweep.terms[label].per_task,
+                    )
+                    for values, problem in problems
+                ]
+    except InputError as error:
+        raise InputError(f"{sweep.path}: {error}") from None
+    return Plan(sweep, replace(sweep.design, inputs=builder.checksums), cases)
+
+
+def _combinations(settings: Settings) -> Iterator[dict[str, Value]]:
+    for values in itertools.product(*settings.values.values()):
+        yield dict(zip(settings.values, values, strict=True))

@@ -1,0 +1,85 @@
+"""Trials on simulated measurements of a known image."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import field_validator
+
+from distoi.grid.sampling import measurement_count
+from distoi.grid.simulation import Acquisition
+from distoi.grid.triple_products import TripleProducts
+from distoi.images.pixels import parse_size, size_setting
+from distoi.images.snr import snr
+from distoi.images.sources import Source, canonical_name, resolve
+from distoi.measurements.interface import Kind
+
+
+class SimulationSettings(Acquisition):
+    """The [sweep] table of a simulation."""
+
+    verbatim: ClassVar = frozenset({"image"})
+
+    image: str
+    size: int | str = "auto"
+
+    @field_validator("image")
+    @classmethod
+    def _name(cls, image: str) -> str:
+        return canonical_name(image)
+
+    @field_validator("size", mode="before")
+    @classmethod
+    def _size(cls, size: Any) -> int | str:
+        return size_setting(size)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedProblem:
+    source: Source
+    acquisition: Acquisition
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.source.shape
+
+    @property
+    def kind(self) -> Kind:
+        return Kind(self.acquisition.sampling)
+
+    @property
+    def measurements(self) -> int:
+        return measurement_count(self.shape, self.acquisition.ratio)
+
+    def pose(self, seed: int) -> TripleProducts:
+        return self.acquisition.measure(self.source.image(seed), seed)
+
+    def score(self, data: TripleProducts, image: np.ndarray, seed: int) -> dict[str, Any]:
+        truth = self.source.image(seed)
+        best_shift = not self.kind.fixes_position
+        scores = {"snr": snr(image, truth, best_shift), "snr_at_best_shift": best_shift, "chi2": data.chi2(image)}
+        return scores | {"reconstruction": image, "truth": truth}
+
+
+class SimulatedProblems:
+    """Builds a sweep's problems, reading each file once."""
+
+    settings = SimulationSettings
+    dimensions = frozenset({"image", "ratio"})
+
+    def __init__(self, folder: Path) -> None:
+        self.checksums: dict[str, str] = {}
+        self._folder = folder
+        self._sources: dict[tuple[str, int | str], Source] = {}
+
+    def problem(self, settings: SimulationSettings) -> SimulatedProblem:
+        key = (settings.image, settings.size)
+        if key not in self._sources:
+            shape = None if settings.size == "auto" else parse_size(settings.size)
+            self._sources[key] = resolve(settings.image, shape, self._folder)
+        source = self._sources[key]
+        if source.checksum:
+            self.checksums[settings.image] = source.checksum
+        settings.triplets(source.shape, seed=0)  # refuses a ratio that the profile cannot supply
+        return SimulatedProblem(source, settings)

@@ -1,0 +1,207 @@
+"""Reading a sweep file."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from distoi.fitting.validation import MOST_RESAMPLINGS
+from distoi.methods.registry import METHODS
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+from distoi.support.text import read_text
+from distoi.support.wording import suggest
+from distoi.sweep.design.axes import Design, Settings, Value, Variant
+from distoi.sweep.design.cluster_table import QueueOptions
+from distoi.sweep.design.observed_problems import ObservedProblems
+from distoi.sweep.design.simulated_problems import SimulatedProblems
+
+MOST_TRIALS = 2_000_000
+MOST_CELLS = 10_000_000
+_LARGEST_FILE = 10_000_000
+
+
+class Terms(Options):
+    """How a method's trials are run. They may stand at the top of the file, under [sweep], or in a method's table."""
+
+    #: Seconds that a trial may take.
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=True)] = math.inf
+    trials_per_task: Annotated[int, Field(ge=1, le=100_000)] | Literal["auto"] = "auto"
+
+    @property
+    def per_task(self) -> int | None:
+        return None if self.trials_per_task == "auto" else self.trials_per_task
+
+
+@dataclass(frozen=True)
+class Sweep:
+    path: Path
+    text: str
+    output: str
+    #: `SimulatedProblems` or `ObservedProblems`.
+    kind: Any
+    #: Without checksums, since no input file has been read yet.
+    design: Design
+    terms: Mapping[str, Terms]
+    queue: QueueOptions | None
+
+
+def read_sweep(path: Path) -> Sweep:
+    text = read_text(path, _LARGEST_FILE)
+    try:
+        return _interpret(path, text, _parse(text))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        if re.search("[“”‘’]", text):
+            remedy = 'Use straight quotes, as in "am".'
+        elif "\\" in text:
+            remedy = "Write paths with / or in 'single quotes'."
+        else:
+            remedy = 'Text needs "quotes", a list [brackets], and a decimal a point.'
+        raise InputError(f"not valid TOML: {error}. {remedy}") from None
+
+
+def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
+    document = _table(document, "the file")
+    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "seed"}:
+        raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
+    _refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
+    if "sweep" not in document:
+        raise InputError("there is no [sweep] table. `distoi init` writes a file to start from.")
+    table = _table(document["sweep"], "[sweep]")
+    output = document.get("output", f"results/{path.stem}.zarr")
+    if not isinstance(output, str) or not output.strip():
+        raise InputError(f'output = {output!r} is not valid: it must be a path or URL, as in "results/a.zarr".')
+
+    if "data" in table and (mixed := sorted(table.keys() & {"image", "ratio", "isnr"})):
+        raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
+    kind: Any = ObservedProblems if "data" in table else SimulatedProblems
+    if "data" in table:
+        table.setdefault("folds", 5)  # so that every method gets a validation score
+        if type(count := table.get("bootstrap")) is int and count > 0:
+            if count > MOST_RESAMPLINGS:
+                raise InputError(f"[sweep]: bootstrap = {count:,} is past the limit of {MOST_RESAMPLINGS:,}. Lower it.")
+            table["bootstrap"] = list(range(count + 1))
+        elif isinstance(count, list) and count:
+            table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
+    tables = _method_tables(table.pop("method", None), document.get("method", {}))
+    seeds = _seeds(table.pop("seed", 1), "[sweep]")
+    models = {label: METHODS[own["use"]].options for label, own in tables.items()}
+    method_settings = [name for model in models.values() for name in model.model_fields]
+    known = [*kind.settings.model_fields, "seed", "method", *Terms.model_fields, *method_settings]
+    _refuse_unknown(table, known + ["folds"] * ("data" in table), "[sweep]: ")
+
+    shared = _settings(kind.settings, table, "[sweep]")
+    shared = Settings({**shared.values, "seed": seeds}, shared.swept | kind.dimensions | {"seed"})
+    variants, terms = {}, {}
+    for label, own in tables.items():
+        where = f"[method.{label}]"
+        _refuse_unknown(own, [*models[label].model_fields, "use", "seed", *Terms.model_fields], f"{where}: ")
+        given = document | table | own
+        terms[label] = Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, where)
+        own_seeds = _some_seeds(own.get("seed", len(seeds)), seeds, where)
+        variants[label] = Variant(own["use"], _settings(models[label], table | own, where), own_seeds)
+    design = Design(shared, variants, {})
+    refuse_too_large(design)
+    queue = QueueOptions.parse(_table(document["cluster"], "[cluster]"), "[cluster]") if "cluster" in document else None
+    return Sweep(path, text, output, kind, design, terms, queue)
+
+
+def refuse_too_large(design: Design) -> None:
+    for count, most, what in (
+        (sum(map(design.trial_count, design.variants)), MOST_TRIALS, "trials"),
+        (math.prod(design.shape), MOST_CELLS, "cells in its results"),
+    ):
+        if count > most:
+            raise InputError(f"the sweep has {count:,} {what}, and the limit is {most:,}. Shorten a list, or split it.")
+
+
+def _table(table: Any, where: str) -> dict[str, Any]:
+    """The table with its keys in lower case."""
+    if not isinstance(table, dict):
+        raise InputError(f"{where} must be a table, with its name in square brackets on a line of its own.")
+    lowered = {name.strip().lower().replace("-", "_"): value for name, value in table.items()}
+    if len(lowered) < len(table):
+        raise InputError(f"{where} gives one setting twice, in two spellings. Remove one.")
+    return lowered
+
+
+def _refuse_unknown(table: Iterable[str], known: list[str], where: str) -> None:
+    for name in table:
+        if name not in known:
+            raise InputError(f"{where}unknown setting '{name}'. {suggest(name, dict.fromkeys(known))}")
+
+
+def _listed(name: str, value: Any, where: str) -> list[Any]:
+    if value == []:
+        raise InputError(f"{where}: {name} = [] is empty. List at least one value.")
+    return value if isinstance(value, list) else [value]
+
+
+def _label(name: str) -> str:
+    return name.strip().lower() if name.strip().lower() in METHODS else name.strip()
+
+
+def _method_tables(listed: Any, tables: Any) -> dict[str, dict[str, Any]]:
+    """The table of each listed method, with `use` filled in."""
+    if listed is None:
+        raise InputError(f"[sweep]: 'method' is missing. Add it, with some of: {', '.join(METHODS)}.")
+    _table(tables, "[method.NAME]")
+    known: dict[str, dict[str, Any]] = {name: {"use": name} for name in METHODS}
+    for name, table in tables.items():
+        own = _table(table, f"[method.{name}]")
+        use = str(own.get("use", name)).strip().lower()
+        if use not in METHODS:
+            remedy = "" if "use" in own else ' A variant names its method, as in use = "am".'
+            raise InputError(f"[method.{name}]: unknown method '{use}'. {suggest(use, METHODS)}{remedy}")
+        known[_label(name)] = own | {"use": use}
+    by_lower = {label.lower(): label for label in known}
+    chosen = {}
+    for name in _listed("method", listed, "[sweep]"):
+        label = by_lower.get(str(name).strip().lower())
+        if label is None:
+            raise InputError(f"[sweep]: unknown method '{name}'. {suggest(str(name), known)}")
+        chosen[label] = known[label]
+    return chosen
+
+
+def _seeds(given: Any, where: str) -> tuple[Value, ...]:
+    numbers = _listed("seed", given, where)
+    if not all(type(n) in (int, float) and 0 <= n < 2**53 and n == int(n) for n in numbers) or given == 0:
+        raise InputError(f"{where}: seed = {given!r} is not valid: give a count, or a list of whole numbers from 0.")
+    if isinstance(given, list):
+        return tuple(dict.fromkeys(map(int, given)))
+    if given > MOST_TRIALS:
+        raise InputError(f"{where}: seed = {given:,} is past the limit of {MOST_TRIALS:,} trials. Use fewer seeds.")
+    return tuple(range(int(given)))
+
+
+def _some_seeds(given: Any, seeds: tuple[Value, ...], where: str) -> tuple[Value, ...]:
+    own = _seeds(given, where)
+    if not isinstance(given, list):
+        return seeds[: len(own)]
+    if strangers := sorted(set(own) - set(seeds)):
+        raise InputError(f"{where}: seed {strangers[0]} is not among the sweep's seeds. Add it under [sweep].")
+    return own
+
+
+def _settings(model: type[Options], table: Mapping[str, Any], where: str) -> Settings:
+    """The model's settings out of `table`, each value checked and in its one canonical form."""
+    lists = {name: _listed(name, value, where) for name, value in table.items() if name in model.model_fields}
+    first = {name: values[0] for name, values in lists.items()}
+    values = {name: (value,) for name, value in model.parse(first, where)}
+    for name, listed in lists.items():
+        parsed = (getattr(model.parse(first | {name: value}, where), name) for value in listed)
+        values[name] = tuple(dict.fromkeys(parsed))
+    return Settings(values, frozenset(name for name in lists if isinstance(table[name], list)))

@@ -1,0 +1,122 @@
+"""What is printed about a run: its plan, its status, and the table of its results."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from distoi.images.sources import display_name
+from distoi.support.wording import counted, describe_bytes
+from distoi.sweep.design.axes import Value
+from distoi.sweep.design.plan import Plan
+from distoi.sweep.progress import Progress
+from distoi.sweep.store.trial_table import design_of, settings_text, trial_table
+
+_MOST_ROWS = 60
+_MOST_CAUSES = 10
+
+
+def describe_plan(plan: Plan, limit: float | None) -> str:
+    """`limit` is a worker's memory, if it is known."""
+    lines = [f"{plan.sweep.path}: {plan.total:,} trials"]
+    lines += [f"  {name} ({len(values):,}): {some_values(name, values)}" for name, values in plan.design.axes.items()]
+    for label in plan.design.variants:
+        costs = [case.cost(limit or math.inf) for case in plan.cases if case.label == label]
+        for spread in (False, True):
+            if chosen := [cost for cost in costs if bool(cost.scratch) == spread]:
+                count = len(chosen) * len(plan.design.variants[label].seeds)
+                memory = describe_bytes(max(cost.memory for cost in chosen))
+                scratch = describe_bytes(max(cost.scratch for cost in chosen))
+                if spread:
+                    needs = f"zarr engine, {scratch} of scratch space and {memory} of memory a worker"
+                else:
+                    engine = "memory engine, " if "engine" in plan.design.variants[label].settings.values else ""
+                    needs = f"{engine}up to {memory} of memory each"
+                lines.append(f"  {label}: {count:,} trials, {needs}")
+    if limit is None:
+        lines.append("  The workers' memory is not known before connecting, so no limit was assumed.")
+    return "\n".join(lines)
+
+
+def some_values(name: str, values: Sequence[Value]) -> str:
+    shown = values if len(values) <= 8 else [*values[:3], "...", values[-1]]
+    return ", ".join(display_name(str(value)) if name == "image" else str(value) for value in shown)
+
+
+def describe_results(results: xr.Dataset) -> str:
+    table = trial_table(results)
+    done = table[table["status"] == "done"]
+    if done.empty:
+        return "No trial has succeeded."
+    axes = list(design_of(results).axes)
+    return _observed_table(done, axes) if "data" in axes else _simulated_table(done, axes)
+
+
+def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
+    others = [name for name in axes if name not in ("image", "ratio", "seed", "method")]
+    ratios = sorted(done["ratio"].unique())
+    rows = [["image", "method", *(f"M/N = {ratio:g}" for ratio in ratios)]]
+    for (image, method, *_), group in done.groupby(["image", "method", *others], dropna=False, sort=False):
+        label = f"{method} {settings_text(group[others].iloc[0].to_dict())}".strip()
+        label += " *" * bool(group["snr_at_best_shift"].iloc[0] == 1)
+        rows.append([display_name(image), label, *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios)])
+    note = "\n* At the best shift, since closure data do not fix the position." * bool(
+        done["snr_at_best_shift"].max() == 1
+    )
+    return f"SNR in dB, mean ± sd over seeds\n{_aligned(rows)}{note}"
+
+
+def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
+    others, columns = (
+        [name for name in axes if name not in ("seed", "bootstrap")],
+        ["validation", "chi2_vis2", "chi2_t3phi"],
+    )
+    unresampled = done[done["bootstrap"] == 0] if "bootstrap" in axes else done
+    medians = unresampled.groupby(others, dropna=False, sort=False)[columns].median().reset_index()
+    rows = [["settings", "validation", "χ²/N V²", "χ²/N phase"]]
+    for row in medians.sort_values(["data", "validation"]).to_dict("records"):
+        rows.append(
+            [
+                settings_text({name: row[name] for name in others}),
+                *(f"{row[name]:.3g}".replace("nan", "-") for name in columns),
+            ]
+        )
+    return f"Medians over seeds, best validation score first\n{_aligned(rows)}"
+
+
+def _spread(values: pd.Series) -> str:
+    if len(values) < 2:
+        return "".join(f"{value:.1f}" for value in values) or "-"
+    return f"{values.mean():.1f} ± {values.std():.1f}"
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    shown = rows[: _MOST_ROWS + 1]
+    widths = [max(map(len, column)) for column in zip(*shown, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in shown]
+    return "\n".join(lines + ([f"... and {len(rows) - len(shown)} more rows"] if len(rows) > len(shown) else []))
+
+
+def describe_status(status: dict[str, Any]) -> str:
+    reason, _, log = status["reason"].partition("\n")
+    state = {
+        "running": f"running on {counted(status['workers'] or 0, 'worker')}",
+        "stopped": f"stopped ({reason}). Submit again to go on",
+        "died": "the run died without finishing. Submit again to go on",
+        "finished": "finished",
+        "none": "not running",
+    }[status["state"]]
+    shown = {name: status[name] for name in ("total", "done", "failed", "rate", "seconds_left", "activity")}
+    lines = [state, f"{Progress(**shown).describe()}, {status['pending']:,} pending"]
+    lines += [f"Dashboard: {status['dashboard']}"] if status["dashboard"] else []
+    return "\n".join(filter(None, [*lines, log, describe_failures(status["failures"])]))
+
+
+def describe_failures(causes: list[dict[str, object]]) -> str:
+    lines = [
+        f"  {cause['count']} × {cause['error']}\n    such as {cause['example']}" for cause in causes[:_MOST_CAUSES]
+    ]
+    lines += [f"  ... and {len(causes) - _MOST_CAUSES} more causes"] if len(causes) > _MOST_CAUSES else []
+    return "\n".join(["Failures, which the next submit retries:", *lines]) if causes else ""

@@ -1,0 +1,1 @@
+"""Where results live: the zarr store, its lock, and its extension."""

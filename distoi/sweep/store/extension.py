@@ -1,0 +1,115 @@
+"""Getting a store ready for a sweep: created, resumed or extended, and whole at every moment.
+
+A change of layout is built in a private folder, marked as whole, and only then copied over the old
+arrays. A crash before the mark leaves the old store; after it, the next submit finishes the copy.
+"""
+
+import contextlib
+import json
+from importlib.metadata import version
+from typing import Any
+
+from distoi.support.errors import InputError
+from distoi.support.location import PARTIAL, Location
+from distoi.sweep.design.axes import Design
+from distoi.sweep.design.plan import Plan
+from distoi.sweep.design.sweep_file import refuse_too_large
+from distoi.sweep.store import schema
+from distoi.sweep.store.compatibility import conflicts, merged, with_defaults, with_plain_size
+from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, read_attributes
+from distoi.sweep.store.writer import ResultArrays
+from distoi.version import fingerprint
+
+_LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
+
+
+def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None:
+    """The design that the plan will extend, if any. Refuses a store that it would damage."""
+    attributes = read_attributes(store)
+    if attributes is None:
+        if (names := store.names()) and PRIVATE not in names:
+            raise InputError(f"{store}: exists, and is not a distoi result store. Choose another --output.")
+        return None
+    if overwrite:
+        return None
+    stored = with_defaults(Design.from_json(attributes["design"]), plan.sweep.kind.settings.defaults())
+    stored = with_plain_size(stored, plan.design)
+    if changes := conflicts(stored, plan.design):
+        raise InputError(
+            f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
+            + "\n  ".join(changes)
+            + "\nUndo the change, list both values to keep both, choose another --output, "
+            "or discard the stored results with --overwrite."
+        )
+    refuse_too_large(merged(stored, plan.design))
+    return stored
+
+
+def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
+    """The caller holds the store's lease."""
+    _finish_swap(store)
+    for name in store.files():
+        if name.endswith(PARTIAL) and not name.startswith(PRIVATE):
+            store.remove(name)
+    stored = stored_design(store, plan, overwrite)
+    design = plan.design if stored is None else merged(stored, plan.design)
+    old = None if stored is None else ResultArrays(store, stored)
+    held_shape = (0, 0) if old is None else old["reconstruction"].shape[-2:]
+    image_shape = tuple(map(max, held_shape, plan.image_shape))
+    attributes = _attributes(plan, design)
+
+    if old is not None and image_shape == held_shape and _same_layout(old, design):
+        old.describe(attributes)
+        return ResultArrays(store, design)
+    outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
+    if old is not None and (foreign := set(outdated) - {*old.design.axes, *schema.variables(old.design)}):
+        raise InputError(
+            f"{store}: holds {', '.join(sorted(foreign))}, which this distoi cannot carry into a larger store. "
+            "Move that out, or upgrade distoi if a later one wrote it."
+        )
+    try:
+        staged = ResultArrays(store / STAGED, design)
+        staged.create(image_shape)
+        if old is not None:
+            staged.copy_from(old)
+        staged.describe(attributes)
+        store.write_json(STAGED_IS_WHOLE, {"outdated": outdated})
+    except OSError:
+        with contextlib.suppress(OSError):  # give a full disk its space back
+            _finish_swap(store)
+        raise
+    _finish_swap(store)
+    return ResultArrays(store, design)
+
+
+def _same_layout(old: ResultArrays, new: Design) -> bool:
+    return (
+        list(old.design.axes.items()) == list(new.axes.items())
+        and all(
+            old.design.variants[label].settings.swept == new.variants[label].settings.swept for label in new.variants
+        )
+        and all(name in old for name in schema.variables(new))
+    )
+
+
+def _finish_swap(store: Location) -> None:
+    """Safe to repeat from any point at which it was cut off."""
+    if mark := store.read_json(STAGED_IS_WHOLE):
+        for name in (".zmetadata", "status", *mark["outdated"]):
+            store.remove(name)
+        staged = store / STAGED
+        for name in sorted(staged.files(), key=lambda name: (name == ".zmetadata", name.startswith("status/"))):
+            store.write(name, staged.read(name) or b"")
+        store.remove(STAGED_IS_WHOLE)
+    store.remove(STAGED)
+
+
+def _attributes(plan: Plan, design: Design) -> dict[str, Any]:
+    return {
+        "distoi_format": schema.FORMAT,
+        "sweep": plan.sweep.text,
+        "sweep_name": plan.sweep.path.stem,
+        "versions": json.dumps({"distoi": fingerprint()} | {name: version(name) for name in _LIBRARIES}),
+        "design": design.to_json(),
+        "plan": plan.design.to_json(),
+    }

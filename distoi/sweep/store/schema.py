@@ -1,0 +1,92 @@
+"""The arrays of a result store, format 1. docs/store.md describes them for users."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from distoi.sweep.design.axes import Design
+
+FORMAT = 1
+DONE, FAILED = 1, 2
+
+_CELLS_PER_CHUNK = 4096
+_IMAGE_CHUNK_BYTES = 2**20
+# Even large images share a file, or a sweep would exhaust a cluster's file quota.
+_FEWEST_IMAGES_PER_CHUNK = 64
+_TRUTH_DIMENSIONS = ("image", "seed", "size")
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str = "1"
+    dtype: Any = np.float64
+    is_image: bool = False
+
+    @property
+    def empty(self) -> Any:
+        return "" if self.dtype is str else 0 if self.dtype is np.int8 else np.nan
+
+
+_COMMON = {
+    "chi2": Variable("chi-squared per real measurement"),
+    "objective": Variable("the method's own objective"),
+    "iterations": Variable("iterations"),
+    "residual": Variable("NM's last relative change or excess over the noise bound"),
+    "prior_value": Variable("value of the prior, without its weight"),
+    "validation": Variable("robust chi-squared per held-out measurement"),
+    "chosen_prior": Variable("prior that auto chose", dtype=str),
+    "chosen_weight": Variable("weight that auto chose"),
+    "seconds": Variable("time of the trial", "s"),
+    "outcome": Variable("why the solver stopped", dtype=str),
+    "error": Variable("why the trial failed", dtype=str),
+    "version": Variable("distoi version that ran the trial", dtype=str),
+    "tensor": Variable("where NM's tensor was kept", dtype=str),
+    "reconstruction": Variable("reconstructed flux per pixel", dtype=np.float32, is_image=True),
+}
+_SIMULATED = {
+    "snr": Variable("signal-to-noise ratio of the reconstruction", "dB"),
+    "snr_at_best_shift": Variable("1 if the data fix no position, so that snr is taken at the best shift"),
+    "truth": Variable("true flux per pixel", dtype=np.float32, is_image=True),
+}
+_OBSERVED = {
+    "chi2_vis2": Variable("chi-squared per squared visibility"),
+    "chi2_t3phi": Variable("chi-squared per closure phase"),
+    "chi2_t3amp": Variable("chi-squared per triple amplitude"),
+    "flux": Variable("fitted total flux"),
+    "pixel_size": Variable("pixel size", "mas"),
+    "object": Variable("name of the target", dtype=str),
+    "ra": Variable("right ascension of the target", "degree"),
+    "dec": Variable("declination of the target", "degree"),
+}
+_STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
+
+COORDINATES = {
+    "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
+    "fov": {"long_name": "field of view", "units": "mas"},
+    "isnr": {"long_name": "input signal-to-noise ratio", "units": "dB"},
+}
+
+
+def variables(design: Design) -> dict[str, Variable]:
+    """In the order of writing: `status` comes last, so a cell is never done without its data."""
+    return (_OBSERVED if design.is_observed else _SIMULATED) | _COMMON | _STATUS
+
+
+def dimensions(design: Design, name: str) -> list[str]:
+    """A variable's dimensions, apart from an image's y and x."""
+    return [axis for axis in design.axes if name != "truth" or axis in _TRUTH_DIMENSIONS]
+
+
+def chunk_shape(sizes: dict[str, int], image_shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Seeds fill a chunk first and methods last, which is the order that results arrive in."""
+    room = _CELLS_PER_CHUNK
+    if image_shape:
+        room = min(room, max(_IMAGE_CHUNK_BYTES // (4 * math.prod(image_shape)), _FEWEST_IMAGES_PER_CHUNK))
+    chunks = {}
+    for name in sorted(sizes, key=lambda name: (name != "seed", name == "method")):
+        chunks[name] = math.ceil(sizes[name] / math.ceil(sizes[name] / room))
+        room //= chunks[name]
+    return (*(chunks[name] for name in sizes), *image_shape)

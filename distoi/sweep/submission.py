@@ -1,0 +1,184 @@
+"""Submitting a sweep: everything between a sweep file and its results."""
+
+import contextlib
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import xarray as xr
+from distributed import Client
+
+from distoi.support.errors import InputError, RunError
+from distoi.support.location import Location
+from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
+from distoi.sweep.cluster.version_check import check_versions
+from distoi.sweep.design.backlog import Backlog
+from distoi.sweep.design.cluster_table import parse_memory
+from distoi.sweep.design.plan import Plan, make_plan
+from distoi.sweep.design.sweep_file import read_sweep
+from distoi.sweep.printed_summaries import describe_failures, describe_results
+from distoi.sweep.progress import Progress, display, say
+from distoi.sweep.run_loop import Runner
+from distoi.sweep.store import schema
+from distoi.sweep.store.extension import prepare, stored_design
+from distoi.sweep.store.lock import Lease, refuse_if_in_use
+from distoi.sweep.store.reader import open_results
+from distoi.sweep.store.trial_table import failures_by_cause
+from distoi.tensor.zarr_engine import check_scratch
+
+
+@dataclass(frozen=True)
+class Submission:
+    """A sweep that has passed every check that needs no cluster."""
+
+    plan: Plan
+    store: Location
+    target: Target
+    overwrite: bool
+
+    @property
+    def scratch(self) -> str:
+        """For trials whose settings name no other place."""
+        return f"{self.store.absolute}.scratch"
+
+    def check_scratch(self, limit: float, client: Client | None) -> None:
+        for place, needed in self.plan.scratch_needs(limit, self.scratch).items():
+            try:
+                check_scratch(Location(place), needed, client)
+            except InputError as error:
+                raise InputError(f"{self.plan.sweep.path}: {error}") from None
+
+
+def submit(
+    sweep: str | os.PathLike[str],
+    *,
+    output: str | os.PathLike[str] | None = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    memory: str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run what a sweep's store still lacks, and return all its results.
+
+    Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
+    that is cut short raises `RunError` after saving what had finished.
+    """
+    return run(check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite), quiet)
+
+
+def check(
+    path: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None,
+    client: Client | None,
+    scheduler: str | None,
+    workers: int | None,
+    memory: str | None,
+    dashboard: str,
+    overwrite: bool,
+) -> Submission:
+    sweep = read_sweep(Path(path))
+    try:
+        limit = None if memory is None else parse_memory(memory)
+    except InputError as error:
+        raise InputError(f"memory = {memory!r} is not valid: {error}.") from None
+    target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
+    plan, store = make_plan(sweep), Location(output or sweep.output)
+    submission = Submission(plan, store, target, overwrite)
+    if target.worker_memory:
+        plan.check_memory(target.worker_memory)
+        if not target.jobs:  # the nodes of a queue may have disks that this machine lacks
+            submission.check_scratch(target.worker_memory, None)
+    stored_design(store, plan, overwrite)
+    return submission
+
+
+def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
+    store = submission.store
+    submission.target.check()
+    refuse_if_in_use(store)
+    try:
+        with Lease(store) as lease, _signals_stop(lease):
+            _run_backlog(submission, lease, quiet)
+    except RunError as error:
+        reason, newline, log = str(error).partition("\n")
+        remedy = f"The saved results are in {store}: submit again to go on from there."
+        raise RunError(f"{reason}. {remedy}{newline}{log}") from None
+    results = open_results(store.address)
+    if not quiet:
+        opening = f"Open the results with: distoi.open_results({store.address!r})"
+        failures = describe_failures(failures_by_cause(results))
+        say("\n" + "\n\n".join(filter(None, [describe_results(results), failures, opening])))
+    return results
+
+
+def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
+    plan, tell = submission.plan, (lambda text: None) if quiet else say
+    progress = Progress(plan.total)
+    lease.progress = asdict(progress)
+    with contextlib.ExitStack() as stack:
+        cluster = _checked_cluster(submission, lease, progress, quiet)
+        # Whatever can still refuse the run must do so before --overwrite discards anything.
+        runner = stack.enter_context(cluster) if submission.overwrite else None
+        if lease.stop_reason:
+            raise RunError(lease.stop_reason)
+        try:
+            arrays = prepare(submission.store, plan, submission.overwrite)
+        except OSError as error:
+            raise RunError(f"The store could not be written: {error.strerror or error}") from None
+        backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
+        progress.done = plan.total - len(backlog)
+        tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
+        if backlog.missing:
+            (runner or stack.enter_context(cluster)).run(arrays, backlog, submission.scratch)
+
+
+@contextlib.contextmanager
+def _checked_cluster(submission: Submission, lease: Lease, progress: Progress, quiet: bool) -> Iterator[Runner]:
+    """A runner on a cluster that has workers, and is fit for the plan."""
+    target = submission.target
+    with connect(target) as fleet:
+        progress.dashboard = fleet.client.dashboard_link
+        if not quiet:
+            say(f"Dashboard: {progress.dashboard}")
+            if target.jobs:
+                say(target.jobs.describe())
+            if target.jobs and target.jobs.is_loopback:
+                say("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
+        with display(quiet) as show:
+            runner = Runner(fleet, lease, progress, show)
+            if not fleet.client.nthreads():  # then the scheduler need not wait for its check
+                check_versions(fleet.client)
+            runner.wait_for_workers()
+            check_versions(fleet.client)
+            submission.plan.check_memory(fleet.memory)
+            submission.check_scratch(fleet.memory, fleet.client)
+            yield runner
+
+
+@contextlib.contextmanager
+def _signals_stop(lease: Lease) -> Iterator[None]:
+    """Ctrl-C and its kin stop the run in good order. A second one acts as it always did."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    original = {number: signal.getsignal(number) for number in numbers}
+    if hasattr(signal, "SIGHUP") and original[signal.SIGHUP] == signal.SIG_IGN:  # nohup
+        del original[signal.SIGHUP]
+
+    def stop(number: int, frame: object) -> None:
+        lease.stop_reason = "Interrupted"
+        signal.signal(number, original[number])
+
+    for number in original:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number, handler in original.items():
+            signal.signal(number, handler)

@@ -1,0 +1,60 @@
+"""Simulated observations, and the sky conventions written out literally."""
+
+import numpy as np
+from astropy import units
+from astropy.io import fits
+from astropy.wcs import WCS
+
+from distoi.sky.oifits.write import to_hdus
+from distoi.sky.simulation import simple_array
+
+MAS = units.mas.to("rad")
+
+
+def visibility(points, u, v):
+    """Of (flux, East, North) sources, with offsets in mas."""
+    flux, east, north = np.array(points).T
+    return np.exp(-2j * np.pi * MAS * (np.multiply.outer(u, east) + np.multiply.outer(v, north))) @ flux
+
+
+def model_columns(hdus, points):
+    """V² and the triple product for every cell of a one-instrument file."""
+    waves = hdus["OI_WAVELENGTH"].data["EFF_WAVE"].astype(float)
+    u, v = (np.outer(hdus["OI_VIS2"].data[name], 1 / waves) for name in ("UCOORD", "VCOORD"))
+    u1, v1, u2, v2 = (np.outer(hdus["OI_T3"].data[f"{name}COORD"], 1 / waves) for name in ("U1", "V1", "U2", "V2"))
+    triple = visibility(points, u1, v1) * visibility(points, u2, v2) * visibility(points, u1 + u2, v1 + v2).conj()
+    return np.abs(visibility(points, u, v)) ** 2, triple
+
+
+def observed_points(points, snapshots=3, seed=0):
+    """An OIFITS file of point sources, whose values owe nothing to distoi's transforms."""
+    hdus, rng = to_hdus(simple_array("star", snapshots)), np.random.default_rng(seed)
+    vis2, t3 = hdus["OI_VIS2"].data, hdus["OI_T3"].data
+    squares, triple = model_columns(hdus, points)
+    vis2["VIS2DATA"], vis2["VIS2ERR"] = squares + 0.01 * rng.normal(size=squares.shape), 0.01
+    t3["T3PHI"], t3["T3PHIERR"] = np.degrees(np.angle(triple)) + rng.normal(size=triple.shape), 1
+    t3["T3AMP"], t3["T3AMPERR"] = np.abs(triple) + 0.01 * rng.normal(size=triple.shape), 0.01
+    return hdus
+
+
+def as_points(path):
+    """Every pixel of a FITS image as a source, placed by astropy's WCS."""
+    pixels, header = fits.getdata(path, header=True)
+    world = WCS(header)
+    rows, columns = np.indices(pixels.shape).reshape(2, -1)
+    offsets = world.pixel_to_world(*(world.wcs.crpix - 1)).spherical_offsets_to(world.pixel_to_world(columns, rows))
+    return np.column_stack([pixels.ravel(), *(offset.to_value("mas") for offset in offsets)])
+
+
+def binary_in(path, radius):
+    """The separation in mas, the position angle and the flux ratio of the two brightest spots of that radius."""
+    points, spots = as_points(path), []
+    for _ in range(2):
+        bright = points[np.argsort(-points[:, 0])[:400]]
+        near = np.linalg.norm(bright[:, None, 1:] - points[:, 1:], axis=2) < radius
+        inside = near[np.argmax(near @ points[:, 0])]
+        spots.append([points[inside, 0].sum(), *np.average(points[inside, 1:], axis=0, weights=points[inside, 0])])
+        points = points[~inside]
+    (primary, *here), (secondary, *there) = spots
+    east, north = np.subtract(there, here)
+    return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360, secondary / primary
