@@ -12,13 +12,9 @@ from threadpoolctl import threadpool_limits
 from timing import fastest
 
 import distoi
-from distoi.fitting.context import Context
 from distoi.images.alignment import aligned
 from distoi.images.on_sky import load_on_sky
 from distoi.images.pixels import resample
-from distoi.imaging.pipeline import image_sky
-from distoi.sky.likelihood import Sky
-from distoi.support.native_libraries import core_count
 
 SIDE, DRAWS = 64, 20
 
@@ -32,8 +28,8 @@ def truth_on_grid(path, fov):
 
 def coverage(data, truth, fov):
     """The share of pixels within two deviations of the mean: of all, and of those above 1 % of the peak."""
-    context = Context(threads=core_count())
-    mean, deviation = image_sky(data, Sky(size=SIDE, fov=fov), "auto", {}, DRAWS, context, lambda text: None).spread
+    found = distoi.image(data, size=SIDE, fov=fov, bootstrap=DRAWS, quiet=True)
+    mean, deviation = found.mean.values, found.stddev.values
     truth = aligned(truth, mean)
     inside = np.abs(truth - mean) <= 2 * deviation
     return inside.mean(), inside[truth > 0.01 * truth.max()].mean()

@@ -3,6 +3,8 @@
 usage: python benchmarks/service.py [COUNT...]      (of tiny trials; by default 10,000, 100,000 and a million)
 """
 
+import contextlib
+import io
 import os
 import sys
 import tempfile
@@ -41,7 +43,8 @@ def bare(client, count):
 def submit(client, folder, count, lines):
     sweep, store = folder / f"{count}.toml", folder / f"{count}.zarr"
     sweep.write_text(TINY.format(count // 2) + lines)
-    distoi.submit(sweep, output=store, client=client, overwrite=True, quiet=True)
+    with contextlib.redirect_stdout(io.StringIO()):  # not quiet, since the closing table takes memory too
+        distoi.submit(sweep, output=store, client=client, overwrite=True)
     return store
 
 

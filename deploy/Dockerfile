@@ -1,4 +1,4 @@
-# From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.0.0 .
+# From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.1.0 .
 # A submitter outside the image must have the same version of Python.
 ARG PYTHON=3.12
 FROM python:${PYTHON}-slim

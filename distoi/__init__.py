@@ -7,12 +7,14 @@ from distoi.version import RELEASE as __version__
 
 if TYPE_CHECKING:
     from distoi import figures
+    from distoi.api.image import image
+    from distoi.api.reconstruct import reconstruct
+    from distoi.api.sky_image import SkyImage
     from distoi.grid.simulation import simulate
     from distoi.grid.triple_products import TripleProducts
     from distoi.images.snr import snr
     from distoi.images.sources import load_image
     from distoi.methods.interface import Result
-    from distoi.methods.registry import reconstruct
     from distoi.sky.observations import Observations
     from distoi.sky.oifits.read import read_oifits
     from distoi.support.errors import InputError, RunError
@@ -24,9 +26,11 @@ __all__ = [
     "Observations",
     "Result",
     "RunError",
+    "SkyImage",
     "TripleProducts",
     "__version__",
     "figures",
+    "image",
     "load_image",
     "open_results",
     "read_oifits",
@@ -43,10 +47,12 @@ _HOMES = {
     "Result": "methods.interface",
     "RunError": "support.errors",
     "TripleProducts": "grid.triple_products",
+    "SkyImage": "api.sky_image",
+    "image": "api.image",
     "load_image": "images.sources",
     "open_results": "sweep.store.reader",
     "read_oifits": "sky.oifits.read",
-    "reconstruct": "methods.registry",
+    "reconstruct": "api.reconstruct",
     "simulate": "grid.simulation",
     "snr": "images.snr",
     "submit": "sweep.submission",

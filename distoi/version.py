@@ -4,7 +4,7 @@ import functools
 import hashlib
 from pathlib import Path
 
-RELEASE = "1.0.0"
+RELEASE = "1.1.0"
 
 
 @functools.cache

@@ -6,6 +6,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from distributed import Client, LocalCluster
 from hypothesis import settings
+from skies import BINARY, observed_points
+
+import distoi
 
 settings.register_profile("quick", max_examples=25, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -25,3 +28,9 @@ def client():
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def binary():
+    observed_points(BINARY).writeto("binary.oifits")
+    return distoi.read_oifits("binary.oifits")

@@ -4,6 +4,7 @@ import pytest
 from common import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_in_an_empty_folder_and_draws(path):
     notebook = nbclient.NotebookClient(nbformat.read(path, 4), timeout=400).execute()

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from distoi.cli import observations, results, sweeps
+from distoi.cli import image, inspect, results, simulate, sweeps
+from distoi.cli.flags import GroupedHelp
 from distoi.support.errors import InputError, RunError
 from distoi.version import fingerprint
 
@@ -23,11 +24,11 @@ for command in (
     sweeps.cancel,
     results.report,
     results.export,
-    observations.inspect,
-    observations.image,
-    observations.simulate,
+    inspect.inspect,
+    image.image,
+    simulate.simulate,
 ):
-    app.command()(command)
+    app.command(cls=GroupedHelp)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from distoi.cli.sweeps import Store
+from distoi.cli.flags import Store
 
 
 def report(

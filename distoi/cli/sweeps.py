@@ -8,14 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from distoi.cli.flags import WHERE, AsJson, Scheduler, Store, flag
 from distoi.support.errors import InputError
-
-Store = Annotated[str, Argument(metavar="STORE", help="A result store: a path or an fsspec URL.")]
-Scheduler = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="Use a running Dask scheduler: its address, or its scheduler file."),
-]
-AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 def init(
@@ -39,10 +33,10 @@ def init(
 def submit(
     sweep: Annotated[Path, Argument(metavar="SWEEP.toml", help="The sweep file.")],
     output: Annotated[str | None, Option(metavar="STORE", help="Where the results go: a path or a URL.")] = None,
-    workers: Annotated[int | None, Option(metavar="N", help="Run here on N workers. [default: one a core]")] = None,
-    memory: Annotated[str | None, Option(metavar="SIZE", help="Memory of each such worker, as in 4GB.")] = None,
+    workers: Annotated[int | None, flag("N", "Run here on N workers. [default: one a core]", WHERE)] = None,
+    memory: Annotated[str | None, flag("SIZE", "Memory of each such worker, as in 4GB.", WHERE)] = None,
     scheduler: Scheduler = None,
-    dashboard: Annotated[str, Option(metavar="HOST:PORT", help="Where the dashboard listens.")] = "127.0.0.1:8787",
+    dashboard: Annotated[str, flag("HOST:PORT", "Where the dashboard listens.", WHERE)] = "127.0.0.1:8787",
     dry_run: Annotated[bool, Option("--dry-run", help="Check the sweep and show its plan.")] = False,
     detach: Annotated[bool, Option("--detach", help="Return once the run has started.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored results first.")] = False,
@@ -55,10 +49,8 @@ def submit(
     if dry_run:
         from distoi.sweep.printed_summaries import describe_plan
 
-        print(describe_plan(submission.plan, submission.target.worker_memory))
-        if jobs := submission.target.jobs:
-            print(jobs.describe())
-        print(f"Results go to {submission.store}")
+        plan = describe_plan(submission.plan, submission.target.worker_memory)
+        print(plan, *submission.notes, f"Results go to {submission.store}", sep="\n")
     elif detach:
         from distoi.sweep.detach import detach as run_detached
 

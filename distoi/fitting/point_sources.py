@@ -15,8 +15,6 @@ from distoi.measurements.interface import Measurements
 from distoi.measurements.products import with_conjugates
 from distoi.support.compiled import compiled
 
-#: A step costs N·(measured frequencies)², so this is for small images.
-MOST_PIXELS = 600
 _STEPS, _DAMPING = 30, 0.5
 # The standard deviation of a source's flux, over its mean.
 _FLUX_SPREAD = 0.7

@@ -46,7 +46,7 @@ def fit(
 
 
 def step_seconds(shape: tuple[int, int], measurements: int) -> float:
-    """Roughly."""
+    """A rough forecast of one L-BFGS step, by which a sweep orders its trials."""
     return 1.5e-5 + 3e-8 * shape[0] * shape[1] + 8e-8 * measurements
 
 

@@ -1,19 +1,19 @@
 """Cross-validation: how well images fitted to most of the data predict the rest."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import Field
 
+from distoi.fitting.tuning import Weights
 from distoi.measurements.interface import Measurements
 from distoi.support.randomness import Stream, generator
 
 #: Of a cross-validation that scores a method's settings. Fewer than 2 leaves it out.
 FoldCount = Annotated[int, Field(ge=0, le=100)]
 MOST_RESAMPLINGS = 10_000
-# Squared residuals beyond this count only by their logarithm, so that a few wild points cannot decide.
-_OUTLIER = 4.0
+Data = TypeVar("Data", bound=Measurements)
 
 
 class Folds:
@@ -29,11 +29,11 @@ class Folds:
         total = 0.0
         for fold, image in enumerate(images):
             squares = self._data.squared_residuals(self._data.transform.forward(image))[self._fold_of == fold]
-            total += _OUTLIER * np.log1p(squares / _OUTLIER).sum()
+            total += Weights.OUTLIER * np.log1p(squares / Weights.OUTLIER).sum()
         return total / len(self._fold_of)
 
 
-def resampled(data: Measurements, number: int) -> Measurements:
+def resampled(data: Data, number: int) -> Data:
     """A bootstrap draw of the data's groups, with replacement. Number 0 is the data as they are."""
     if number == 0:
         return data

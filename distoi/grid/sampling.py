@@ -39,7 +39,7 @@ def draw_triplets(
         drawn = np.sort(offsets[inside] % shape @ (shape[1], 1), axis=1)
         if form == "bispectra":
             drawn = drawn[drawn.all(axis=1)]
-            drawn = np.where(is_mirrored(drawn, shape)[:, None], np.sort(negate(drawn, shape), axis=1), drawn)
+            drawn = unmirrored(drawn, shape)[0]
         return drawn
 
     found = _distinct(draw, count, shape[0] * shape[1])
@@ -52,10 +52,19 @@ def draw_triplets(
     return found
 
 
-def is_mirrored(triplets: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Whether a sorted triplet's negative comes before it."""
-    pixels = shape[0] * shape[1]
-    return (np.sort(negate(triplets, shape), axis=1) - triplets) @ (pixels**2, pixels, 1) < 0
+def codes(triplets: np.ndarray, pixels: int) -> np.ndarray:
+    """One number for each triplet, in the triplets' own order."""
+    return triplets @ (pixels**2, pixels, 1)
+
+
+def unmirrored(triplets: np.ndarray, shape: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Of each sorted triplet and its negative, the one that comes first.
+
+    Also returns −1 where that is the negative, 1 where it is the triplet, and 0 where the two are the same.
+    """
+    negatives = np.sort(negate(triplets, shape), axis=1)
+    side = np.sign(codes(negatives - triplets, shape[0] * shape[1]))
+    return np.where(side[:, None] < 0, negatives, triplets), side
 
 
 def _distinct(draw: Callable[[int], np.ndarray], count: int, pixels: int) -> np.ndarray:
@@ -66,7 +75,7 @@ def _distinct(draw: Callable[[int], np.ndarray], count: int, pixels: int) -> np.
     while len(found) < count and budget > 0:
         drawn = draw(size)
         found = np.vstack([found, drawn[drawn.any(axis=1)]])
-        _, first = np.unique(found @ (pixels**2, pixels, 1), return_index=True)
+        _, first = np.unique(codes(found, pixels), return_index=True)
         found = found[np.sort(first)]
         budget -= size
         size = min(2 * size, 2 * MOST_MEASUREMENTS)

@@ -13,6 +13,8 @@ _LARGEST_THIN_IMAGE = 64 * 64
 class GridTransform(Transform):
     """Coefficients of `numpy.fft.fft2` at flat indices, of which no two are each other's negative."""
 
+    has_exact_curvature = True
+
     def __init__(self, shape: tuple[int, int], frequencies: np.ndarray) -> None:
         self.shape = shape
         self._rows, self._columns = np.divmod(frequencies, shape[1])

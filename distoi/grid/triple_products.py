@@ -67,6 +67,13 @@ class TripleProducts:
         factors = np.searchsorted(self._frequencies, folded) + len(self._frequencies) * (folded != self.triplets)
         return Products(factors, self.values, np.full(len(self.values), 2 / self._variance))
 
+    @property
+    def ordered_products(self) -> tuple[Products, float]:
+        """The paper's misfit, in which each distinct order of a triplet counts once."""
+        factors, values, weights = self.products
+        unit = 1 / weights.max()
+        return Products(factors, values, unit * weights * orderings(self.triplets) / 6), unit
+
     @cached_property
     def _variance(self) -> float:
         typical = np.sqrt(np.mean(np.abs(self.values[self.triplets.any(axis=1)]) ** 2))

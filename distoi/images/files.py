@@ -10,6 +10,9 @@ from distoi.images.pixels import unit_flux
 from distoi.images.tables import read_table
 from distoi.support.errors import InputError
 
+FITS_ENDINGS = (".fits", ".fit", ".fts", ".fits.gz")
+PICTURE_ENDINGS = (".png", ".tif", ".tiff")
+
 
 def _read_fits(path: Path) -> np.ndarray:
     from astropy.io import fits
@@ -49,10 +52,10 @@ def _read_picture(path: Path) -> np.ndarray:
 
 
 READERS: dict[str, Callable[[Path], np.ndarray]] = {
-    **dict.fromkeys((".fits", ".fit", ".fts", ".fits.gz"), _read_fits),
+    **dict.fromkeys(FITS_ENDINGS, _read_fits),
     ".mat": _read_mat,
     ".npy": _read_npy,
-    **dict.fromkeys((".png", ".tif", ".tiff"), _read_picture),
+    **dict.fromkeys(PICTURE_ENDINGS, _read_picture),
     **dict.fromkeys((".txt", ".csv", ".tsv", ".dat"), read_table),
 }
 

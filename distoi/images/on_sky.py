@@ -7,6 +7,7 @@ import numpy as np
 from astropy import units
 from astropy.io import fits
 
+from distoi.images.files import FITS_ENDINGS, PICTURE_ENDINGS
 from distoi.images.sources import load_image
 from distoi.support.errors import InputError
 
@@ -17,9 +18,9 @@ def load_on_sky(name: str, size: int | str, seed: int) -> tuple[np.ndarray, floa
     """The pixels, and the field's width in mas if the file gives one."""
     is_file, lowered = Path(name).is_file(), name.lower()
     pixels = load_image(name, size if size != "auto" else None if is_file else _MODEL_SIDE, seed)
-    if is_file and lowered.endswith((".png", ".tif", ".tiff")):
+    if is_file and lowered.endswith(PICTURE_ENDINGS):
         return pixels[::-1], None  # pictures are stored from the top down
-    if not (is_file and lowered.endswith((".fits", ".fit", ".fts", ".fits.gz"))):
+    if not (is_file and lowered.endswith(FITS_ENDINGS)):
         return pixels, None
     with warnings.catch_warnings(action="ignore"), fits.open(name) as hdus:
         header = next(hdu.header for hdu in hdus if hdu.is_image and hdu.size)

@@ -13,12 +13,17 @@ class Kind(StrEnum):
     GENERIC = "generic"
     CLOSURE = "closure"
     OBSERVED = "observed"
-    OBSERVED_WITH_STAR = "observed with a star"
+    OBSERVED_WITH_COMPONENTS = "observed, with components beside the image"
 
     @property
     def fixes_position(self) -> bool:
         """If not, every shift of the image fits equally well."""
-        return self in (Kind.GENERIC, Kind.OBSERVED_WITH_STAR)
+        return self in (Kind.GENERIC, Kind.OBSERVED_WITH_COMPONENTS)
+
+    @property
+    def is_trilinear(self) -> bool:
+        """Whether the data are triple products of the image's own coefficients."""
+        return self is not Kind.OBSERVED_WITH_COMPONENTS
 
     @property
     def is_on_grid(self) -> bool:
@@ -26,7 +31,8 @@ class Kind(StrEnum):
 
 
 class Measurements(Protocol):
-    shape: tuple[int, int]
+    @property
+    def shape(self) -> tuple[int, int]: ...
 
     @property
     def kind(self) -> Kind: ...
@@ -38,6 +44,10 @@ class Measurements(Protocol):
     @property
     def products(self) -> Products:
         """The data as triple products, weighted so that their misfit is about χ²."""
+
+    @property
+    def ordered_products(self) -> tuple[Products, float]:
+        """The same with the weight of each of a triplet's six orders, and that misfit's unit over χ²."""
 
     @property
     def count(self) -> float:
@@ -59,3 +69,16 @@ class Measurements(Protocol):
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
         """The same data, with each point counted so many times over."""
+
+
+class Regriddable(Measurements, Protocol):
+    """Data whose frequencies do not belong to any one image grid."""
+
+    @property
+    def pixel(self) -> float: ...
+
+    @property
+    def finest_fringe(self) -> float:
+        """The shortest period that was measured, in the pixel's units."""
+
+    def on_grid(self, shape: tuple[int, int], pixel: float) -> Self: ...

@@ -8,6 +8,9 @@ import numpy as np
 class Transform(ABC):
     """`adjoint` is the adjoint of `forward` under the real inner product Re⟨a, b⟩."""
 
+    #: Whether `curvature` is exact, and not an estimate from below.
+    has_exact_curvature = False
+
     @abstractmethod
     def forward(self, image: np.ndarray) -> np.ndarray: ...
 

@@ -17,8 +17,8 @@ from distoi.fitting.basin_search import recentred
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.priors import PRIORS, Prior, PriorOrNone
 from distoi.fitting.starts import random_blob
+from distoi.fitting.tuning import GRID, MOST_INNER_STEPS, Tuning, tuning_for
 from distoi.fitting.validation import FoldCount, Folds
-from distoi.grid.triple_products import TripleProducts, orderings
 from distoi.measurements.interface import Kind, Measurements
 from distoi.measurements.products import Products, normal_equations, trilinear_misfit
 from distoi.measurements.transform import Transform
@@ -26,9 +26,6 @@ from distoi.methods.interface import Cost, Method, Outcome, Result
 from distoi.support.compiled import compiled
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator
-
-# Observations always get this many, since their errors span decades.
-_MOST_USUAL_STEPS = 64
 
 
 class AmOptions(Options):
@@ -53,14 +50,9 @@ def solve(data: Measurements, options: AmOptions, context: Context) -> Result:
 
 
 def _best_of_restarts(data: Measurements, options: AmOptions, context: Context) -> Result:
-    factors, values, weights = data.products
-    if isinstance(data, TripleProducts):  # the paper's misfit: each distinct order of a triplet counts once
-        unit = 1 / weights.max()
-        replicated = Products(factors, values, unit * weights * orderings(data.triplets) / 6)
-    else:  # χ²
-        unit, replicated = 1 / 6, Products(factors, values, weights / 6)
+    replicated, unit = data.ordered_products
     if options.inner_steps == "auto":
-        steps = _usual_inner_steps(data.shape) if data.kind.is_on_grid else _MOST_USUAL_STEPS
+        steps = _usual_inner_steps(data.shape, tuning_for(data))
         options = options.model_copy(update={"inner_steps": steps})
     # Each vector bears a third of the prior, in the misfit's units.
     penalty = None if options.prior == "none" else _at_unit_flux(PRIORS[options.prior], 2 * unit * options.weight)
@@ -76,9 +68,9 @@ def _best_of_restarts(data: Measurements, options: AmOptions, context: Context) 
     return replace(best, image=image, details={"prior_value": PRIORS[options.prior](image)[0]} if penalty else {})
 
 
-def _usual_inner_steps(shape: tuple[int, int]) -> int:
-    """8 at 16×16, and 64 from 64×64 on: the subproblems grow worse conditioned with the image."""
-    return int(np.clip(round((shape[0] * shape[1]) ** 0.75 / 8), 8, _MOST_USUAL_STEPS))
+def _usual_inner_steps(shape: tuple[int, int], tuning: Tuning) -> int:
+    """The subproblems grow worse conditioned with the image. On the paper's grid: 8 at 16×16, and 64 from 64×64."""
+    return int(np.clip(round((shape[0] * shape[1]) ** 0.75 / 8), tuning.least_inner_steps, MOST_INNER_STEPS))
 
 
 def _at_unit_flux(prior: Prior, weight: float) -> Prior:
@@ -108,7 +100,7 @@ def _alternate(
         change = 0.0
         for mode in range(3):
             weights, target = normal_equations(spectra[mode - 1], spectra[mode - 2], *products)
-            if penalty is None and data.kind.is_on_grid:
+            if penalty is None and transform.has_exact_curvature:
                 updated = _subproblem(transform, weights, target, vectors[mode], options)
             else:
                 updated = _backtracking_subproblem(transform, weights, target, vectors[mode], options, penalty)
@@ -197,12 +189,10 @@ def _relative_change(new: np.ndarray, old: np.ndarray) -> float:
 
 def cost(shape: tuple[int, int], measurements: int, options: AmOptions) -> Cost:
     pixels = shape[0] * shape[1]
-    sweep = 3 * (
-        (_usual_inner_steps(shape) if options.inner_steps == "auto" else options.inner_steps) * (3e-6 + 1e-8 * pixels)
-        + 2e-8 * measurements
-    )
+    steps = _usual_inner_steps(shape, GRID) if options.inner_steps == "auto" else options.inner_steps
+    sweep = 3 * (steps * (3e-6 + 1e-8 * pixels) + 2e-8 * measurements)
     return Cost(200 * (pixels + measurements), (1 + options.folds) * options.restarts * options.max_iterations * sweep)
 
 
-_REFUSALS = {Kind.OBSERVED_WITH_STAR: "with a separate star the data are no longer products of three vectors"}
+_REFUSALS = {Kind.OBSERVED_WITH_COMPONENTS: "with a separate star the data are no longer products of three vectors"}
 METHOD = Method(AmOptions, solve, cost, refusals=_REFUSALS)

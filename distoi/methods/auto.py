@@ -17,26 +17,12 @@ from distoi.fitting.basin_search import recentred, rough_image
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.priors import PRIORS
 from distoi.fitting.regularised import Effort, fit, step_seconds
+from distoi.fitting.tuning import Averaging, PointSources, Weights, tuning_for
 from distoi.fitting.validation import Folds
 from distoi.images.alignment import aligned
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Method, Outcome, Result
 from distoi.support.options import Options
-
-# The priors to try, with their odds before any validation. Simulated grids are resolved down to a few
-# pixels and hold centred objects. Observed skies are sampled far more finely, and span more brightness.
-_GRID_PRIORS = {"compact_smoothness": 0.5, "compact_tv": 1.0, "log_curvature": 0.3, "root_tv": 0.1}
-_SKY_PRIORS = {"log_tv": 1.0, "log_curvature": 1.0, "root_tv": 1.0, "log_smoothness": 0.3, "tv": 0.3}
-_STRONGEST, _STEP, _MOST_STEPS = 30.0, 10**0.5, 12
-_TOLERANCE, _MOST_ITERATIONS = 1e-3, 400
-# A rise of this much in the held-out χ², counted over groups, costs a candidate a factor e. A likelihood would
-# say 2, but scores are noisy, and most of all on a grid, where a group is a single point.
-_GRID_TEMPERATURE, _SKY_TEMPERATURE = 10.0, 3.5
-_LEAST_SHARE = 0.05
-# Only an image that wants less smoothing than this can be a field of point sources.
-_SPIKY_WEIGHT = 0.5
-# If the evidence then lights few of the pixels that the object spans, that is a surer sign than any score.
-_SPARSE_FILLING, _SPARSE_ODDS, _CROWDED_ODDS = 0.62, 100.0, 0.5
 
 
 class AutoOptions(Options):
@@ -57,18 +43,19 @@ class Candidate:
 
 def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
     rough, folds = rough_image(data, options.restarts, context), Folds(data, options.folds, context.seed)
-    odds, temperature = dict(_SKY_PRIORS), _SKY_TEMPERATURE
-    is_small_grid = data.kind.is_on_grid and rough.point.size <= point_sources.MOST_PIXELS
-    if data.kind.is_on_grid:
-        odds, temperature = _GRID_PRIORS | ({} if is_small_grid else {"sparsity": 0.01}), _GRID_TEMPERATURE
+    tuning = tuning_for(data)
+    is_small = rough.point.size <= tuning.most_point_source_pixels
+    odds = {**tuning.prior_odds, **({} if is_small else tuning.large_image_odds)}
     candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
-    if is_small_grid and candidates[0].weight < _SPIKY_WEIGHT:
+    if is_small and candidates[0].weight < PointSources.MOST_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
         area = 1 / np.sum(point_sources.envelope(candidates[0].image) ** 2)
-        odds[sources.prior] = _SPARSE_ODDS if sources.weight < _SPARSE_FILLING * area else _CROWDED_ODDS
+        is_sparse = sources.weight < PointSources.SPARSE_FILLING * area
+        odds[sources.prior] = PointSources.SPARSE_ODDS if is_sparse else PointSources.CROWDED_ODDS
 
     scores = np.array([candidate.score for candidate in candidates]) + 1e-12
-    log_shares = np.log(list(odds.values())) - (data.groups.max() + 1) * (scores / scores.min() - 1) / temperature
+    excess_chi2 = (data.groups.max() + 1) * (scores / scores.min() - 1)
+    log_shares = np.log(list(odds.values())) - excess_chi2 / tuning.temperature
     order = np.argsort(-log_shares)
     best, shares = candidates[order[0]], np.exp(log_shares[order] - log_shares.max())
     image = _average(data, [candidates[at].image for at in order], shares) if options.average else best.image
@@ -88,18 +75,18 @@ def _average(data: Measurements, images: list[np.ndarray], shares: np.ndarray) -
 
     mean, total = images[0], 1.0
     for image, share in zip(images[1:], shares[1:], strict=True):
-        if share < _LEAST_SHARE:
+        if share < Averaging.LEAST_SHARE:
             break
-        moved = image if data.kind.fixes_position else aligned(image, mean, keep_sharp=data.kind.is_on_grid)
+        moved = image if data.kind.fixes_position else aligned(image, mean, keep_sharp=tuning_for(data).aligns_sharply)
         blend = (total * mean + share * moved) / (total + share)
-        if chi2(blend) <= 1.05 * max(chi2(mean), chi2(image)):
+        if chi2(blend) <= Averaging.WORSE_FIT * max(chi2(mean), chi2(image)):
             mean, total = blend, total + share
     return mean
 
 
 def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progress: Progress) -> Candidate:
     """One prior's best weight, and the fit to all the data there."""
-    effort, iterations = Effort(_TOLERANCE, _MOST_ITERATIONS, progress), 0
+    effort, iterations = Effort(*Weights.STOP, progress), 0
 
     def refit(part: Measurements, weight: float, image: np.ndarray) -> np.ndarray:
         nonlocal iterations
@@ -111,12 +98,12 @@ def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progr
         images = [refit(part, weight, image) for part, image in zip(folds.training, starts, strict=True)]
         return folds.score(images), weight, images
 
-    best = first = scored(_STRONGEST, [start] * len(folds.training))
-    for factor, patience in ((1 / _STEP, 2), (_STEP, 1)):
+    best = first = scored(Weights.STRONGEST, [start] * len(folds.training))
+    for factor, patience in ((1 / Weights.STEP, 2), (Weights.STEP, 1)):
         latest, misses = first, 0
-        for _ in range(_MOST_STEPS):
+        for _ in range(Weights.MOST_STEPS):
             latest = scored(latest[1] * factor, latest[2])
-            misses = 0 if latest[0] < 0.999 * best[0] else misses + 1
+            misses = 0 if latest[0] < Weights.BETTER * best[0] else misses + 1
             best = best if misses else latest
             if misses == patience:
                 break
@@ -125,7 +112,8 @@ def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progr
 
     score, weight, images = best
     image = start
-    for stage in [*np.arange(np.log(_STRONGEST), np.log(1.5 * weight), -np.log(_STEP)), np.log(weight)]:
+    stronger = np.arange(np.log(Weights.STRONGEST), np.log(1.5 * weight), -np.log(Weights.STEP))
+    for stage in [*stronger, np.log(weight)]:
         image = refit(data, np.exp(stage), image)
     return Candidate(prior, weight, score, images, image, iterations)
 
@@ -138,7 +126,7 @@ def _point_sources(data: Measurements, folds: Folds, fitted: Candidate, progress
         return point_sources.posterior(model, count)
 
     model = point_sources.linearise(data, fitted.image)
-    counts = fitted.image.size / 3 / 1.45 ** np.arange(7)
+    counts = fitted.image.size / 3 / PointSources.COUNT_STEP ** np.arange(PointSources.COUNTS)
     images, evidence = map(np.array, zip(*(posterior(model, count) for count in counts), strict=True))
     shares = np.exp((evidence - evidence.max()) / 2)
     count = counts[evidence.argmax()]

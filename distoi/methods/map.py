@@ -9,12 +9,11 @@ from distoi.fitting.basin_search import recentred, rough_image
 from distoi.fitting.context import Context
 from distoi.fitting.priors import PRIORS, PriorName
 from distoi.fitting.regularised import Effort, fit, step_seconds
+from distoi.fitting.tuning import Weights
 from distoi.fitting.validation import FoldCount, Folds
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Method, Outcome, Result
 from distoi.support.options import Options
-
-_STRONG_WEIGHT = 30.0
 
 
 class MapOptions(Options):
@@ -30,7 +29,7 @@ def solve(data: Measurements, options: MapOptions, context: Context) -> Result:
     rough = rough_image(data, options.restarts, context)
     effort = Effort(options.tolerance, options.max_iterations, context.progress)
     # From strong to weak, so that each fit starts from a smoother image than it ends at.
-    weights = [w for w in options.weight * np.logspace(4, 1, 4) if 0 < w <= _STRONG_WEIGHT] + [options.weight]
+    weights = [w for w in options.weight * np.logspace(4, 1, 4) if 0 < w <= Weights.STRONGEST] + [options.weight]
     found, iterations = rough, rough.iterations
     for weight in weights:
         found = fit(data, options.prior, weight, recentred(data, found.point), effort)

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from distoi.imaging.pipeline import spread_of
+from distoi.imaging.bootstrap import spread_of
 from distoi.report.drawing import add_legend, draw_sky, panels, plain, series_style, unpadded
 from distoi.support.errors import InputError
 from distoi.sweep.store.trial_table import design_of, image_at, settings_text, trial_table

@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from distoi.report import observed, simulated
+from distoi.report import observation_figures, simulation_figures
 from distoi.sweep.printed_summaries import describe_results, some_values
 from distoi.sweep.status import count_trials
 from distoi.sweep.store.trial_table import design_of, failures_by_cause
@@ -28,12 +28,20 @@ def render(results: xr.Dataset) -> str:
     design, counts = design_of(results), count_trials(results)
     drawings: dict[str, Drawing]
     if design.is_observed:
-        drawings = {"Images": observed.gallery, "Validation": observed.validation, "L-curve": observed.l_curve}
-        drawings |= {"Bootstrap": observed.bootstrap} if "bootstrap" in design.axes else {}
+        drawings = {
+            "Images": observation_figures.gallery,
+            "Validation": observation_figures.validation,
+            "L-curve": observation_figures.l_curve,
+        }
+        drawings |= {"Bootstrap": observation_figures.bootstrap} if "bootstrap" in design.axes else {}
     else:
-        drawings = {"Quality": simulated.snr}
-        drawings |= {"Paired differences": simulated.differences} if len(design.variants) > 1 else {}
-        drawings |= {"Images": simulated.reconstructions, "Time": simulated.seconds, "Sampling": simulated.sampling}
+        drawings = {"Quality": simulation_figures.snr}
+        drawings |= {"Paired differences": simulation_figures.differences} if len(design.variants) > 1 else {}
+        drawings |= {
+            "Images": simulation_figures.reconstructions,
+            "Time": simulation_figures.seconds,
+            "Sampling": simulation_figures.sampling,
+        }
     template = jinja2.Environment(autoescape=True).from_string(
         files(__package__).joinpath("page.html").read_text("utf-8")
     )

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
 
-from distoi.imaging.pipeline import SkyImage
+from distoi.imaging.pipeline import JudgedImage
 from distoi.report.drawing import draw_sky, new_figure, plain
 from distoi.sky.observations import MAS, Observations
 
@@ -19,7 +19,7 @@ def coverage_figure(data: Observations) -> Figure:
     return figure
 
 
-def sky_figure(sky: SkyImage) -> Figure:
+def sky_figure(sky: JudgedImage) -> Figure:
     data, observed, scores = sky.data, sky.data.observations, sky.scores
     panels = {"image": sky.result.image}
     if sky.spread is not None:
@@ -31,7 +31,7 @@ def sky_figure(sky: SkyImage) -> Figure:
         top.colorbar(draw_sky(axes, sky.flux * image, data.pixel), ax=axes, label="flux per pixel", shrink=0.85)
         axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)")
     _draw_beam(image_axes[0], *observed.beam)
-    if data.sky.star_flux:
+    if data.model.others:
         image_axes[0].plot(0, 0, "c*", markersize=10)
     _draw_coverage(coverage, observed)
 
@@ -52,7 +52,7 @@ def sky_figure(sky: SkyImage) -> Figure:
             _draw_fit(fit, below, frequency * _MEGA_WAVELENGTHS, points, model, residuals[kind], is_phase=column == 1)
     chosen = sky.result.details
     how = f", {chosen['chosen_prior']} at weight {chosen['chosen_weight']:.3g}" if "chosen_prior" in chosen else ""
-    figure.suptitle(plain(f"{observed.only_target().name}: {sky.settings['method']}{how}", 120))
+    figure.suptitle(plain(f"{observed.only_target().name}: {sky.recipe.method}{how}", 120))
     return figure
 
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from distoi.imaging.pipeline import SkyImage
+from distoi.imaging.pipeline import JudgedImage
 from distoi.sky.observations import Target
 from distoi.sky.oifits.write import fits_text
+from distoi.sky.selection import Selection
 from distoi.version import fingerprint
 
 
@@ -37,19 +38,20 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, bool | int | float | np.number) and bool(np.isfinite(value))
 
 
-def sky_hdus(sky: SkyImage, selection: Mapping[str, Any]) -> fits.HDUList:
-    data, scores = sky.data, sky.scores
+def sky_hdus(sky: JudgedImage) -> fits.HDUList:
+    data, recipe = sky.data, sky.recipe
     major, minor, angle = data.observations.beam
     shared = world_coordinates(data.shape, data.pixel, data.observations.only_target())
     shared |= {"BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
     primary = fits.PrimaryHDU(sky.flux * sky.result.image, fits.Header(shared))
     primary.header["CREATOR"] = f"distoi {fingerprint()}"
-    primary.header["WAVELEN"] = (data.reference_wavelength, "[m] middle of the band")
+    primary.header["WAVELEN"] = (data.observations.middle_wavelength, "[m] middle of the band")
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
-    if data.sky.star_flux:
+    if recipe.sky.star_flux:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
-    settings = {"data": data.observations.source, **selection, **dict(data.sky), **sky.settings}
-    primary.header.extend(settings_cards({**settings, **sky.result.details, **scores}))
+    settings = {"data": data.observations.source, **Selection.defaults(), **data.observations.selected_by}
+    settings |= {**dict(recipe.sky), "method": recipe.method, "seed": sky.seed, "bootstrap": recipe.bootstrap}
+    primary.header.extend(settings_cards({**settings, **dict(recipe.options), **sky.details}))
     maps = [] if sky.spread is None else zip(("MEAN", "STDDEV"), sky.spread, strict=True)
     return fits.HDUList(
         [primary, *(fits.ImageHDU(sky.flux * plane, fits.Header(shared), name) for name, plane in maps)]

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from distoi.support.errors import InputError
 
 MAS = np.pi / 180 / 3600e3
 MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
+KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitudes"}
 
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
@@ -62,6 +63,8 @@ class Observations:
     stations: tuple[str, ...]
     #: For "vis2" and "t3phi", how many points were left out for each reason.
     dropped: Mapping[str, Counter[str]]
+    #: The selection settings that have been applied, as they were given.
+    selected_by: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Observations({self.source!r}: {len(self.vis2)} V², {len(self.t3)} closure phases)"
@@ -90,6 +93,11 @@ class Observations:
         """λ/B in mas, at the longest baseline and at the shortest."""
         lengths = np.hypot(*np.vstack([self.vis2_frequencies, self.t3_frequencies.reshape(-1, 2)]).T)
         return float(1 / lengths.max()), float(1 / lengths[lengths > 0].min())
+
+    @property
+    def middle_wavelength(self) -> float:
+        wavelengths = self.column("wavelength")
+        return float(wavelengths.min() + wavelengths.max()) / 2
 
     @property
     def beam(self) -> tuple[float, float, float]:

@@ -2,7 +2,7 @@
 
 import fnmatch
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -77,6 +77,11 @@ class Selection(Options):
         for pair in filter(None, map(str.strip, self.drop_baselines.split(","))):
             ends = _ends(data, pair)
             yield "dropped baseline", lambda points, ends=ends: ~_joins(points, ends)
+
+
+def select(data: Observations, given: Mapping[str, Any]) -> Observations:
+    """The points that the settings of a `Selection` keep. Their record of those settings grows."""
+    return replace(Selection.parse(given, data.source).apply(data), selected_by={**data.selected_by, **given})
 
 
 def _range(text: str, dates: bool) -> tuple[float, float]:

@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.sky.likelihood import Sky, SkyData
+from distoi.sky.components import PixelImage
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.model import SkyModel
 from distoi.sky.observations import POINT, Observations, Target
 from distoi.support.randomness import Stream, generator
 
@@ -53,7 +55,7 @@ def observe(image: np.ndarray, pixel: float, coverage: Observations, noise: floa
 
     `noise` scales the noise and the errors together, and 0 leaves the errors but adds no noise.
     """
-    model = SkyData(coverage, Sky(), image.shape, pixel)
+    model = SkyLikelihood(coverage, SkyModel(PixelImage(image.shape, pixel)))
     visibilities = model.transform.forward(np.ascontiguousarray(image))
     vis2, t3, rng = coverage.vis2.copy(), coverage.t3.copy(), generator(seed, Stream.NOISE)
     vis2["value"], triples = model.predictions(visibilities)

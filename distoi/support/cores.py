@@ -7,11 +7,21 @@ from pathlib import Path
 
 import dask.system
 
+from distoi.support.errors import InputError
+
 
 @functools.cache
 def core_count() -> int:
     """Dask knows of a batch job's or a container's limit. A login node sets its quota on a group further up."""
     return int(min(dask.system.CPU_COUNT, cgroup_quota(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))))
+
+
+def check_workers(workers: int | None, scheduler: object, client: object) -> None:
+    """The three ways in which a user can say where to run."""
+    if sum(choice is not None for choice in (workers, scheduler, client)) > 1:
+        raise InputError("workers, a scheduler and a client each say where to run. Give only one.")
+    if workers is not None and workers not in range(1, 8 * core_count() + 1):
+        raise InputError(f"workers = {workers!r} is not valid here: give 1 to {8 * core_count()}.")
 
 
 def cgroup_quota(membership: Path, root: Path) -> float:

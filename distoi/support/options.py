@@ -1,12 +1,18 @@
 """Frozen, validated groups of settings, with errors worded for users."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from distoi.support.errors import InputError
 from distoi.support.wording import suggest
+
+
+def refuse_unknown(table: Iterable[str], known: Collection[str], where: str) -> None:
+    for name in table:
+        if name not in known:
+            raise InputError(f"{where}unknown setting '{name}'. {suggest(name, dict.fromkeys(known))}")
 
 
 class Options(BaseModel):
@@ -16,6 +22,8 @@ class Options(BaseModel):
     execution: ClassVar[frozenset[str]] = frozenset()
     #: Settings whose text keeps its letter case.
     verbatim: ClassVar[frozenset[str]] = frozenset()
+    #: For a setting that is newer than some stores and whose default does something new: the value that does not.
+    former_behaviour: ClassVar[Mapping[str, Any]] = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -37,11 +45,14 @@ class Options(BaseModel):
         return {name: field.default for name, field in cls.model_fields.items() if not field.is_required()}
 
     @classmethod
+    def values_in_older_stores(cls) -> dict[str, Any]:
+        """What a store that lacks a setting was in effect made with."""
+        return cls.defaults() | dict(cls.former_behaviour)
+
+    @classmethod
     def parse(cls, given: Mapping[str, Any], where: str) -> Self:
         """Validate `given`. `where` opens the message of any error."""
-        for name in given:
-            if name not in cls.model_fields:
-                raise InputError(f"{where}: unknown setting '{name}'. {suggest(name, cls.model_fields)}")
+        refuse_unknown(given, cls.model_fields, f"{where}: ")
         try:
             return cls.model_validate(dict(given))
         except ValidationError as error:

@@ -18,7 +18,11 @@ class Stream(IntEnum):
     BOOTSTRAP = 6
 
 
-def generator(seed: int, stream: Stream) -> np.random.Generator:
+def check_seed(seed: int) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed = {seed!r} is not valid: it must be a whole number, 0 or more.")
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    check_seed(seed)
     return np.random.default_rng([int(stream), int(seed)])

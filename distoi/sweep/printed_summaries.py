@@ -12,10 +12,12 @@ from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.design.axes import Value
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.progress import Progress
+from distoi.sweep.store import schema
 from distoi.sweep.store.trial_table import design_of, settings_text, trial_table
 
 _MOST_ROWS = 60
 _MOST_CAUSES = 10
+_SCORES = ["validation", "chi2_vis2", "chi2_t3phi"]
 
 
 def describe_plan(plan: Plan, limit: float | None) -> str:
@@ -46,8 +48,8 @@ def some_values(name: str, values: Sequence[Value]) -> str:
 
 
 def describe_results(results: xr.Dataset) -> str:
-    table = trial_table(results)
-    done = table[table["status"] == "done"]
+    shown = [name for name in ("status", "snr", "snr_at_best_shift", *_SCORES) if name in results]
+    done = trial_table(results[shown], results["status"].values == schema.DONE)
     if done.empty:
         return "No trial has succeeded."
     axes = list(design_of(results).axes)
@@ -69,18 +71,15 @@ def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
 
 
 def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
-    others, columns = (
-        [name for name in axes if name not in ("seed", "bootstrap")],
-        ["validation", "chi2_vis2", "chi2_t3phi"],
-    )
+    others = [name for name in axes if name not in ("seed", "bootstrap")]
     unresampled = done[done["bootstrap"] == 0] if "bootstrap" in axes else done
-    medians = unresampled.groupby(others, dropna=False, sort=False)[columns].median().reset_index()
+    medians = unresampled.groupby(others, dropna=False, sort=False)[_SCORES].median().reset_index()
     rows = [["settings", "validation", "χ²/N V²", "χ²/N phase"]]
     for row in medians.sort_values(["data", "validation"]).to_dict("records"):
         rows.append(
             [
                 settings_text({name: row[name] for name in others}),
-                *(f"{row[name]:.3g}".replace("nan", "-") for name in columns),
+                *(f"{row[name]:.3g}".replace("nan", "-") for name in _SCORES),
             ]
         )
     return f"Medians over seeds, best validation score first\n{_aligned(rows)}"

@@ -24,8 +24,9 @@ from distoi.sweep.progress import Progress, display, say
 from distoi.sweep.run_loop import Runner
 from distoi.sweep.store import schema
 from distoi.sweep.store.extension import prepare, stored_design
+from distoi.sweep.store.kept_settings import keep_stored_settings
 from distoi.sweep.store.lock import Lease, refuse_if_in_use
-from distoi.sweep.store.reader import open_results
+from distoi.sweep.store.reader import open_results, read_attributes
 from distoi.sweep.store.trial_table import failures_by_cause
 from distoi.tensor.zarr_engine import check_scratch
 
@@ -38,6 +39,14 @@ class Submission:
     store: Location
     target: Target
     overwrite: bool
+    #: The settings that the file leaves open, and that the store keeps against today's defaults.
+    kept: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a run and a dry run both say of how the file was understood."""
+        kept = ["The store keeps these settings, which the file does not give:", *(f"  {line}" for line in self.kept)]
+        return (kept if self.kept else []) + ([self.target.jobs.describe()] if self.target.jobs else [])
 
     @property
     def scratch(self) -> str:
@@ -87,8 +96,11 @@ def check(
     except InputError as error:
         raise InputError(f"memory = {memory!r} is not valid: {error}.") from None
     target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
-    plan, store = make_plan(sweep), Location(output or sweep.output)
-    submission = Submission(plan, store, target, overwrite)
+    store, kept = Location(output or sweep.output), list[str]()
+    if not overwrite and (attributes := read_attributes(store)):
+        sweep, kept = keep_stored_settings(sweep, attributes)
+    plan = make_plan(sweep)
+    submission = Submission(plan, store, target, overwrite, kept)
     if target.worker_memory:
         plan.check_memory(target.worker_memory)
         if not target.jobs:  # the nodes of a queue may have disks that this machine lacks
@@ -133,6 +145,8 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
         backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
         progress.done = plan.total - len(backlog)
         tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
+        for note in submission.notes:
+            tell(note)
         if backlog.missing:
             (runner or stack.enter_context(cluster)).run(arrays, backlog, submission.scratch)
 
@@ -145,8 +159,6 @@ def _checked_cluster(submission: Submission, lease: Lease, progress: Progress, q
         progress.dashboard = fleet.client.dashboard_link
         if not quiet:
             say(f"Dashboard: {progress.dashboard}")
-            if target.jobs:
-                say(target.jobs.describe())
             if target.jobs and target.jobs.is_loopback:
                 say("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
         with display(quiet) as show:

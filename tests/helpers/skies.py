@@ -58,3 +58,6 @@ def binary_in(path, radius):
     (primary, *here), (secondary, *there) = spots
     east, north = np.subtract(there, here)
     return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360, secondary / primary
+
+
+BINARY = [(0.75, 0, 0), (0.25, 2.4 * np.sin(np.radians(300)), 2.4 * np.cos(np.radians(300)))]

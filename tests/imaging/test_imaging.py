@@ -1,6 +1,5 @@
 """From observations to images."""
 
-import dataclasses
 import re
 from pathlib import Path
 
@@ -8,54 +7,9 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from common import SHARED, call, needs_shared, write_sweep
-from skies import as_points, binary_in, model_columns, observed_points
+from skies import BINARY, as_points, binary_in, model_columns, observed_points
 
 import distoi
-from distoi.fitting.starts import blob
-from distoi.sky.likelihood import Sky, SkyData
-from distoi.sky.transform import NufftTransform, SeparableTransform
-
-BINARY = [(0.75, 0, 0), (0.25, 2.4 * np.sin(np.radians(300)), 2.4 * np.cos(np.radians(300)))]
-
-
-@pytest.fixture
-def binary():
-    observed_points(BINARY).writeto("binary.oifits")
-    return distoi.read_oifits("binary.oifits")
-
-
-@pytest.mark.parametrize("kind", [SeparableTransform, NufftTransform])
-@pytest.mark.parametrize(("shape", "reach"), [((9, 14), 0.7), ((40, 31), 0.1)])
-def test_transforms_against_the_literal_sum_and_their_adjoints(kind, shape, reach):
-    rng = np.random.default_rng(0)
-    frequencies, image = rng.uniform(-reach, reach, (50, 2)), rng.normal(size=shape)
-    offsets = np.indices(shape).reshape(2, -1) - np.array(shape)[:, None] // 2
-    matrix, values = np.exp(-2j * np.pi * frequencies @ offsets), rng.normal(size=(50, 2)) @ (1, 1j)
-    transform = kind(shape, frequencies)
-    np.testing.assert_allclose(transform.forward(image), matrix @ image.ravel(), atol=1e-6)
-    np.testing.assert_allclose(transform.adjoint(values).ravel(), (matrix.conj().T @ values).real, atol=1e-6)
-
-
-@pytest.mark.parametrize(
-    "sky", [{}, {"free_flux": True}, {"free_flux": True, "t3amp": True, "star_flux": 0.3}], ids=str
-)
-def test_the_likelihoods_gradient(binary, sky):
-    data, rng = SkyData(binary, Sky(**sky), (8, 9), 0.1), np.random.default_rng(0)
-    image, direction = rng.dirichlet(np.ones(72)).reshape(8, 9), rng.normal(size=(8, 9))
-    ahead, behind = (data.misfit(data.transform.forward(image + step * direction))[0] for step in (1e-7, -1e-7))
-    gradient = data.transform.adjoint(data.misfit(data.transform.forward(image))[1])
-    assert np.sum(gradient * direction) == pytest.approx((ahead - behind) / 2e-7, rel=1e-4)
-
-
-def test_each_frequency_is_computed_once_and_whole_turns_do_not_count(binary):
-    image = blob((8, 8), np.full(2, 0.2), np.full(2, 0.1))
-    data = SkyData(binary, Sky(), (8, 8), 0.3)
-    coefficients = data.transform.forward(image)
-    assert len(coefficients) == 225 + 1
-    binary.t3["value"] += 360
-    turned = SkyData(binary, Sky(), (8, 8), 0.3)
-    assert turned.misfit(coefficients)[0] == pytest.approx(data.misfit(coefficients)[0])
-    assert turned.scores(image) == pytest.approx(data.scores(image))
 
 
 def test_a_binary_in_a_non_square_image_through_the_wcs_with_the_printed_chi2(binary, capsys):
@@ -79,13 +33,6 @@ def test_a_binary_in_a_non_square_image_through_the_wcs_with_the_printed_chi2(bi
         assert (hdus[0].data.shape, hdus[0].header["DISTOI METHOD"]) == ((48, 64), "auto")
         assert 0 < hdus["STDDEV"].data.max() < 0.5 * hdus["MEAN"].data.max()
     assert Path("out/b.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_a_baseline_is_one_group_whichever_way_round_it_is_listed(binary):
-    mirrored = binary.vis2.copy()
-    mirrored["legs"] *= -1
-    groups = SkyData(dataclasses.replace(binary, vis2=np.append(binary.vis2, mirrored)), Sky(), (8, 8), 1).groups
-    assert np.array_equal(groups[:225], groups[225:450])
 
 
 def test_without_closure_phases_the_bootstrap_turns_its_draws_alike(capsys):
@@ -162,6 +109,7 @@ def test_a_sweep_over_observations_extends_and_refuses_nm(binary, client):
         distoi.submit(write_sweep(**settings | {"method": ["nm"]}), client=client)
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("name", "separation", "angle"), [("2004-BSC1948I.fits", 21.2, 341.6), ("contest-2008-binary.oifits", 5.0, 30)]

@@ -79,3 +79,12 @@ def test_a_script_needs_no_main_guard():
     )
     run = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=200)
     assert (run.stdout, run.stderr) == ("2\n", "")
+
+
+def test_a_method_is_selected_by_solver(client):
+    results = distoi.submit(write_sweep(method=["am", "map"]), client=client)
+    assert results.sel(solver="map").identical(results.sel({"method": "map"}))
+    assert results.snr.sel(solver=["map"]).method.values.tolist() == ["map"]
+    assert (results.snr.sel(solver="map") - results.snr.sel(solver="am")).dims == ("image", "ratio", "seed")
+    assert len(distoi.figures.snr(results.sel(solver="map")).legends[0].texts) == 1
+    assert results.drop_vars("solver").snr.stack(trial=["seed", "method"]).sizes["trial"] == 4

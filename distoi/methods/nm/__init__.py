@@ -31,6 +31,6 @@ _NO_POSITION = (
 _REFUSALS = {
     Kind.CLOSURE: _NO_POSITION,
     Kind.OBSERVED: _NO_POSITION,
-    Kind.OBSERVED_WITH_STAR: "NM needs frequencies on the image's own Fourier grid, and observed ones are not",
+    Kind.OBSERVED_WITH_COMPONENTS: "NM needs frequencies on the image's own Fourier grid, and observed ones are not",
 }
 METHOD = Method(NmOptions, solve, cost, spread_cost, _REFUSALS)

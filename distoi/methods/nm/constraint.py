@@ -7,7 +7,7 @@ measured twice, as a triplet and as its negative, weighs double.
 
 import numpy as np
 
-from distoi.grid.transform import negate
+from distoi.grid.sampling import codes, unmirrored
 from distoi.grid.triple_products import TripleProducts, orderings
 
 
@@ -23,13 +23,12 @@ class DataConstraint:
 
     def __init__(self, data: TripleProducts) -> None:
         pixels = data.shape[0] * data.shape[1]
-        plain, mirrored = np.sort(data.triplets, axis=1), np.sort(negate(data.triplets, data.shape), axis=1)
-        codes = np.stack([plain, mirrored]) @ (pixels**2, pixels, 1)
-        flipped, is_real = codes[1] < codes[0], codes[1] == codes[0]
-        _, first, orbit = np.unique(codes.min(axis=0), return_index=True, return_inverse=True)
+        triplets, side = unmirrored(np.sort(data.triplets, axis=1), data.shape)
+        flipped, is_real = side < 0, side == 0
+        _, first, orbit = np.unique(codes(triplets, pixels), return_index=True, return_inverse=True)
         values, copies = np.where(flipped, data.values.conj(), data.values), orderings(data.triplets)
 
-        self.triplets = np.where(flipped[:, None], mirrored, plain)[first]
+        self.triplets = triplets[first]
         self.weights = np.bincount(orbit, copies)
         self.centre = np.zeros(len(first), complex)
         np.add.at(self.centre, orbit, copies * np.where(is_real, values.real, values) / self.weights[orbit])

@@ -14,7 +14,7 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.sky.observations import POINT, Observations, Target, mjd_of, plain_name
-from distoi.sky.selection import Selection
+from distoi.sky.selection import Selection, select
 from distoi.support.errors import InputError
 
 _LARGEST_FILE = 2 * 10**9
@@ -26,20 +26,33 @@ _TABLES = {
 _UNITS = {"rad": 180 / np.pi, "radian": 180 / np.pi, "radians": 180 / np.pi, "um": 1e-6, "micron": 1e-6, "nm": 1e-9}
 
 
-def read_oifits(paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]], **selection: Any) -> Observations:
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+def path_list(paths: Paths) -> list[Path]:
+    try:
+        return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    except TypeError:
+        raise InputError(
+            f"a {type(paths).__name__} is not OIFITS data. Give a file's path, or a list of them."
+        ) from None
+
+
+def read_oifits(paths: Paths, **selection: Any) -> Observations:
     """The usable V² and closure phases of one file or a list of them.
 
     The keywords select points and set error floors: see docs/observations.md.
     """
-    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    files = path_list(paths)
     if not files:
         raise InputError("read_oifits: the list of files is empty. Give at least one.")
-    chosen = Selection.parse(selection, ", ".join(map(str, files)))
+    source = ", ".join(map(str, files))
+    Selection.parse(selection, source)  # before the files, which can take long to read
     reader = _Reader()
     for path in {path.resolve(): path for path in files}.values():
         with warnings.catch_warnings(action="ignore"):
             reader.add(path)
-    return chosen.apply(reader.observations(", ".join(map(str, files))))
+    return select(reader.observations(source), selection)
 
 
 def _open(path: Path) -> list[Any]:

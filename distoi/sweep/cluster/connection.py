@@ -18,7 +18,7 @@ import distributed.system
 from distributed import Client
 
 from distoi.preload import clear_errors_on_close
-from distoi.support.cores import core_count
+from distoi.support.cores import check_workers, core_count
 from distoi.support.errors import InputError, RunError
 from distoi.sweep.cluster.queue.job_script import check_queue, start_scheduler
 from distoi.sweep.cluster.queue.scaling import job_pool
@@ -47,10 +47,7 @@ class Target:
     dashboard: str = DEFAULT_DASHBOARD
 
     def __post_init__(self) -> None:
-        if sum(choice is not None for choice in (self.client, self.scheduler, self.workers)) > 1:
-            raise InputError("workers, a scheduler and a client each say where to run. Give only one.")
-        if self.workers is not None and not 1 <= self.workers <= 8 * core_count():
-            raise InputError(f"workers = {self.workers} is not valid here: give 1 to {8 * core_count()}.")
+        check_workers(self.workers, self.scheduler, self.client)
 
     @property
     def address(self) -> str | None:
@@ -104,14 +101,13 @@ def connect(target: Target) -> Iterator[Fleet]:
 
 
 @contextlib.contextmanager
-def checked_client(address: str) -> Iterator[Client]:
+def checked_client(target: Target) -> Iterator[Client]:
     """A client on a running scheduler, once it has workers with this distoi."""
-    target = Target(scheduler=address)
     target.check()
     with connect(target) as fleet:
         if not fleet.client.nthreads():
             check_versions(fleet.client)
-            print(f"Waiting for workers at {address}", flush=True)
+            print(f"Waiting for workers at {fleet.client.scheduler.address}", flush=True)
             fleet.client.wait_for_workers(1)
         check_versions(fleet.client)
         try:

@@ -19,6 +19,8 @@ class Settings:
 
     values: Mapping[str, tuple[Value, ...]]
     swept: frozenset[str]
+    #: Those that the sweep file leaves to their defaults. A store does not record this.
+    unstated: frozenset[str] = frozenset()
 
     def to_json(self) -> dict[str, Any]:
         return {name: _pack(values) if name in self.swept else values[0] for name, values in self.values.items()}

@@ -2,25 +2,27 @@
 
 import hashlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-import numpy as np
 from pydantic import Field, field_validator
 
 from distoi.fitting.context import Context
-from distoi.fitting.validation import resampled
-from distoi.imaging.field import sky_data
-from distoi.measurements.interface import Kind, Measurements
-from distoi.sky.likelihood import Sky, SkyData
+from distoi.imaging.field import choose_grid
+from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.measurements.interface import Kind
+from distoi.methods.interface import Result
+from distoi.sky.components import PixelImage
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
+from distoi.sky.settings import SkySettings
+from distoi.support.options import Options
 
 _JOINER = " + "
 
 
-class ObservationSettings(Selection, Sky):
+class ObservationSettings(Selection, SkySettings):
     """The [sweep] table of a sweep over observations."""
 
     verbatim: ClassVar = Selection.verbatim | {"data"}
@@ -39,10 +41,13 @@ class ObservationSettings(Selection, Sky):
 @dataclass(frozen=True, eq=False)
 class ObservedProblem:
     observations: Observations
-    sky: Sky
-    shape: tuple[int, int]
-    pixel: float
-    bootstrap: int
+    sky: SkySettings
+    grid: PixelImage
+    resampling: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grid.shape
 
     @property
     def kind(self) -> Kind:
@@ -52,19 +57,10 @@ class ObservedProblem:
     def measurements(self) -> int:
         return len(self.observations.vis2) + len(self.observations.t3)
 
-    def pose(self, seed: int) -> Measurements:
-        return resampled(SkyData(self.observations, self.sky, self.shape, self.pixel), self.bootstrap)
-
-    def score(self, data: SkyData, image: np.ndarray, seed: int) -> dict[str, Any]:
-        """Against all the data, whichever of them a resampling left out."""
+    def solve(self, method: str, options: Options, context: Context) -> tuple[Result, dict[str, Any]]:
+        found = image_sky(self.observations, Recipe(self.sky, method, options, self.grid, self.resampling), context)
         target = self.observations.only_target()
-        return {
-            **data.scores(image),
-            "reconstruction": image,
-            "object": target.name,
-            "ra": target.ra,
-            "dec": target.dec,
-        }
+        return found.result, {**found.scores, "object": target.name, "ra": target.ra, "dec": target.dec}
 
 
 class ObservedProblems:
@@ -72,22 +68,24 @@ class ObservedProblems:
 
     settings = ObservationSettings
     dimensions = frozenset({"data"})
+    #: In place of the methods' own defaults, so that each gets a validation score.
+    method_defaults: ClassVar = {"folds": 5}
 
     def __init__(self, folder: Path) -> None:
         self.checksums: dict[str, str] = {}
         self._folder = folder
-        self._grids: dict[str, SkyData] = {}
+        self._problems: dict[str, ObservedProblem] = {}
 
     def problem(self, settings: ObservationSettings) -> ObservedProblem:
         from distoi.sky.oifits.read import read_oifits  # astropy is slow to import
 
         key = settings.model_dump_json(exclude={"bootstrap"})
-        if key not in self._grids:
+        if key not in self._problems:
             paths = {name: self._folder / os.path.expanduser(name) for name in settings.data.split(_JOINER)}
             observations = read_oifits(list(paths.values()), **settings.model_dump(include=set(Selection.model_fields)))
             self.checksums |= {name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for name, path in paths.items()}
-            self._grids[key] = sky_data(
-                observations, Sky(**settings.model_dump(include=set(Sky.model_fields))), Context()
-            )
-        grid = self._grids[key]
-        return ObservedProblem(grid.observations, grid.sky, grid.shape, grid.pixel, settings.bootstrap)
+            sky = SkySettings(**settings.model_dump(include=set(SkySettings.model_fields)))
+            grid = choose_grid(observations, sky, Context())
+            sky.likelihood(observations, grid)  # refuses settings that these data cannot serve
+            self._problems[key] = ObservedProblem(observations, sky, grid, 0)
+        return replace(self._problems[key], resampling=settings.bootstrap)

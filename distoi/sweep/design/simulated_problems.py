@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-import numpy as np
 from pydantic import field_validator
 
+from distoi.fitting.context import Context
 from distoi.grid.sampling import measurement_count
 from distoi.grid.simulation import Acquisition
-from distoi.grid.triple_products import TripleProducts
 from distoi.images.pixels import parse_size, size_setting
 from distoi.images.snr import snr
 from distoi.images.sources import Source, canonical_name, resolve
 from distoi.measurements.interface import Kind
+from distoi.methods.interface import Result
+from distoi.methods.registry import solve
+from distoi.support.options import Options
 
 
 class SimulationSettings(Acquisition):
@@ -52,14 +54,12 @@ class SimulatedProblem:
     def measurements(self) -> int:
         return measurement_count(self.shape, self.acquisition.ratio)
 
-    def pose(self, seed: int) -> TripleProducts:
-        return self.acquisition.measure(self.source.image(seed), seed)
-
-    def score(self, data: TripleProducts, image: np.ndarray, seed: int) -> dict[str, Any]:
-        truth = self.source.image(seed)
-        best_shift = not self.kind.fixes_position
-        scores = {"snr": snr(image, truth, best_shift), "snr_at_best_shift": best_shift, "chi2": data.chi2(image)}
-        return scores | {"reconstruction": image, "truth": truth}
+    def solve(self, method: str, options: Options, context: Context) -> tuple[Result, dict[str, Any]]:
+        truth = self.source.image(context.seed)
+        data = self.acquisition.measure(truth, context.seed)
+        result, best_shift = solve(method, data, options, context), not self.kind.fixes_position
+        scores = {"snr": snr(result.image, truth, best_shift), "snr_at_best_shift": best_shift}
+        return result, scores | {"chi2": data.chi2(result.image), "truth": truth}
 
 
 class SimulatedProblems:
@@ -67,6 +67,7 @@ class SimulatedProblems:
 
     settings = SimulationSettings
     dimensions = frozenset({"image", "ratio"})
+    method_defaults: ClassVar[dict[str, int]] = {}
 
     def __init__(self, folder: Path) -> None:
         self.checksums: dict[str, str] = {}

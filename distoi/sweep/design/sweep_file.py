@@ -3,8 +3,8 @@
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ from pydantic import Field
 from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.methods.registry import METHODS
 from distoi.support.errors import InputError
-from distoi.support.options import Options
+from distoi.support.options import Options, refuse_unknown
 from distoi.support.text import read_text
 from distoi.support.wording import suggest
 from distoi.sweep.design.axes import Design, Settings, Value, Variant
@@ -76,7 +76,7 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     document = _table(document, "the file")
     for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
-    _refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
+    refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
     if "sweep" not in document:
         raise InputError("there is no [sweep] table. `distoi init` writes a file to start from.")
     table = _table(document["sweep"], "[sweep]")
@@ -88,7 +88,6 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
         raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
     kind: Any = ObservedProblems if "data" in table else SimulatedProblems
     if "data" in table:
-        table.setdefault("folds", 5)  # so that every method gets a validation score
         if type(count := table.get("bootstrap")) is int and count > 0:
             if count > MOST_RESAMPLINGS:
                 raise InputError(f"[sweep]: bootstrap = {count:,} is past the limit of {MOST_RESAMPLINGS:,}. Lower it.")
@@ -100,18 +99,20 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     models = {label: METHODS[own["use"]].options for label, own in tables.items()}
     method_settings = [name for model in models.values() for name in model.model_fields]
     known = [*kind.settings.model_fields, "seed", "method", *Terms.model_fields, *method_settings]
-    _refuse_unknown(table, known + ["folds"] * ("data" in table), "[sweep]: ")
+    refuse_unknown(table, [*known, *kind.method_defaults], "[sweep]: ")
 
-    shared = _settings(kind.settings, table, "[sweep]")
-    shared = Settings({**shared.values, "seed": seeds}, shared.swept | kind.dimensions | {"seed"})
+    shared = _settings(kind.settings, table, "[sweep]", {})
+    shared = replace(shared, values={**shared.values, "seed": seeds}, swept=shared.swept | kind.dimensions | {"seed"})
     variants, terms = {}, {}
     for label, own in tables.items():
         where = f"[method.{label}]"
-        _refuse_unknown(own, [*models[label].model_fields, "use", "seed", *Terms.model_fields], f"{where}: ")
+        refuse_unknown(own, [*models[label].model_fields, "use", "seed", *Terms.model_fields], f"{where}: ")
         given = document | table | own
         terms[label] = Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, where)
         own_seeds = _some_seeds(own.get("seed", len(seeds)), seeds, where)
-        variants[label] = Variant(own["use"], _settings(models[label], table | own, where), own_seeds)
+        variants[label] = Variant(
+            own["use"], _settings(models[label], table | own, where, kind.method_defaults), own_seeds
+        )
     design = Design(shared, variants, {})
     refuse_too_large(design)
     queue = QueueOptions.parse(_table(document["cluster"], "[cluster]"), "[cluster]") if "cluster" in document else None
@@ -135,12 +136,6 @@ def _table(table: Any, where: str) -> dict[str, Any]:
     if len(lowered) < len(table):
         raise InputError(f"{where} gives one setting twice, in two spellings. Remove one.")
     return lowered
-
-
-def _refuse_unknown(table: Iterable[str], known: list[str], where: str) -> None:
-    for name in table:
-        if name not in known:
-            raise InputError(f"{where}unknown setting '{name}'. {suggest(name, dict.fromkeys(known))}")
 
 
 def _listed(name: str, value: Any, where: str) -> list[Any]:
@@ -196,12 +191,13 @@ def _some_seeds(given: Any, seeds: tuple[Value, ...], where: str) -> tuple[Value
     return own
 
 
-def _settings(model: type[Options], table: Mapping[str, Any], where: str) -> Settings:
+def _settings(model: type[Options], table: Mapping[str, Any], where: str, defaults: Mapping[str, Value]) -> Settings:
     """The model's settings out of `table`, each value checked and in its one canonical form."""
+    unstated, table = frozenset(model.model_fields.keys() - table.keys()), {**defaults, **table}
     lists = {name: _listed(name, value, where) for name, value in table.items() if name in model.model_fields}
     first = {name: values[0] for name, values in lists.items()}
     values = {name: (value,) for name, value in model.parse(first, where)}
     for name, listed in lists.items():
         parsed = (getattr(model.parse(first | {name: value}, where), name) for value in listed)
         values[name] = tuple(dict.fromkeys(parsed))
-    return Settings(values, frozenset(name for name in lists if isinstance(table[name], list)))
+    return Settings(values, frozenset(name for name in lists if isinstance(table[name], list)), unstated)

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numpy as np
-
 from distoi.fitting.context import Context
 from distoi.measurements.interface import Kind
-from distoi.methods.registry import METHODS
+from distoi.methods.interface import Result
 from distoi.support.options import Options
 
 
@@ -23,9 +21,8 @@ class Problem(Protocol):
     @property
     def measurements(self) -> int: ...
 
-    def pose(self, seed: int) -> Any: ...
-
-    def score(self, data: Any, image: np.ndarray, seed: int) -> dict[str, Any]: ...
+    def solve(self, method: str, options: Options, context: Context) -> tuple[Result, dict[str, Any]]:
+        """The method's result, and the further variables that a store keeps of it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +47,11 @@ class Record:
 
 
 def run_trial(trial: Trial, context: Context) -> dict[str, Any]:
-    data = trial.problem.pose(trial.seed)
-    result = METHODS[trial.method].solve(data, trial.options, context)
-    if not np.isfinite(result.image).all():
-        raise FloatingPointError("the image holds NaN or infinity")
+    result, scores = trial.problem.solve(trial.method, trial.options, context)
     return {
         **result.details,
-        **trial.problem.score(data, result.image, trial.seed),
+        **scores,
+        "reconstruction": result.image,
         "objective": result.objective,
         "iterations": result.iterations,
         "outcome": result.outcome.value,

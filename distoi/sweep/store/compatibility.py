@@ -37,14 +37,14 @@ def _changes(old: Settings, new: Settings, free: frozenset[str]) -> list[str]:
     ]
 
 
-def with_defaults(stored: Design, shared_defaults: Mapping[str, Value]) -> Design:
-    """A setting that is newer than a store takes its default there, which is the old behaviour."""
+def with_newer_settings(stored: Design, shared_defaults: Mapping[str, Value]) -> Design:
+    """A setting that is newer than a store takes the value there that gives the old behaviour."""
 
     def filled(settings: Settings, defaults: Mapping[str, Value]) -> Settings:
         return Settings({name: (value,) for name, value in defaults.items()} | dict(settings.values), settings.swept)
 
     variants = {
-        label: Variant(old.use, filled(old.settings, METHODS[old.use].options.defaults()), old.seeds)
+        label: Variant(old.use, filled(old.settings, METHODS[old.use].options.values_in_older_stores()), old.seeds)
         if old.use in METHODS
         else old
         for label, old in stored.variants.items()

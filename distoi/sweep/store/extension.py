@@ -15,7 +15,7 @@ from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store import schema
-from distoi.sweep.store.compatibility import conflicts, merged, with_defaults, with_plain_size
+from distoi.sweep.store.compatibility import conflicts, merged, with_newer_settings, with_plain_size
 from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, read_attributes
 from distoi.sweep.store.writer import ResultArrays
 from distoi.version import fingerprint
@@ -32,7 +32,9 @@ def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None
         return None
     if overwrite:
         return None
-    stored = with_defaults(Design.from_json(attributes["design"]), plan.sweep.kind.settings.defaults())
+    stored = with_newer_settings(
+        Design.from_json(attributes["design"]), plan.sweep.kind.settings.values_in_older_stores()
+    )
     stored = with_plain_size(stored, plan.design)
     if changes := conflicts(stored, plan.design):
         raise InputError(

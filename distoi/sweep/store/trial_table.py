@@ -28,7 +28,7 @@ def image_at(results: xr.Dataset, position: Any) -> np.ndarray:
     return results["reconstruction"][np.unravel_index(position, results["status"].shape)].values
 
 
-def trial_table(results: xr.Dataset) -> pd.DataFrame:
+def trial_table(results: xr.Dataset, cells_wanted: np.ndarray | bool = True) -> pd.DataFrame:
     """The trials that ran. A dimension along which a method's result merely repeats is blank for it.
 
     The index is the position in the flattened `status` array.
@@ -36,11 +36,12 @@ def trial_table(results: xr.Dataset) -> pd.DataFrame:
     results = with_all_axes(results)
     design, status = design_of(results), results["status"]
     names = [str(name) for name, variable in results.data_vars.items() if set(variable.dims) == set(status.dims)]
-    ran = np.flatnonzero(status.notnull().values)
+    ran = np.flatnonzero(status.notnull().values & cells_wanted)
     cells = dict(zip(status.dims, np.unravel_index(ran, status.shape), strict=True))
     table = pd.DataFrame(index=ran)
     for name in design.axes:
-        table[name] = results[name].values[cells[name]]
+        labels = results[name].values  # as objects, the rows share their text
+        table[name] = (labels.astype(object) if labels.dtype.kind == "U" else labels)[cells[name]]
     for name in names:
         table[name] = results[name].transpose(*status.dims).values.ravel()[ran]
     repeated = np.zeros(len(table), bool)
@@ -49,7 +50,7 @@ def trial_table(results: xr.Dataset) -> pd.DataFrame:
         if constant.any():
             repeated |= constant.to_numpy() & (cells[name] > 0)
             table[name] = table[name].astype(object).where(~constant, None)
-    table["status"] = np.where(table["status"] == schema.DONE, "done", "failed")
+    table["status"] = np.array(["failed", "done"], object)[(table["status"] == schema.DONE).to_numpy(int)]
     return table[~repeated]
 
 
@@ -68,9 +69,10 @@ def settings_text(row: dict[str, object]) -> str:
 
 def failures_by_cause(results: xr.Dataset) -> list[dict[str, object]]:
     """Most frequent first. Errors that differ only in their numbers share a cause."""
-    table = trial_table(results)
-    listed = planned_cells(results).ravel()[table.index]
-    failed, axes = table[listed & (table["status"] == "failed")], list(design_of(results).axes)
+    if not (has_failed := results["status"].values == schema.FAILED).any():
+        return []
+    failed = trial_table(results, planned_cells(results) & has_failed)
+    axes = list(design_of(results).axes)
     causes = failed["error"].astype(str).str.replace(r"[-+]?\d[\d.e+-]*", "#", regex=True)
     groups = sorted((group for _, group in failed.groupby(causes)), key=len, reverse=True)
     return [

@@ -38,6 +38,7 @@ def test_workers_need_neither_the_input_files_nor_the_store(client, tmp_path):
         assert distoi.open_results("old.zarr").status.isnull().all()
 
 
+@pytest.mark.slow
 def test_tls(tmp_path):
     subprocess.run([ROOT / "deploy/make-certificates.sh", "tls"], check=True, capture_output=True)
     authority, certificate, key = (str(tmp_path / "tls" / name) for name in ("ca.pem", "cert.pem", "key.pem"))

@@ -8,7 +8,6 @@ from distoi.fitting.lbfgs import minimise
 from distoi.fitting.priors import PRIORS
 from distoi.fitting.starts import blob
 from distoi.fitting.validation import Folds
-from distoi.images.alignment import shifted
 
 every_prior = pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
 
@@ -69,22 +68,6 @@ def test_a_fold_is_blind_to_the_points_that_it_holds_out():
     assert (seen.sum(axis=0) == 4).all()
 
 
-def test_auto_beats_am_at_low_and_high_noise():
-    truth = distoi.load_image("rapid_rotator")
-    for isnr in (10, 40):
-        data = distoi.simulate(truth, 1, isnr)
-        auto, am = (distoi.reconstruct(data, method) for method in ("auto", "am"))
-        assert distoi.snr(auto.image, truth) > distoi.snr(am.image, truth) + 0.5
-        assert auto.details["chosen_prior"] in PRIORS and 0.5 < auto.details["validation"] < 1.5
-
-
-def test_auto_recognises_point_sources():
-    truth = distoi.load_image("spikes:16")
-    result = distoi.reconstruct(distoi.simulate(truth, 1), "auto")
-    assert result.details["chosen_prior"] in ("point_sources", "sparsity")
-    assert distoi.snr(result.image, truth) > 25
-
-
 def test_expectation_propagation_against_sampling_from_the_prior():
     rng, sources, envelope = np.random.default_rng(0), 2.5, np.full((2, 4), 1 / 8)
     fluxes = rng.normal(1 / sources, 0.7 / sources, 3_000_000)
@@ -96,24 +79,3 @@ def test_expectation_propagation_against_sampling_from_the_prior():
     mean = likelihood @ samples
     np.testing.assert_allclose(found.image.ravel(), mean / mean.sum(), atol=0.03)  # it is an approximation
     assert found.log_evidence == pytest.approx(np.log(likelihood.mean()), abs=0.2)
-
-
-@pytest.mark.parametrize("share", [0, 0.3])
-def test_closure_sampling_has_the_asked_mix_and_ignores_shifts(share):
-    truth = distoi.load_image("eta_carinae", (15, 12))
-    data, moved = (
-        distoi.simulate(image, 0.5, None, sampling="closure", power_share=share)
-        for image in (truth, np.roll(truth, (2, -3), (0, 1)))
-    )
-    np.testing.assert_allclose(data.values, moved.values, atol=1e-12)
-    assert np.sum((data.triplets == 0).sum(axis=1) == 1) == round(share * 90)
-    assert len(np.unique(np.round(np.abs(data.values), 12))) == 91
-    with pytest.raises(distoi.InputError, match="every shift"):
-        distoi.reconstruct(data, "nm")
-
-
-def test_snr_at_the_best_shift_undoes_fractions_of_a_pixel():
-    truth = blob((21, 17), np.array([0.08, 0.1]), np.zeros(2))
-    moved = blob((21, 17), np.array([0.08, 0.1]), np.array([1.4 / 21, -0.7 / 17]))
-    np.testing.assert_allclose(shifted(truth, np.array([1.4, -0.7])), moved, atol=1e-5)
-    assert distoi.snr(moved, truth) < 10 < 50 < distoi.snr(moved, truth, best_shift=True)

@@ -1,4 +1,4 @@
-"""What the first release offered, and must go on offering."""
+"""Stores that earlier releases wrote."""
 
 import zipfile
 
@@ -24,9 +24,3 @@ def test_a_store_of_format_1_opens_whole_and_extends(client):
     new = distoi.submit("more.toml", output="format-1.zarr", client=client)
     assert new.snr.count() == 64
     xr.testing.assert_equal(new[list(old.data_vars)].sel(seed=[0, 1], isnr=30, drop=True), old)
-
-
-def test_the_public_names():
-    promised = "InputError Observations Result RunError TripleProducts figures load_image open_results read_oifits"
-    for name in [*promised.split(), "reconstruct", "simulate", "snr", "submit"]:
-        assert name in distoi.__all__ and getattr(distoi, name)

@@ -1,0 +1,100 @@
+"""`distoi.image`: all that the command of that name does."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from threadpoolctl import threadpool_limits
+
+from distoi.api.sky_image import SkyImage, check_outputs
+from distoi.fitting.context import Context
+from distoi.fitting.validation import MOST_RESAMPLINGS
+from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.methods.registry import METHODS, check_method, parse_options
+from distoi.sky.observations import Observations
+from distoi.sky.oifits.read import Paths, path_list, read_oifits
+from distoi.sky.selection import Selection, select
+from distoi.sky.settings import SkySettings
+from distoi.support.cores import check_workers, core_count
+from distoi.support.errors import InputError
+from distoi.support.options import refuse_unknown
+from distoi.support.randomness import check_seed
+
+
+def image(
+    data: Paths | Observations,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    method: str = "auto",
+    bootstrap: int = 0,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> SkyImage:
+    """Image an OIFITS file, a list of them, or `Observations`. With `output`, also write the FITS file and its PNG.
+
+    `settings` are those that select points (`band`, `target` and so on), those of the sky (`fov`, `star_flux`)
+    and the method's options (`prior`, `restarts`), named as in a sweep file. The work is shared among `workers`
+    cores of this machine, by default all, or among the workers of a Dask `scheduler` or `client`.
+    """
+    check_workers(workers, scheduler, client)
+    check_seed(seed)
+    if bootstrap not in range(MOST_RESAMPLINGS + 1) or bootstrap == 1:
+        raise InputError(f"bootstrap = {bootstrap!r} is not valid: give 2 to {MOST_RESAMPLINGS:,} resamplings.")
+    files = () if isinstance(data, Observations) else tuple(path_list(data))
+    picture = None if output is None else check_outputs(Path(output), files)
+    source = data.source if isinstance(data, Observations) else ", ".join(map(str, files))
+    selection, recipe = _sorted_out(settings, str(method).lower(), int(bootstrap), source)
+    observations = select(data, selection) if isinstance(data, Observations) else read_oifits(files, **selection)
+
+    def say(text: object) -> None:
+        if not quiet:
+            print(text, flush=True)
+
+    with _surroundings(seed, workers, scheduler, client, quiet) as context:
+        found = SkyImage(image_sky(observations, recipe, context, say))
+    say(found)
+    if output is not None:
+        found.save(output)
+        say(f"Wrote {output} and {picture}")
+    return found
+
+
+def _sorted_out(settings: dict[str, Any], method: str, bootstrap: int, source: str) -> tuple[dict[str, Any], Recipe]:
+    """The settings that select points, and a recipe from the rest."""
+
+    def among(names: Sequence[str] | dict[str, Any]) -> dict[str, Any]:
+        return {name: settings[name] for name in names if name in settings}
+
+    sky = SkySettings.parse(among(SkySettings.model_fields), source)
+    check_method(method, sky.kind)
+    if method == "auto" and among(["prior", "weight"]):
+        raise InputError(
+            "auto chooses the prior and its weight itself. To set them, use another, such as --method map."
+        )
+    option_names = METHODS[method].options.model_fields
+    refuse_unknown(settings, [*option_names, *SkySettings.model_fields, *Selection.model_fields], "image: ")
+    options = parse_options(method, among(option_names), sky.kind)
+    return among(Selection.model_fields), Recipe(sky, method, options, bootstrap=bootstrap)
+
+
+@contextlib.contextmanager
+def _surroundings(seed: int, workers: int | None, scheduler: str | None, client: Any, quiet: bool) -> Iterator[Context]:
+    """A solve's context, here or on a cluster, with a spinner on a terminal."""
+    with contextlib.ExitStack() as stack:
+        if scheduler or client:
+            from distoi.sweep.cluster.connection import Target, checked_client  # loads Dask's distributed
+
+            client = stack.enter_context(checked_client(Target(client, scheduler)))
+        stack.enter_context(threadpool_limits(1))
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.completed:,.0f} steps")
+        display = stack.enter_context(Progress(*columns, transient=True, disable=quiet or not Console().is_terminal))
+        task = display.add_task("", total=None)
+        yield Context(seed, lambda *_: display.advance(task, 10), client=client, threads=workers or core_count())

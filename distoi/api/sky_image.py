@@ -1,0 +1,115 @@
+"""What `distoi.image` returns."""
+
+import base64
+import functools
+import html
+import io
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from distoi.images.files import FITS_ENDINGS
+from distoi.imaging.pipeline import JudgedImage
+from distoi.report.sky_figure import sky_figure
+from distoi.report.sky_fits import sky_hdus
+from distoi.sky.observations import KIND_NAMES
+from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class SkyImage:
+    """An image of observations, with how well it fits them. It shows itself in a notebook."""
+
+    def __init__(self, found: JudgedImage) -> None:
+        self._found = found
+
+    @property
+    def image(self) -> "xarray.DataArray":
+        """Fractions of the total flux, as in the FITS file, by `north` and `east` in mas."""
+        return self._on_sky(self._found.result.image, "image")
+
+    @property
+    def mean(self) -> "xarray.DataArray | None":
+        """Of the bootstrap's images, if it ran."""
+        return None if self._found.spread is None else self._on_sky(self._found.spread[0], "mean")
+
+    @property
+    def stddev(self) -> "xarray.DataArray | None":
+        """Of the bootstrap's images, if it ran."""
+        return None if self._found.spread is None else self._on_sky(self._found.spread[1], "stddev")
+
+    @property
+    def details(self) -> dict[str, float | str]:
+        """Each χ² per point, the total flux, the pixel size, and what the method chose."""
+        return self._found.details
+
+    @property
+    def warnings(self) -> list[str]:
+        """What speaks against trusting the image. Empty if nothing was found."""
+        return self._found.warnings
+
+    def figure(self) -> Figure:
+        """The picture that `save` writes: the sky, the coverage, and the fit."""
+        return sky_figure(self._found)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it."""
+        picture = check_outputs(Path(path))
+        with replacing(Path(path)) as partial:
+            sky_hdus(self._found).writeto(partial, output_verify="silentfix")
+        with replacing(picture) as partial:
+            partial.write_bytes(self._png)
+
+    def __repr__(self) -> str:
+        """What the command prints about the image."""
+        details, lines = self.details, []
+        if "chosen_prior" in details:
+            lines.append(f"Chosen: prior {details['chosen_prior']}, weight {details['chosen_weight']:.3g}")
+        fits = [
+            f"{name} {details[f'chi2_{kind}']:.2f}" for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in details
+        ]
+        lines.append(
+            f"χ²/N: {', '.join(fits)}" + f"; total flux {details['flux']:.3f}" * self._found.recipe.sky.free_flux
+        )
+        return "\n".join(lines + self.warnings)
+
+    def _repr_png_(self) -> bytes:
+        return self._png
+
+    def _repr_html_(self) -> str:
+        source = f"data:image/png;base64,{base64.b64encode(self._png).decode()}"
+        return f'<img src="{source}" alt="The image, the coverage and the fit"><pre>{html.escape(repr(self))}</pre>'
+
+    @functools.cached_property
+    def _png(self) -> bytes:
+        content = io.BytesIO()
+        self.figure().savefig(content, format="png", dpi=110, metadata={"Software": "distoi"})
+        return content.getvalue()
+
+    def _on_sky(self, plane: np.ndarray, name: str) -> "xarray.DataArray":
+        import xarray  # the command does without it, and starts sooner
+
+        north, east = self._found.data.model.image.offsets
+        return xarray.DataArray(
+            self._found.flux * plane,
+            [
+                ("north", north, {"long_name": "North", "units": "mas"}),
+                ("east", east, {"long_name": "East", "units": "mas"}),
+            ],
+            name=name,
+            attrs={"long_name": "flux per pixel", "object": self._found.data.observations.only_target().name},
+        )
+
+
+def check_outputs(path: Path, inputs: tuple[Path, ...] = ()) -> Path:
+    """Refuses a FITS file that cannot or must not be written. Returns the path of its picture."""
+    check_output(path, FITS_ENDINGS, inputs)
+    picture = path.with_name(path.name.removesuffix(".gz")).with_suffix(".png")
+    refuse_to_replace_others(path)
+    refuse_to_replace_others(picture)
+    return picture

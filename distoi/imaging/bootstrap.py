@@ -1,0 +1,43 @@
+"""Maps of how an image changes when the data are resampled."""
+
+import functools
+
+import numpy as np
+
+from distoi.fitting.context import Context, Progress
+from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
+from distoi.images.alignment import aligned
+from distoi.methods.interface import Result
+from distoi.methods.registry import parse_options, solve
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.support.options import Options
+
+
+def bootstrap_maps(
+    data: SkyLikelihood, method: str, options: Options, result: Result, count: int, context: Context
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
+    if "chosen_prior" in result.details:
+        chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
+        method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
+    first = context.seed * MOST_RESAMPLINGS + 1
+    images = context.each(functools.partial(_one_draw, data, method, options), range(first, first + count))
+    return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
+
+
+def _one_draw(data: SkyLikelihood, method: str, options: Options, number: int, progress: Progress) -> np.ndarray:
+    return solve(method, resampled(data, number), options, Context(number, progress)).image
+
+
+def spread_of(
+    images: list[np.ndarray], reference: np.ndarray, may_shift: bool, may_turn: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the standard deviation, once each image is as near the reference as the data leave it free to be."""
+
+    def nearest(image: np.ndarray) -> np.ndarray:
+        turned = np.roll(image[::-1, ::-1], 1 - np.array(image.shape) % 2, (0, 1))  # about the central pixel
+        choices = [aligned(one, reference) if may_shift else one for one in [image, turned][: 1 + may_turn]]
+        return min(choices, key=lambda choice: float(np.linalg.norm(choice - reference)))
+
+    stack = list(map(nearest, images))
+    return np.mean(stack, axis=0), np.std(stack, axis=0, ddof=1)

@@ -1,0 +1,117 @@
+"""What was measured of the visibilities, and its weighted misfit: V², closure phases and triple amplitudes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.measurements.products import fold_conjugates, with_conjugates
+from distoi.sky.frequencies import Frequencies
+from distoi.sky.observations import Observations
+from distoi.support.compiled import compiled
+from distoi.support.errors import InputError
+
+
+class ByKind(NamedTuple):
+    vis2: np.ndarray
+    t3phi: np.ndarray
+    t3amp: np.ndarray
+
+
+class Observables:
+    """Its points are the V², then the closure phases, then any triple amplitudes."""
+
+    def __init__(self, observations: Observations, frequencies: Frequencies, with_amplitudes: bool) -> None:
+        self._observations, vis2, t3 = observations, observations.vis2, observations.t3
+        self.baselines, self.triangles = frequencies.baselines, frequencies.triangles
+        #: The triangles whose amplitude is used.
+        self.with_amplitude = np.flatnonzero(np.isfinite(t3["amplitude"]) & with_amplitudes)
+        if with_amplitudes and not len(self.with_amplitude):
+            raise InputError(f"{observations.source}: T3AMP is absent or a placeholder. Leave t3amp off.")
+        self.vis2, self.phasors = vis2["value"].copy(), np.exp(1j * np.radians(t3["value"]))
+        self.amplitudes = t3["amplitude"][self.with_amplitude]
+        errors = ByKind(vis2["error"], np.radians(t3["error"]), t3["amplitude_error"][self.with_amplitude])
+        self.stated_errors = np.concatenate(errors)
+        self.has_phase = np.repeat([False, True, False], list(map(len, errors)))
+
+    @property
+    def points(self) -> np.ndarray:
+        """The record of each in the observations."""
+        t3 = self._observations.t3
+        return np.concatenate([self._observations.vis2, t3, t3[self.with_amplitude]])
+
+    def split(self, per_point: np.ndarray) -> ByKind:
+        phases_start, phases_end = len(self.vis2), len(self.vis2) + len(self.phasors)
+        return ByKind(per_point[:phases_start], per_point[phases_start:phases_end], per_point[phases_end:])
+
+    def predict(self, visibilities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """V², and the complex triple products."""
+        both = with_conjugates(visibilities)
+        return np.abs(both[self.baselines]) ** 2, both[self.triangles].prod(axis=1)
+
+    def differences(self, visibilities: np.ndarray) -> np.ndarray:
+        """Model less data for each point, with phases wrapped to ±π."""
+        vis2, triples = self.predict(visibilities)
+        turns, amplitudes = np.angle(triples * self.phasors.conj()), np.abs(triples[self.with_amplitude])
+        return np.concatenate([vis2 - self.vis2, turns, amplitudes - self.amplitudes])
+
+    def misfit(self, visibilities: np.ndarray, weights: ByKind) -> tuple[float, np.ndarray]:
+        """Σ weights·difference², and its gradient in the visibilities.
+
+        A phase counts by its chord, 2(1 − cos Δ): the same as Δ² when close, and smooth across ±180°.
+        """
+        vis2_misfit, gradient = _vis2_misfit(visibilities, self.baselines, self.vis2, weights.vis2)
+        t3_misfit, t3_gradient = _t3_misfit(
+            visibilities,
+            self.triangles,
+            self.phasors,
+            weights.t3phi,
+            self.with_amplitude,
+            self.amplitudes,
+            weights.t3amp,
+        )
+        gradient += t3_gradient
+        return vis2_misfit + t3_misfit, gradient
+
+
+@compiled
+def _vis2_misfit(
+    visibilities: np.ndarray, index: np.ndarray, values: np.ndarray, weights: np.ndarray
+) -> tuple[float, np.ndarray]:
+    total, gradient = 0.0, np.zeros_like(visibilities)
+    for point in range(len(index)):
+        visibility = visibilities[index[point]]
+        residual = visibility.real**2 + visibility.imag**2 - values[point]
+        total += weights[point] * residual**2
+        gradient[index[point]] += 4 * weights[point] * residual * visibility
+    return total, gradient
+
+
+@compiled
+def _t3_misfit(
+    visibilities: np.ndarray,
+    triangles: np.ndarray,
+    phasors: np.ndarray,
+    phase_weights: np.ndarray,
+    with_amplitude: np.ndarray,
+    amplitudes: np.ndarray,
+    amplitude_weights: np.ndarray,
+) -> tuple[float, np.ndarray]:
+    both = with_conjugates(visibilities)
+    total, gradient, following = 0.0, np.zeros_like(both), 0
+    for point in range(len(triangles)):
+        a, b, c = triangles[point, 0], triangles[point, 1], triangles[point, 2]
+        triple = both[a] * both[b] * both[c]
+        size = np.sqrt(triple.real**2 + triple.imag**2) + 1e-100
+        unit = triple * (1 / size)
+        turn = unit * np.conj(phasors[point])
+        total += 2 * phase_weights[point] * (1 - turn.real)
+        pull = complex(0, 2 * phase_weights[point] * turn.imag / size)
+        if following < len(with_amplitude) and with_amplitude[following] == point:
+            total += amplitude_weights[following] * (size - amplitudes[following]) ** 2
+            pull += 2 * amplitude_weights[following] * (size - amplitudes[following])
+            following += 1
+        pull *= unit
+        gradient[a] += pull * np.conj(both[b] * both[c])
+        gradient[b] += pull * np.conj(both[a] * both[c])
+        gradient[c] += pull * np.conj(both[a] * both[b])
+    return total, fold_conjugates(gradient)

@@ -1,0 +1,104 @@
+"""The model of the sky, its noise, and their likelihood."""
+
+import dataclasses
+from typing import ClassVar
+
+import numpy as np
+import pytest
+from skies import visibility
+
+from distoi.fitting.starts import blob
+from distoi.sky.components import Analytic, PixelImage, Star
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.model import SkyModel
+from distoi.sky.settings import SkySettings
+from distoi.sky.transform import NufftTransform, SeparableTransform
+
+
+@dataclasses.dataclass(frozen=True)
+class Companion(Analytic):
+    """All that a new component takes."""
+
+    kind: ClassVar = "companion"
+    east: float
+    north: float
+
+    def visibility(self, uv):
+        return np.exp(-2j * np.pi * uv @ (self.east, self.north))
+
+
+OTHERS = [(), (Star(0.3, -4),), (Star(0.3, 0), Companion(0.1, 2, east=30, north=-11))]
+
+
+@pytest.mark.parametrize("others", OTHERS, ids=len)
+def test_the_sky_is_the_sum_of_its_components_at_each_wavelength(binary, others):
+    grid, image = PixelImage((4, 5), 0.3), np.random.default_rng(0).dirichlet(np.ones(20)).reshape(4, 5)
+    data = SkyLikelihood(binary, SkyModel(grid, others))
+    assert [part.kind for part in data.model.components] == ["image", "star", "companion"][: 1 + len(others)]
+    rest = 1 - sum(part.flux for part in others)
+    pixels = [(rest * flux, 0.3 * (2 - column), 0.3 * (row - 2)) for (row, column), flux in np.ndenumerate(image)]
+
+    def literal(wavelength, legs):
+        points = list(pixels)
+        for part in (part.parameters for part in others):
+            flux = part["flux"] * (wavelength / 1.625e-6) ** part["index"]
+            points.append((flux, part.get("east", 0), part.get("north", 0)))
+        return visibility(points, *np.transpose(legs) / wavelength) / sum(point[0] for point in points)
+
+    vis2, triples = data.predictions(data.transform.forward(image))
+    expected = [abs(literal(point["wavelength"], point["legs"][0])) ** 2 for point in binary.vis2]
+    np.testing.assert_allclose(vis2, expected, atol=1e-5)
+    expected = [literal(point["wavelength"], [*point["legs"], -point["legs"].sum(0)]).prod() for point in binary.t3]
+    np.testing.assert_allclose(triples, expected, atol=1e-5)
+
+
+def test_the_triple_products_follow_the_emphasis_and_share_their_neighbours(binary):
+    data = SkyLikelihood(binary, SkyModel(PixelImage((8, 8), 0.3)))
+    plain, doubled = data.products, data.emphasised(np.full(int(data.count), 2))
+    assert data.products is plain and doubled._frequencies.nearest_vis2 is data._frequencies.nearest_vis2
+    np.testing.assert_allclose(doubled.products.weights, 2 * plain.weights)
+
+
+@pytest.mark.parametrize("kind", [SeparableTransform, NufftTransform])
+@pytest.mark.parametrize(("shape", "reach"), [((9, 14), 0.7), ((40, 31), 0.1)])
+def test_transforms_against_the_literal_sum_and_their_adjoints(kind, shape, reach):
+    rng = np.random.default_rng(0)
+    frequencies, image = rng.uniform(-reach, reach, (50, 2)), rng.normal(size=shape)
+    offsets = np.indices(shape).reshape(2, -1) - np.array(shape)[:, None] // 2
+    matrix, values = np.exp(-2j * np.pi * frequencies @ offsets), rng.normal(size=(50, 2)) @ (1, 1j)
+    transform = kind(shape, frequencies)
+    np.testing.assert_allclose(transform.forward(image), matrix @ image.ravel(), atol=1e-6)
+    np.testing.assert_allclose(transform.adjoint(values).ravel(), (matrix.conj().T @ values).real, atol=1e-6)
+
+
+@pytest.mark.parametrize("others", OTHERS, ids=len)
+@pytest.mark.parametrize(("free_flux", "t3amp"), [(False, False), (True, False), (True, True)])
+def test_the_likelihoods_gradient(binary, others, free_flux, t3amp):
+    data = SkyLikelihood(binary, SkyModel(PixelImage((8, 9), 0.1), others, free_flux), t3amp)
+    rng = np.random.default_rng(0)
+    image, direction = rng.dirichlet(np.ones(72)).reshape(8, 9), rng.normal(size=(8, 9))
+    ahead, behind = (data.misfit(data.transform.forward(image + step * direction))[0] for step in (1e-7, -1e-7))
+    gradient = data.transform.adjoint(data.misfit(data.transform.forward(image))[1])
+    assert np.sum(gradient * direction) == pytest.approx((ahead - behind) / 2e-7, rel=1e-4)
+
+
+def test_each_frequency_is_computed_once_and_whole_turns_do_not_count(binary):
+    image = blob((8, 8), np.full(2, 0.2), np.full(2, 0.1))
+    data = SkySettings().likelihood(binary, PixelImage((8, 8), 0.3))
+    coefficients = data.transform.forward(image)
+    assert len(coefficients) == 225 + 1
+    binary.t3["value"] += 360
+    turned = SkySettings().likelihood(binary, PixelImage((8, 8), 0.3))
+    assert turned.misfit(coefficients)[0] == pytest.approx(data.misfit(coefficients)[0])
+    assert turned.scores(image) == pytest.approx(data.scores(image))
+
+
+def test_a_baseline_is_one_group_whichever_way_round_it_is_listed(binary):
+    mirrored = binary.vis2.copy()
+    mirrored["legs"] *= -1
+    groups = (
+        SkySettings()
+        .likelihood(dataclasses.replace(binary, vis2=np.append(binary.vis2, mirrored)), PixelImage((8, 8), 1))
+        .groups
+    )
+    assert np.array_equal(groups[:225], groups[225:450])

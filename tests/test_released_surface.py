@@ -1,0 +1,191 @@
+"""What each release offered, and must go on offering. Add to these tables; never take from them.
+
+Only public names are used, so that this file also runs against the releases themselves.
+"""
+
+import inspect
+import json
+import re
+
+import pytest
+from astropy.io import fits
+from common import call, write_sweep
+
+import distoi
+
+
+def since(release):
+    def number(text):
+        return tuple(map(int, text.split(".")))
+
+    return pytest.mark.skipif(number(distoi.__version__) < number(release), reason=f"new in {release}")
+
+
+CALLS = [
+    "load_image(name, size=None, seed=0)",
+    "simulate(image, ratio=0.5, isnr=30, seed=0, *, width=0.25, sampling='generic', power_share=0.25)",
+    "TripleProducts(shape, triplets, values, sigma)",
+    "read_oifits(paths, **selection)",
+    "reconstruct(data, method='auto', *, seed=0, client=None, **options)",
+    "Result(image, objective, iterations, outcome, details={})",
+    "snr(image, truth, best_shift=False)",
+    "submit(sweep, *, output=None, client=None, scheduler=None, workers=None, memory=None, overwrite=False,"
+    " quiet=False)",
+    "open_results(store)",
+    pytest.param(
+        "image(data, output=None, *, method='auto', bootstrap=0, seed=0, workers=None, scheduler=None, client=None,"
+        " quiet=False, **settings)",
+        marks=since("1.1.0"),
+    ),
+]
+FIGURES = "bootstrap differences gallery l_curve reconstructions sampling seconds snr validation"
+SELECTION_FLAGS = "--target --instrument --band --dates --baselines --drop-baselines"
+FLAGS = [
+    ("", "--version --help -h"),
+    ("init", "--observations"),
+    ("submit", "--output --workers --memory --scheduler --dashboard --dry-run --detach --overwrite"),
+    ("status", "--json"),
+    ("cancel", "--help"),
+    ("report", "--output"),
+    ("export", "--output"),
+    ("inspect", f"--json --plot {SELECTION_FLAGS}"),
+    ("image", f"--output --size --fov --pixel --method --prior --weight --set --seed --scheduler {SELECTION_FLAGS}"),
+    ("image", "--free-flux --star-flux --star-index --t3amp --bootstrap --vis2-floor --vis2-relative-floor"),
+    ("image", "--t3phi-floor"),
+    ("simulate", "--output --like --target --fov --size --noise --seed"),
+    pytest.param("image", "--workers", marks=since("1.1.0")),
+]
+
+# Sweep keys, each with every one of its words or with a value that it takes.
+PRIORS = """tv total_variation root_tv log_tv smoothness log_smoothness log_curvature compactness compact_smoothness
+compact_tv entropy sparsity""".split()  # noqa: SIM905
+SIMULATION = {
+    "image": ["eta_carinae", "rapid_rotator", "m51", "spikes:3"],
+    "size": [6, "6x8"],
+    "isnr": [20, "none"],
+    "width": 0.5,
+    "sampling": ["generic", "closure"],
+    "power_share": 0.1,
+    "timeout": 60,
+}
+SELECTION = {"target": "m51", "instrument": "SIM*", "band": "1..2", "dates": "50000..", "baselines": "..300"}
+SELECTION |= {"drop_baselines": "T1-T2", "vis2_floor": 0.01, "vis2_relative_floor": 0.01, "t3phi_floor": 1}
+SKY = {"size": 8, "fov": 4, "pixel": 0.5, "free_flux": True, "star_flux": 0.1, "star_index": -2, "t3amp": True}
+FITS_OPTIONS = {"prior": PRIORS, "weight": 1, "restarts": 1, "tolerance": 0.1, "max_iterations": 2, "folds": 2}
+METHOD_OPTIONS = {
+    "auto": {"folds": 2, "restarts": 1, "average": False},
+    "map": FITS_OPTIONS,
+    "am": FITS_OPTIONS | {"prior": "none", "inner_steps": ["auto", 2], "gamma": 1, "start": ["blob", "noise"]},
+    "nm": {"lowrank": ["summation", "unfolding"], "nu": 1, "tolerance": 0.1, "max_iterations": 2, "inner_steps": 1}
+    | {"extraction": ["power", "eigenvector", "sum"], "engine": "zarr", "chunk_rows": 2, "scratch": "s"}
+    | {"keep_tensor": True},
+}
+CLUSTER = {"cores": 2, "memory": "4GB", "walltime": "1-02:00", "queue": "a", "account": "b", "min_jobs": 1}
+CLUSTER |= {"max_jobs": 2, "tls": True, "python": "p", "logs": "l", "directives": ["-x"], "prologue": ["true"]}
+
+VARIABLES = """status reconstruction chi2 objective iterations outcome seconds residual tensor prior_value validation
+chosen_prior chosen_weight error version"""
+SIMULATED_VARIABLES = "snr snr_at_best_shift truth"
+OBSERVED_VARIABLES = "chi2_vis2 chi2_t3phi chi2_t3amp flux pixel_size object ra dec"
+ATTRIBUTES = "distoi_format sweep sweep_name versions plan design"
+STATUS_KEYS = "total done failed pending running state reason failures rate seconds_left workers activity dashboard"
+INSPECT_KEYS = "vis2 t3phi t3amp dropped targets instruments stations mjd resolution_mas largest_scale_mas"
+WCS_KEYWORDS = "OBJECT RADESYS CTYPE1 CTYPE2 CUNIT1 CUNIT2 CRPIX1 CRPIX2 CRVAL1 CRVAL2 CDELT1 CDELT2"
+IMAGE_CARDS = """data method seed bootstrap folds restarts average chosen_prior chosen_weight validation prior_value
+chi2 flux pixel_size chi2_vis2 chi2_t3phi chi2_t3amp"""
+
+
+def lacking(names, found):
+    return sorted(set(names.split()) - set(found))
+
+
+def table(name, keys):
+    return "\n".join([f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items()), ""])
+
+
+@pytest.mark.parametrize("promised", CALLS, ids=lambda text: text.partition("(")[0])
+def test_functions_take_their_arguments_in_their_places_with_their_defaults(promised):
+    name, scope = promised.partition("(")[0], {}
+    exec(f"def {promised}: pass", scope)
+    assert name in distoi.__all__
+    now = inspect.signature(getattr(distoi, name)).parameters
+    for place, old in enumerate(inspect.signature(scope.pop(name)).parameters.values()):
+        assert now[old.name].kind == old.kind
+        assert old.default in (old.empty, {}, now[old.name].default)
+        assert old.kind != old.POSITIONAL_OR_KEYWORD or list(now)[place] == old.name
+
+
+def test_classes_and_figures():
+    assert not lacking("InputError RunError Observations figures __version__", distoi.__all__)
+    assert issubclass(distoi.InputError, ValueError) and issubclass(distoi.RunError, RuntimeError)
+    assert not lacking("shape triplets values sigma chi2", dir(distoi.simulate(distoi.load_image("m51", 4))))
+    assert callable(distoi.Observations.summary)
+    for name in FIGURES.split():
+        assert next(iter(inspect.signature(getattr(distoi.figures, name)).parameters)) == "results"
+
+
+@pytest.mark.parametrize(("command", "flags"), FLAGS)
+def test_flags(capsys, command, flags):
+    listed = re.findall(r"(?m)^  (?:(-\w), )?(--[\w-]+)", call(capsys, *command.split(), "--help")[1])
+    assert not lacking(flags, [flag for pair in listed for flag in pair])
+
+
+@pytest.mark.parametrize(
+    ("tables", "keys"),
+    [
+        ("", SIMULATION),
+        *(
+            (table("method.mine", {"use": name, "seed": 1, "timeout": 9} | keys), {"method": "mine"})
+            for name, keys in METHOD_OPTIONS.items()
+        ),
+        (table("cluster", CLUSTER | {"type": "slurm", "interface": "lo"}), {}),
+        (table("cluster", CLUSTER | {"type": "pbs", "host": "localhost"}), {}),
+        pytest.param(
+            table("cluster", {"type": "pbs", "skip_directives": ["-N"]}), {"trials_per_task": 2}, marks=since("1.1.0")
+        ),
+    ],
+    ids=range(8),
+)
+def test_sweep_keys(capsys, tables, keys):
+    with open(write_sweep(tables, **keys), "r+") as file:
+        text = file.read()
+        file.seek(0)
+        file.write(f'output = "here.zarr"\ntimeout = 5\n{text}')
+    status, out, error = call(capsys, "submit", "sweep.toml", "--dry-run")
+    assert (status, error) == (0, "") and "here.zarr" in out
+
+
+def test_the_results_of_a_simulation(client, capsys):
+    results = distoi.submit(write_sweep(), client=client)
+    assert results.reconstruction.dims == ("image", "ratio", "seed", "method", "y", "x")
+    assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES}", results.data_vars) + lacking(ATTRIBUTES, results.attrs)
+    assert not lacking(STATUS_KEYS, json.loads(call(capsys, "status", "results/sweep.zarr", "--json")[1]))
+    call(capsys, "export", "results/sweep.zarr", "--output", "a.fits")
+    assert not lacking("PRIMARY TRUTH TRIALS", [entry[1] for entry in fits.info("a.fits", output=False)])
+
+
+def test_the_keys_and_the_results_of_observations(client, capsys):
+    call(capsys, "simulate", "m51", "--output", "a.oifits", "--size", 8)
+    assert not lacking(INSPECT_KEYS, json.loads(call(capsys, "inspect", "a.oifits", "--json")[1]))
+    keys = {"image": None, "ratio": None, "data": ["a.oifits"], "method": "map", "seed": 1, "bootstrap": 1, "folds": 0}
+    results = distoi.submit(write_sweep(**keys, **SELECTION, **SKY), client=client)
+    assert results.status.dims == ("data", "seed", "method", "bootstrap") and (results.status == 1).all()
+    assert not lacking(f"{VARIABLES} {OBSERVED_VARIABLES}", results.data_vars)
+    call(capsys, "export", "results/sweep.zarr", "--output", "all.fits")
+    with fits.open("all.fits") as hdus:
+        assert not lacking("PRIMARY TRIAL1 TRIALS", [hdu.name for hdu in hdus]) + lacking(WCS_KEYWORDS, hdus[1].header)
+
+    flags = ("--size", 8, "--fov", 5, "--t3amp", "--bootstrap", 2, "--set", "folds=2", "--set", "restarts=1")
+    assert call(capsys, "image", "a.oifits", "--output", "a.fits", *flags)[0] == 0
+    with fits.open("a.fits") as hdus:
+        for name in ("PRIMARY", "MEAN", "STDDEV"):
+            assert not lacking(f"{WCS_KEYWORDS} BMAJ BMIN BPA", hdus[name].header)
+        assert not lacking("CREATOR WAVELEN", hdus[0].header)
+        cards = [key.removeprefix("DISTOI ").lower() for key in hdus[0].header if key.startswith("DISTOI ")]
+        assert not lacking(" ".join([IMAGE_CARDS, *SELECTION, *SKY]), cards)
+
+
+@since("1.1.0")
+def test_what_came_with_the_second_release(client):
+    assert not lacking("image mean stddev details warnings figure save", dir(distoi.SkyImage))
+    assert "solver" in distoi.submit(write_sweep(), client=client).xindexes
