@@ -11,7 +11,7 @@ test: .venv/installed-dev
 
 test-slow: .venv/installed-dev
 	tests/other-python.sh
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 3 -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -188,4 +188,4 @@ def test_the_keys_and_the_results_of_observations(client, capsys):
 @since("1.1.0")
 def test_what_came_with_the_second_release(client):
     assert not lacking("image mean stddev details warnings figure save", dir(distoi.SkyImage))
-    assert "solver" in distoi.submit(write_sweep(), client=client).xindexes
+    assert distoi.submit(write_sweep(), client=client).sel(solver="am").method == "am"

@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -48,8 +47,8 @@ def image(
     check_seed(seed)
     if bootstrap not in range(MOST_RESAMPLINGS + 1) or bootstrap == 1:
         raise InputError(f"bootstrap = {bootstrap!r} is not valid: give 2 to {MOST_RESAMPLINGS:,} resamplings.")
-    files = () if isinstance(data, Observations) else tuple(path_list(data))
-    picture = None if output is None else check_outputs(Path(output), files)
+    files = data.files if isinstance(data, Observations) else tuple(path_list(data))
+    picture = None if output is None else check_outputs(output, files)
     source = data.source if isinstance(data, Observations) else ", ".join(map(str, files))
     selection, recipe = _sorted_out(settings, str(method).lower(), int(bootstrap), source)
     observations = select(data, selection) if isinstance(data, Observations) else read_oifits(files, **selection)
@@ -77,7 +76,7 @@ def _sorted_out(settings: dict[str, Any], method: str, bootstrap: int, source: s
     check_method(method, sky.kind)
     if method == "auto" and among(["prior", "weight"]):
         raise InputError(
-            "auto chooses the prior and its weight itself. To set them, use another, such as --method map."
+            "auto chooses the prior and its weight itself. To set them, choose the method map (--method map)."
         )
     option_names = METHODS[method].options.model_fields
     refuse_unknown(settings, [*option_names, *SkySettings.model_fields, *Selection.model_fields], "image: ")

@@ -16,6 +16,7 @@ from distoi.imaging.pipeline import JudgedImage
 from distoi.report.sky_figure import sky_figure
 from distoi.report.sky_fits import sky_hdus
 from distoi.sky.observations import KIND_NAMES
+from distoi.support.errors import InputError
 from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class SkyImage:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it."""
-        picture = check_outputs(Path(path))
+        picture = check_outputs(path, self._found.data.observations.files)
         with replacing(Path(path)) as partial:
             sky_hdus(self._found).writeto(partial, output_verify="silentfix")
         with replacing(picture) as partial:
@@ -106,8 +107,11 @@ class SkyImage:
         )
 
 
-def check_outputs(path: Path, inputs: tuple[Path, ...] = ()) -> Path:
+def check_outputs(name: str | os.PathLike[str], inputs: tuple[Path, ...]) -> Path:
     """Refuses a FITS file that cannot or must not be written. Returns the path of its picture."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f'{name!r} is not a path. Give one, as in "star.fits".')
+    path = Path(name)
     check_output(path, FITS_ENDINGS, inputs)
     picture = path.with_name(path.name.removesuffix(".gz")).with_suffix(".png")
     refuse_to_replace_others(path)

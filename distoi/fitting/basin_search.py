@@ -46,8 +46,8 @@ def growing_fields(whole: Data, restarts: int, context: Context) -> Iterator[tup
 
     A source is found most surely in a field that it nearly fills, and its size is not known beforehand.
     """
-    best, steps = None, max(math.ceil(math.log(max(whole.shape) / Search.SMALLEST_SIDE, Search.GROWTH) - 0.2), 0)
-    for step in range(steps, -1, -1):
+    best, steps = None, math.log(max(whole.shape) / Search.SMALLEST_SIDE, Search.GROWTH)
+    for step in range(max(math.ceil(steps - Search.SPARED_STEP), 0), -1, -1):
         side = round(max(whole.shape) / Search.GROWTH**step)
         data = whole.on_grid((min(side, whole.shape[0]), min(side, whole.shape[1])), whole.pixel)
         if best is None:

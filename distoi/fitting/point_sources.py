@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from distoi.fitting.tuning import PointSources
 from distoi.measurements.interface import Measurements
 from distoi.measurements.products import with_conjugates
 from distoi.support.compiled import compiled
 
-_STEPS, _DAMPING = 30, 0.5
-# The standard deviation of a source's flux, over its mean.
-_FLUX_SPREAD = 0.7
+# Chosen with those of `PointSources`. They stand here because numba's cache would not see a change in another file.
+# The second is the standard deviation of a source's flux, over its mean.
+_DAMPING, _FLUX_SPREAD = 0.5, 0.7
 
 
 class Posterior(NamedTuple):
@@ -64,9 +65,9 @@ def envelope(image: np.ndarray) -> np.ndarray:
 def posterior(model: LinearModel, sources: float) -> Posterior:
     """Each pixel's prior is stood in for by a Gaussian, refined until both give the pixel the same moments."""
     matrix, flux = model.matrix, 1 / sources
-    chance = np.clip(-np.expm1(-1.2 * sources * model.envelope.ravel()), 1e-4, 0.95)
+    chance = np.clip(-np.expm1(-PointSources.CROWDING * sources * model.envelope.ravel()), *PointSources.CHANCES)
     means, variances = chance * flux, chance * flux**2 * (1 + _FLUX_SPREAD**2 - chance)
-    for _ in range(_STEPS):
+    for _ in range(PointSources.STEPS):
         scaled = matrix * np.sqrt(variances)
         root = scipy.linalg.cholesky(scaled @ scaled.T + np.eye(len(matrix)), lower=True, check_finite=False)
         inverse_root = scipy.linalg.lapack.dtrtri(root, lower=True)[0]

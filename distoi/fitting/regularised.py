@@ -12,12 +12,11 @@ import numpy as np
 
 from distoi.fitting.lbfgs import Minimum, minimise
 from distoi.fitting.priors import PRIORS
+from distoi.fitting.tuning import Start
 from distoi.measurements.interface import Measurements
 from distoi.support.compiled import compiled
 
 Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
-# A pixel at exactly zero has no gradient in z, and could never come back.
-_REVIVAL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def fit(
         value, gradient = penalty(image)
         return chi2 + weight * value, _through_roots(roots, adjoint(pull), weight, gradient)
 
-    roots = np.sqrt(start.ravel() + _REVIVAL / start.size)
+    roots = np.sqrt(start.ravel() + Start.REVIVAL / start.size)
     found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
     return found._replace(point=_image(found.point, height, width))
 

@@ -3,6 +3,7 @@
 "The problems" are the 82 at 16×16 that the paper's authors' code solved, and the images of sweeps/robustness.toml.
 "The scenes" are five observed data sets with a true image, and six simulated ones. "The public files" are those
 of docs/performance.md, which has the scores on all three. A change here changes results: measure it on them.
+The scale and the floor of each prior are part of its definition in priors.py.
 """
 
 from collections.abc import Mapping
@@ -76,6 +77,13 @@ def tuning_for(data: Measurements) -> Tuning:
     return GRID if data.kind.is_on_grid else SKY
 
 
+class Start:
+    """Set by hand, and in force in all the measurements."""
+
+    #: The flux that a fit spreads over its start, since a pixel at exactly zero could never come back.
+    REVIVAL = 1e-3
+
+
 class Search:
     """Finding the basin. The starts were chosen on the problems and the scenes, and the rest on the scenes."""
 
@@ -85,7 +93,8 @@ class Search:
     #: The emphasis of the phases in the first fit of a start that mutes them.
     MUTED_PHASES = 0.01
     COARSE_PIXELS_PER_FRINGE = 3
-    SMALLEST_SIDE, GROWTH = 12, 1.5
+    #: Fields grow by this factor from about this side. The first may be larger by this part of a step.
+    SMALLEST_SIDE, GROWTH, SPARED_STEP = 12, 1.5, 0.2
     #: With a χ² per point below this the basin is found, and a larger field needs no new starts.
     FOUND_CHI2 = 1.6
     #: Sparse coverage lets ghost copies in a larger field fit a little better. A new start must do much better.
@@ -99,6 +108,8 @@ class Weights:
     STOP = Stop(1e-3, 400)
     #: A score must fall to this share of the best to count as better.
     BETTER = 0.999
+    #: The final path skips a weight that is within this factor of its end.
+    NEARLY = 1.5
     #: Held-out squared residuals beyond this count only by their logarithm, so that a few wild points cannot decide.
     OUTLIER = 4.0
 
@@ -120,9 +131,13 @@ class PointSources:
     SPARSE_FILLING, SPARSE_ODDS, CROWDED_ODDS = 0.62, 100.0, 0.5
     #: The numbers of sources tried fall from a third of the pixels in so many steps of this factor.
     COUNTS, COUNT_STEP = 7, 1.45
+    #: Of expectation propagation.
+    STEPS = 30
+    #: A pixel's chance of holding a source follows the envelope times this, within these bounds.
+    CROWDING, CHANCES = 1.2, (1e-4, 0.95)
 
 
-class Field:
+class FieldChoice:
     """Choosing the field and the pixels for observations. Set by hand, and checked on the public files."""
 
     #: The widest field tried spans this many of the coarsest fringes, within these bounds in coarse pixels.

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distoi.support.errors import InputError
-from distoi.support.text import read_text
+from distoi.support.text_files import read_text
 
 _LARGEST_FILE = 100_000_000
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)

@@ -8,7 +8,7 @@ import scipy.ndimage
 from distoi.fitting.basin_search import growing_fields
 from distoi.fitting.context import Context
 from distoi.fitting.regularised import Effort, fit
-from distoi.fitting.tuning import Field, Search
+from distoi.fitting.tuning import FieldChoice, Search
 from distoi.images.pixels import LARGEST_SIDE, parse_size
 from distoi.sky.components import PixelImage
 from distoi.sky.observations import Observations
@@ -28,8 +28,8 @@ def choose_grid(observations: Observations, sky: SkySettings, context: Context) 
     if shape:
         return PixelImage(shape, fov / (min(shape) if sky.fov == "auto" else shape[1]))
     fringes = fov / observations.scales[0]
-    largest = max(Field.USUAL_LARGEST_SIDE, Search.COARSE_PIXELS_PER_FRINGE * fringes)
-    side = min(max(Field.PIXELS_PER_FRINGE * fringes, Field.SMALLEST_SIDE), largest)
+    largest = max(FieldChoice.USUAL_LARGEST_SIDE, Search.COARSE_PIXELS_PER_FRINGE * fringes)
+    side = min(max(FieldChoice.PIXELS_PER_FRINGE * fringes, FieldChoice.SMALLEST_SIDE), largest)
     side = 8 * math.ceil(side / 8) if sky.pixel == "auto" else max(round(fov / sky.pixel), 2)
     if side > LARGEST_SIDE:
         raise InputError(
@@ -43,17 +43,19 @@ def _needed_field(observations: Observations, sky: SkySettings, context: Context
     """The smallest field, with a margin, in which a coarse image fits about as well as in any."""
     finest, coarsest = observations.scales
     pixel = finest / Search.COARSE_PIXELS_PER_FRINGE
-    side = int(np.clip(Field.REACH * coarsest / pixel, *Field.TRIAL_SIDES))
+    side = int(np.clip(FieldChoice.REACH * coarsest / pixel, *FieldChoice.TRIAL_SIDES))
     widest, trials = sky.likelihood(observations, PixelImage((side, side), pixel)), []
-    for data, rough in growing_fields(widest, Field.RESTARTS, context):
-        image = fit(data, *Field.TRIAL_PRIOR, rough.point, Effort(*Field.TRIAL_STOP, context.progress)).point
+    for data, rough in growing_fields(widest, FieldChoice.RESTARTS, context):
+        image = fit(
+            data, *FieldChoice.TRIAL_PRIOR, rough.point, Effort(*FieldChoice.TRIAL_STOP, context.progress)
+        ).point
         trials.append((data.scores(image)["chi2"], rough.point))
         if trials[-1][0] < 1:
             break
-    good_enough = Field.CHI2_FACTOR * min(chi2 for chi2, _ in trials) + Field.CHI2_SLACK
+    good_enough = FieldChoice.CHI2_FACTOR * min(chi2 for chi2, _ in trials) + FieldChoice.CHI2_SLACK
     image = next(image for chi2, image in trials if chi2 <= good_enough)
     # The final image is centred on its light, which in a binary is far from the middle of the pair.
     centre = np.array(image.shape) // 2 if widest.kind.fixes_position else scipy.ndimage.center_of_mass(image)
-    radius = np.abs(np.argwhere(image > Field.BRIGHT_SHARE * image.max()) - centre).max()
-    width = max(Field.MARGIN * len(image), Field.RADII * (radius + Search.COARSE_PIXELS_PER_FRINGE))
+    radius = np.abs(np.argwhere(image > FieldChoice.BRIGHT_SHARE * image.max()) - centre).max()
+    width = max(FieldChoice.MARGIN * len(image), FieldChoice.RADII * (radius + Search.COARSE_PIXELS_PER_FRINGE))
     return float(f"{pixel * width:.3g}")

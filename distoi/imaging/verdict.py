@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from distoi.fitting.tuning import Field, Verdict
+from distoi.fitting.tuning import FieldChoice, Verdict
+from distoi.sky.components import Star
 from distoi.sky.likelihood import SkyLikelihood
 
 
@@ -22,10 +23,11 @@ def warnings_about(data: SkyLikelihood, image: np.ndarray, scores: Mapping[str, 
 
 
 def _remedies(data: SkyLikelihood) -> list[str]:
+    has_star = any(isinstance(part, Star) for part in data.model.others)
     advice = [f"a wider field (--fov {2 * data.pixel * data.shape[1]:.3g})", "more starts (--set restarts=30)"]
-    if data.pixel > data.finest_fringe / Field.PIXELS_PER_FRINGE:
+    if data.pixel > data.finest_fringe / FieldChoice.PIXELS_PER_FRINGE:
         advice += [f"smaller pixels (--pixel {data.pixel / 2:.2g}), if the source has unresolved parts"]
     advice += [] if data.model.free_flux else ["--free-flux, if V² does not tend to 1 at short baselines"]
-    advice += [] if data.model.others else ["--star-flux, for a star inside a disc"]
+    advice += [] if has_star else ["--star-flux, for a star inside a disc"]
     advice += ["a narrower --band or --dates, if the source changes with colour or time"]
     return [*advice, "--vis2-floor and --t3phi-floor, if the errors leave out the calibration"]

@@ -112,7 +112,7 @@ def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progr
 
     score, weight, images = best
     image = start
-    stronger = np.arange(np.log(Weights.STRONGEST), np.log(1.5 * weight), -np.log(Weights.STEP))
+    stronger = np.arange(np.log(Weights.STRONGEST), np.log(Weights.NEARLY * weight), -np.log(Weights.STEP))
     for stage in [*stronger, np.log(weight)]:
         image = refit(data, np.exp(stage), image)
     return Candidate(prior, weight, score, images, image, iterations)

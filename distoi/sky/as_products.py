@@ -3,31 +3,31 @@
 import numpy as np
 
 from distoi.measurements.products import Products
+from distoi.sky.data_terms import DataTerms
 from distoi.sky.frequencies import Frequencies
 from distoi.sky.noise import Noise
-from distoi.sky.observables import Observables
 from distoi.sky.total_flux import FLUX_LEEWAY
 
 
-def as_products(observables: Observables, frequencies: Frequencies, noise: Noise, free_flux: bool) -> Products:
+def as_products(terms: DataTerms, frequencies: Frequencies, noise: Noise, free_flux: bool) -> Products:
     """Power spectra as V·V*·V(0), bispectra, and the flux point.
 
     A bispectrum's amplitude is T3AMP where that is in use, and otherwise comes from the nearest V².
     """
-    errors, vis2_weights = observables.split(noise.errors), observables.split(noise.weights).vis2
-    squares, nearest = np.maximum(observables.vis2, errors.vis2 / 2), frequencies.nearest_vis2
+    errors, vis2_weights = terms.split(noise.errors), terms.split(noise.weights).vis2
+    squares, nearest = np.maximum(terms.vis2, errors.vis2 / 2), frequencies.nearest_vis2
     amplitudes = np.sqrt(squares[nearest].prod(axis=1))
     amplitude_errors = amplitudes * np.linalg.norm((errors.vis2 / squares / 2)[nearest], axis=1)
-    amplitudes[observables.with_amplitude] = observables.amplitudes
-    amplitude_errors[observables.with_amplitude] = errors.t3amp
-    emphasis = observables.split(noise.weights * noise.errors**2).t3phi
+    amplitudes[terms.with_amplitude] = terms.amplitudes
+    amplitude_errors[terms.with_amplitude] = errors.t3amp
+    emphasis = terms.split(noise.weights * noise.errors**2).t3phi
     triangle_weights = 2 * emphasis / (amplitude_errors**2 + (amplitudes * errors.t3phi) ** 2)
 
     baselines, zero = frequencies.baselines, frequencies.zero
     powers = np.column_stack([baselines, baselines + len(frequencies), np.full(len(baselines), zero)])
-    flux_weight = FLUX_LEEWAY**-2 if free_flux else vis2_weights @ observables.vis2**2
+    flux_weight = FLUX_LEEWAY**-2 if free_flux else vis2_weights @ terms.vis2**2
     return Products(
         np.vstack([powers, frequencies.triangles, [zero] * 3]),
-        np.concatenate([observables.vis2, amplitudes * observables.phasors, [1]]),
+        np.concatenate([terms.vis2, amplitudes * terms.phasors, [1]]),
         np.concatenate([vis2_weights, triangle_weights, [flux_weight]]),
     )

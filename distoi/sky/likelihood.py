@@ -14,10 +14,10 @@ from distoi.measurements.products import Products
 from distoi.measurements.transform import Transform
 from distoi.sky.as_products import as_products
 from distoi.sky.components import PixelImage
+from distoi.sky.data_terms import DataTerms
 from distoi.sky.frequencies import Frequencies
 from distoi.sky.model import SkyModel
 from distoi.sky.noise import Noise
-from distoi.sky.observables import Observables
 from distoi.sky.observations import Observations
 from distoi.sky.total_flux import best_flux, flux_penalty
 
@@ -29,9 +29,9 @@ class SkyLikelihood:
         self.observations, self.model, self.kind = observations, model, model.kind
         self._frequencies = Frequencies.of(observations, model)
         self._mixture = model.mixture(self._frequencies.uv, self._frequencies.colours)
-        self._observables = Observables(observations, self._frequencies, with_amplitudes)
-        self.noise = Noise.as_stated(self._observables)
-        self.count, self.has_phase = float(len(self.noise.errors)), self._observables.has_phase
+        self._terms = DataTerms(observations, self._frequencies, with_amplitudes)
+        self.noise = Noise.as_stated(self._terms)
+        self.count, self.has_phase = float(len(self.noise.errors)), self._terms.has_phase
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -55,7 +55,7 @@ class SkyLikelihood:
 
     @cached_property
     def products(self) -> Products:
-        return as_products(self._observables, self._frequencies, self.noise, self.model.free_flux)
+        return as_products(self._terms, self._frequencies, self.noise, self.model.free_flux)
 
     @property
     def ordered_products(self) -> tuple[Products, float]:
@@ -80,19 +80,19 @@ class SkyLikelihood:
 
     def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         visibilities, flux = self._visibilities(coefficients)
-        chi2, gradient = self._observables.misfit(visibilities, self._observables.split(self.noise.weights))
+        chi2, gradient = self._terms.misfit(visibilities, self._terms.split(self.noise.weights))
         if self.model.free_flux or self.model.others:  # the flux is at its optimum, so it adds no gradient
             gradient *= flux * self._mixture.image_share
         return chi2 + flux_penalty(flux), gradient
 
     def predictions(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V², and the complex triple products."""
-        return self._observables.predict(self._visibilities(coefficients)[0])
+        return self._terms.predict(self._visibilities(coefficients)[0])
 
     def residuals(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """(model − data) / error, for each kind of data in use."""
-        scaled = self._observables.differences(self._visibilities(coefficients)[0]) / self.noise.errors
-        return {kind: part for kind, part in self._observables.split(scaled)._asdict().items() if len(part)}
+        scaled = self._terms.differences(self._visibilities(coefficients)[0]) / self.noise.errors
+        return {kind: part for kind, part in self._terms.split(scaled)._asdict().items() if len(part)}
 
     def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:
         return np.concatenate(list(self.residuals(coefficients).values())) ** 2
@@ -115,5 +115,5 @@ class SkyLikelihood:
             visibilities = self._mixture.fixed + self._mixture.image_share * coefficients
         if not self.model.free_flux:
             return visibilities, 1.0
-        flux = best_flux(visibilities, self._observables, self._observables.split(self.noise.weights))
+        flux = best_flux(visibilities, self._terms, self._terms.split(self.noise.weights))
         return flux * visibilities, float(flux)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,6 +64,8 @@ class Observations:
     stations: tuple[str, ...]
     #: For "vis2" and "t3phi", how many points were left out for each reason.
     dropped: Mapping[str, Counter[str]]
+    #: The files that they were read from, which no output may replace.
+    files: tuple[Path, ...] = ()
     #: The selection settings that have been applied, as they were given.
     selected_by: Mapping[str, Any] = field(default_factory=dict)
 

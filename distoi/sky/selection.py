@@ -81,7 +81,13 @@ class Selection(Options):
 
 def select(data: Observations, given: Mapping[str, Any]) -> Observations:
     """The points that the settings of a `Selection` keep. Their record of those settings grows."""
-    return replace(Selection.parse(given, data.source).apply(data), selected_by={**data.selected_by, **given})
+    selection = Selection.parse(given, data.source)
+    for name in given.keys() & data.selected_by.keys():
+        if data.selected_by[name] and data.selected_by[name] != given[name]:  # what was done cannot be undone
+            raise InputError(
+                f"{data.source}: was read with {name} = {data.selected_by[name]!r}. Read it again to change that."
+            )
+    return replace(selection.apply(data), selected_by={**data.selected_by, **given})
 
 
 def _range(text: str, dates: bool) -> tuple[float, float]:

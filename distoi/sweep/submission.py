@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -39,14 +40,13 @@ class Submission:
     store: Location
     target: Target
     overwrite: bool
-    #: The settings that the file leaves open, and that the store keeps against today's defaults.
-    kept: list[str]
+    #: Names the settings that the file leaves open and that the store keeps against today's defaults, if any.
+    kept: str
 
     @property
     def notes(self) -> list[str]:
         """What a run and a dry run both say of how the file was understood."""
-        kept = ["The store keeps these settings, which the file does not give:", *(f"  {line}" for line in self.kept)]
-        return (kept if self.kept else []) + ([self.target.jobs.describe()] if self.target.jobs else [])
+        return list(filter(None, [self.kept, self.target.jobs.describe() if self.target.jobs else ""]))
 
     @property
     def scratch(self) -> str:
@@ -96,10 +96,13 @@ def check(
     except InputError as error:
         raise InputError(f"memory = {memory!r} is not valid: {error}.") from None
     target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
-    store, kept = Location(output or sweep.output), list[str]()
+    store, kept = Location(output or sweep.output), ""
     if not overwrite and (attributes := read_attributes(store)):
         sweep, kept = keep_stored_settings(sweep, attributes)
-    plan = make_plan(sweep)
+    try:
+        plan = make_plan(sweep)
+    except InputError as error:  # a kept setting may be part of the cause
+        raise InputError(f"{error}\n{kept}".strip()) from None
     submission = Submission(plan, store, target, overwrite, kept)
     if target.worker_memory:
         plan.check_memory(target.worker_memory)
@@ -111,6 +114,8 @@ def check(
 
 def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
     store = submission.store
+    if quiet and submission.kept:
+        warnings.warn(submission.kept, stacklevel=3)
     submission.target.check()
     refuse_if_in_use(store)
     try:

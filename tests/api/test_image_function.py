@@ -51,6 +51,19 @@ def test_observations_that_were_selected_earlier_say_so_in_the_header():
     )
 
 
+def test_an_earlier_selection_cannot_be_loosened():
+    with pytest.raises(distoi.InputError, match="was read with vis2_floor = 0.1"):
+        distoi.image(distoi.read_oifits("pair.oifits", vis2_floor=0.1), vis2_floor=0.01)
+
+
+def test_the_input_is_never_replaced():
+    data = distoi.read_oifits(Path("pair.oifits").rename("pair.fits"))
+    found = distoi.image(data, size=8, fov=6, method="map")
+    for write in (lambda: found.save("pair.fits"), lambda: distoi.image(data, "pair.fits")):
+        with pytest.raises(distoi.InputError, match="also an input"):
+            write()
+
+
 def test_a_sweep_reconstruct_and_a_client_give_the_same_image(client):
     settings = {"size": 12, "fov": 6, "folds": 2, "seed": 1}
     found = distoi.image("pair.oifits", client=client, **settings)
@@ -78,6 +91,8 @@ def test_a_poor_fit_shows_its_warning_in_a_notebook_as_text():
         ({"seed": -1}, "whole number"),
         ({"workers": 0}, "give 1 to"),
         ({"workers": 1, "scheduler": "tcp://127.0.0.1:1"}, "only one"),
+        ({"client": "tcp://127.0.0.1:1"}, "as `scheduler`"),
+        ({"output": 3}, "not a path"),
         ({"output": "a.jpg"}, "must end in .fits"),
         ({"data": np.ones((3, 3))}, "not OIFITS data"),
     ],

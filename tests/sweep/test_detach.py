@@ -38,6 +38,7 @@ def assert_ended(processes):
     wait_for(lambda: not any(map(alive, processes)), 30)
 
 
+@pytest.mark.slow
 def test_a_detached_run_from_start_to_cancel(status, capsys):
     sweep = write_sweep("[method.nm]\nseed = 3", seed=100_000, method=["am", "nm"])
     started = command("submit", sweep, "--detach", "--workers", 1, "--dashboard", "127.0.0.1:0")
@@ -64,6 +65,7 @@ def test_a_detached_run_from_start_to_cancel(status, capsys):
 
 
 @pytest.mark.parametrize(("number", "state"), [(signal.SIGINT, "stopped"), (signal.SIGKILL, "died")])
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_finished_and_a_death_is_noticed(status, number, state):
     tables = "[method.endless]\nuse = 'scripted'\nfault = 'loop'\nbad_seed = 0\nseed = 1\npause = 9"
     sweep = write_sweep(tables, method=["scripted", "endless"], seed=5000, pause=0.05)

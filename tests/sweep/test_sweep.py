@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from common import assert_same_results, command, write_sweep
 
 import distoi
@@ -73,6 +74,7 @@ assert results.snr.units == "dB" and results.distoi_format == 1 and "[method.nm]
     assert run.returncode == 0, run.stderr
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard():
     Path("script.py").write_text(
         f"import distoi\nprint(distoi.submit({write_sweep()!r}, workers=1, quiet=True).snr.count().item())"
@@ -87,4 +89,6 @@ def test_a_method_is_selected_by_solver(client):
     assert results.snr.sel(solver=["map"]).method.values.tolist() == ["map"]
     assert (results.snr.sel(solver="map") - results.snr.sel(solver="am")).dims == ("image", "ratio", "seed")
     assert len(distoi.figures.snr(results.sel(solver="map")).legends[0].texts) == 1
-    assert results.drop_vars("solver").snr.stack(trial=["seed", "method"]).sizes["trial"] == 4
+    assert results.snr.stack(trial=["seed", "method"]).sizes["trial"] == 4
+    reordered = xr.DataArray([1, 1], {"method": ["map", "am"]}) * results.snr
+    assert np.array_equal(reordered.sel(solver="am"), results.snr.sel({"method": "am"}))

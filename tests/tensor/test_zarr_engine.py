@@ -122,6 +122,7 @@ def test_a_chunk_task_that_runs_twice_or_late_does_no_harm(monkeypatch, lowrank)
     assert refused
 
 
+@pytest.mark.slow
 def test_workers_killed_during_a_solve_change_nothing_and_unshared_scratch_is_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(ENVIRONMENT, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with Cluster() as cluster, Client(cluster.address, set_as_default=False) as client:
@@ -161,6 +162,7 @@ def test_engine_and_chunk_size_follow_the_workers_memory(capsys):
     assert [zarr_layout((32, 32), 768, NmOptions(), memory).band for memory in (1e9, 1.5e8)] == [4, 2]
 
 
+@pytest.mark.slow
 def test_in_a_sweep_on_one_thread_it_shows_progress_and_resumes_after_a_kill(capsys):
     def iteration():
         code, out, _ = call(capsys, "status", "results/sweep.zarr", "--json")

@@ -7,6 +7,7 @@ import warnings
 import zlib
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,7 @@ def read_oifits(paths: Paths, **selection: Any) -> Observations:
     for path in {path.resolve(): path for path in files}.values():
         with warnings.catch_warnings(action="ignore"):
             reader.add(path)
-    return select(reader.observations(source), selection)
+    return select(replace(reader.observations(source), files=tuple(path.absolute() for path in files)), selection)
 
 
 def _open(path: Path) -> list[Any]:

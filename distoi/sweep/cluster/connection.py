@@ -48,6 +48,8 @@ class Target:
 
     def __post_init__(self) -> None:
         check_workers(self.workers, self.scheduler, self.client)
+        if isinstance(self.client, str | int):
+            raise InputError(f"client = {self.client!r} is not a Dask client. Give an address as `scheduler`.")
 
     @property
     def address(self) -> str | None:

@@ -14,7 +14,7 @@ from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.methods.registry import METHODS
 from distoi.support.errors import InputError
 from distoi.support.options import Options, refuse_unknown
-from distoi.support.text import read_text
+from distoi.support.text_files import read_text
 from distoi.support.wording import suggest
 from distoi.sweep.design.axes import Design, Settings, Value, Variant
 from distoi.sweep.design.cluster_table import QueueOptions

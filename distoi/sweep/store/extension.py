@@ -15,7 +15,7 @@ from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store import schema
-from distoi.sweep.store.compatibility import conflicts, merged, with_newer_settings, with_plain_size
+from distoi.sweep.store.merging_designs import conflicts, merged, with_newer_settings, with_plain_size
 from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, read_attributes
 from distoi.sweep.store.writer import ResultArrays
 from distoi.version import fingerprint

@@ -10,13 +10,13 @@ from distoi.sweep.design.axes import Design, Settings, Value
 from distoi.sweep.design.sweep_file import Sweep
 
 
-def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[Sweep, list[str]]:
-    """The sweep as it applies to the store with these attributes, and a line for each setting that this changes."""
+def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[Sweep, str]:
+    """The sweep as it applies to the store with these attributes, and a message if that changes anything."""
     # The last submit's plan knows which value held where the store as a whole has several.
     earlier = [Design.from_json(attributes[name]) for name in ("plan", "design")]
     design, notes = sweep.design, list[str]()
     if earlier[0].is_observed != design.is_observed:
-        return sweep, notes
+        return sweep, ""
 
     def kept(where: str, settings: Settings, model: type[Options], stored: list[Settings]) -> Settings:
         values = dict(settings.values)
@@ -33,11 +33,13 @@ def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[S
         same = [old.settings for one in earlier if (old := one.variants.get(label)) and old.use == variant.use]
         settings = kept(f"[method.{label}]", variant.settings, METHODS[variant.use].options, same)
         variants[label] = replace(variant, settings=settings)
-    return replace(sweep, design=replace(design, shared=shared, variants=variants)), notes
+    heading = "The store keeps these settings, which the file does not give. To change one, list both values."
+    message = "\n  ".join([heading, *notes]) if notes else ""
+    return replace(sweep, design=replace(design, shared=shared, variants=variants)), message
 
 
 def _stored_value(name: str, stored: list[Settings], model: type[Options]) -> Value | None:
-    """None where the store has a dimension for the setting, on which any value finds room."""
+    """The first single value. None if the setting was a list throughout, since its dimension has room for any."""
     for settings in stored:
         if name not in settings.swept:
             return settings.values[name][0] if name in settings.values else model.values_in_older_stores()[name]

@@ -90,7 +90,8 @@ def _load(store: Location) -> "xarray.Dataset":
         if variable.nbytes < _LARGEST_EAGER_VARIABLE:
             variable.load()
     arrays.opened = store, (current_arrays(store).path, results.attrs["design"])
-    # `method` is a keyword of `.sel` itself, so the same labels go under a second name.
-    results = results.assign_coords(solver=("method", results["method"].values)).set_xindex("solver")
+    # `method` is a keyword of `.sel` itself, so the same labels go under a second name, which `.sel` indexes on use.
+    # A standing index would keep its old order when xarray aligns the data by `method`, and so mislabel them.
+    results = results.assign_coords(solver=("method", results["method"].values))
     results.encoding["source"] = store.address
     return results

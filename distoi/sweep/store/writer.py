@@ -16,7 +16,7 @@ from distoi.sweep.design.axes import Design
 from distoi.sweep.design.backlog import Cell
 from distoi.sweep.design.trial import Record
 from distoi.sweep.store import schema
-from distoi.sweep.store.compatibility import origins
+from distoi.sweep.store.merging_designs import origins
 
 
 class _DurableStore(DiskStore):

@@ -58,6 +58,7 @@ def test_tls(tmp_path):
         assert "2/2 done" in member.communicate()[0] and member.returncode == 0
 
 
+@pytest.mark.slow
 def test_waiting_for_workers_is_shown_and_a_lost_scheduler_is_named(capsys):
     def status():
         code, out, _ = call(capsys, "status", "results/sweep.zarr", "--json")

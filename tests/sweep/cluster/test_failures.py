@@ -96,6 +96,7 @@ def test_native_threads_are_capped_whatever_the_shell_says(monkeypatch):
         assert client.submit(caps, pure=False).result() == {1}
 
 
+@pytest.mark.slow
 def test_a_trial_that_shared_a_workers_threads_with_a_killer_is_not_blamed(monkeypatch):
     monkeypatch.setitem(ENVIRONMENT, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with Cluster() as cluster:
@@ -105,6 +106,7 @@ def test_a_trial_that_shared_a_workers_threads_with_a_killer_is_not_blamed(monke
     assert results.status.squeeze().values.tolist() == [1, 2, 1]
 
 
+@pytest.mark.slow
 def test_a_crash_is_recognised_where_the_new_worker_has_the_same_port(monkeypatch):
     monkeypatch.setitem(ENVIRONMENT, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -119,6 +121,7 @@ def test_a_silent_worker_does_not_hold_up_the_results_of_others(monkeypatch):
     monkeypatch.setattr(fetching, "_TOGETHER_SECONDS", 0.2)
     with Cluster() as cluster, Client(cluster.address, set_as_default=False) as client:
         silent, _ = (cluster.add_worker("--no-nanny", "--name", name) for name in "ab")
+        client.wait_for_workers(2)
         futures = [client.submit(bytes, count, workers=[name]) for count, name in enumerate("ab")]
         wait_for(lambda: all(future.done() for future in futures))
         silent.send_signal(signal.SIGSTOP)

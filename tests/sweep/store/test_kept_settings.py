@@ -55,6 +55,8 @@ def test_what_the_file_states_still_counts_and_overwrite_starts_afresh(client, c
     assert "[sweep] isnr = 20.0," in out and "level = 0," in out
     assert "pause" not in out  # it says only how to compute
     assert "keeps" not in dry_run(capsys, "--overwrite")[1]
+    with pytest.warns(UserWarning, match="isnr = 20"):
+        distoi.submit(write_sweep(method="scripted"), client=client, quiet=True)
     status, _, error = dry_run(capsys, level=3)
     assert status == 2 and "level: stored 0, now 3" in error
 
@@ -78,3 +80,5 @@ def test_the_default_folds_of_observations_are_kept_too(client, capsys, binary, 
     distoi.submit(write_sweep(**settings), client=client)
     monkeypatch.setattr(ObservedProblems, "method_defaults", {"folds": 3})
     assert "folds = 5, where a new store would have 3" in dry_run(capsys, **settings)[1]
+    error = dry_run(capsys, **settings | {"fov": None, "pixel": [0.3]})[2]
+    assert "disagree" in error and "[sweep] fov = 5.0, where" in error

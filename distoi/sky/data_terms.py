@@ -17,7 +17,7 @@ class ByKind(NamedTuple):
     t3amp: np.ndarray
 
 
-class Observables:
+class DataTerms:
     """Its points are the V², then the closure phases, then any triple amplitudes."""
 
     def __init__(self, observations: Observations, frequencies: Frequencies, with_amplitudes: bool) -> None:
