@@ -1,6 +1,6 @@
-"""The likelihood of observations, which joins a model of the sky, the observables and their noise.
+"""The likelihood of observations, which joins a model of the sky, the data terms and their noise.
 
-image → its coefficients → the sky's visibilities → observables → χ²
+image → its coefficients → the sky's visibilities → V² and triple products → χ²
 """
 
 import copy

@@ -35,7 +35,7 @@ _UNLISTED_SECONDS = 60.0
 _YOUNG_SECONDS = 10.0
 # With no worker left, the run stops after so many jobs in a row that never had one, or so many other failures.
 # The pause after each doubles up to a limit, so that a queue's server may be away for a quarter of an hour.
-_MOST_STILLBORN, _MOST_FAILURES, _LONGEST_PAUSE = 3, 12, 300.0
+_MOST_UNCONNECTED, _MOST_FAILURES, _LONGEST_PAUSE = 3, 12, 300.0
 _AWAY_SECONDS = 900.0
 # A trial has had a job's whole time if it started within this share of it, or within these seconds.
 _HEAD_START_SHARE, _HEAD_START_SECONDS = 0.1, 6.0
@@ -76,7 +76,7 @@ class JobPool:
         self._workers_wanted = self._fresh_wanted = 0
         self._deaths: list[_Job] = []
         self._refusals: list[str] = []
-        self._poll_error = ""
+        self._poll_error, self._cancel_failed = "", -math.inf
         self._changed = self._polled = self._answered = self._paused_until = time.monotonic()
         self._failure = ""
         self._closing = threading.Event()
@@ -137,7 +137,7 @@ class JobPool:
                 self._count_workers()
                 self._poll()
                 self._shrink()
-                if not self._poll_error:
+                if time.monotonic() - self._cancel_failed > _LONGEST_POLL_GAP:
                     self._cancel_ended()
                 self._give_up_if_hopeless()
                 self._grow()
@@ -199,7 +199,7 @@ class JobPool:
         if timed_out is None and job.started:  # the start was seen up to a poll late, or when the workers came
             wall = self._options.wall_seconds
             timed_out = job.last_seen - job.started > min(0.8 * wall, wall - _HEAD_START_SECONDS)
-        self._end(name, JobState(Phase.ENDED, state.reason, timed_out))
+        self._end(name, JobState(Phase.ENDED, state.reason if state.phase is Phase.ENDED else "", timed_out))
         if job.life < _YOUNG_SECONDS and not (timed_out and job.joined):
             self._deaths.append(job)
             self._pause(len(self._deaths))
@@ -207,16 +207,19 @@ class JobPool:
             self._deaths.clear()
 
     def _end(self, name: str, state: JobState | None = None) -> None:
-        """A job that seems over is cancelled too, so that none is ever left behind."""
+        """Unless the queue has said how it ended, it is cancelled, so that none is ever left behind."""
         job = self._live.pop(name)
         job.state, self._changed = state or JobState(Phase.ENDED), time.monotonic()
-        self._to_cancel.append(job.id)
+        if not job.state.reason:
+            self._to_cancel.append(job.id)
 
     def _cancel_ended(self) -> None:
         if self._to_cancel:
-            with contextlib.suppress(QueueError):  # they are tried again
+            try:
                 self._queue.cancel(self._to_cancel)
                 self._to_cancel = []
+            except QueueError:  # they are tried again
+                self._cancel_failed = time.monotonic()
 
     @property
     def _jobs_wanted(self) -> int:
@@ -270,8 +273,8 @@ class JobPool:
     @property
     def _is_dying(self) -> bool:
         """One bad node among good ones must not stop the trials that run on those."""
-        stillborn = sum(job.joined is None for job in self._deaths)
-        has_failed_often = stillborn >= _MOST_STILLBORN or len(self._deaths) >= _MOST_FAILURES
+        unconnected = sum(job.joined is None for job in self._deaths)
+        has_failed_often = unconnected >= _MOST_UNCONNECTED or len(self._deaths) >= _MOST_FAILURES
         return has_failed_often and not any(job.workers for job in self._live.values())
 
     def _give_up_if_hopeless(self) -> None:
