@@ -14,7 +14,7 @@ from unittest import mock
 
 import dask
 import numpy as np
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Worker
 from timing import peak_memory, timed
 
 import distoi
@@ -79,6 +79,13 @@ def sleep(trial, context):
     return images | dict.fromkeys(("snr", "chi2", "objective", "iterations"), trial.seed) | {"outcome": "converged"}
 
 
+class LoopbackWorker(Worker):
+    """An in-process worker would otherwise serve HTTP on every interface."""
+
+    def __init__(self, *arguments, **options):
+        super().__init__(*arguments, **options | {"dashboard_address": "127.0.0.1:0"})
+
+
 def many_workers(folder):
     """The workers are threads of this process, so they share one core with the submitter and the scheduler.
 
@@ -89,7 +96,9 @@ def many_workers(folder):
     with (
         mock.patch("distoi.sweep.cluster.on_worker.run_trial", sleep),
         dask.config.set({f"distributed.{key}": value for key, value in unwatched.items()}),
-        LocalCluster(**layout, dashboard_address="127.0.0.1:0", silence_logs="error") as cluster,
+        LocalCluster(
+            **layout, worker_class=LoopbackWorker, dashboard_address="127.0.0.1:0", silence_logs="error"
+        ) as cluster,
         Client(cluster) as client,
     ):
         submit(client, folder, 2 * MANY_WORKERS, ONE_ITERATION)  # loads the workers, untimed
