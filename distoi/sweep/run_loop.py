@@ -21,7 +21,7 @@ from distoi.sweep.store.lock import Lease
 from distoi.sweep.store.writer import ResultArrays
 
 _POLL_SECONDS = 0.03
-# Saving waits at least this long for a batch to build up, and may take a tenth of the time.
+# Saving waits at least this long for a batch to build up, and may take a twentieth of the time.
 _SHORTEST_SAVE_GAP, _LONGEST_SAVE_GAP = 0.5, 10.0
 
 
@@ -135,4 +135,4 @@ class Runner:
             raise RunError(f"Results could not be saved: {getattr(error, 'strerror', None) or error}") from None
         self._unsaved = []
         now = time.monotonic()
-        self._next_save = now + min(max(10 * (now - started), _SHORTEST_SAVE_GAP), _LONGEST_SAVE_GAP)
+        self._next_save = now + min(max(20 * (now - started), _SHORTEST_SAVE_GAP), _LONGEST_SAVE_GAP)
