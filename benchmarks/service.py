@@ -97,7 +97,7 @@ def many_workers(folder):
         mock.patch("distoi.sweep.cluster.on_worker.run_trial", sleep),
         dask.config.set({f"distributed.{key}": value for key, value in unwatched.items()}),
         LocalCluster(
-            **layout, worker_class=LoopbackWorker, dashboard_address="127.0.0.1:0", silence_logs="error"
+            **layout, worker_class=LoopbackWorker, dashboard_address="127.0.0.1:0", silence_logs="critical"
         ) as cluster,
         Client(cluster) as client,
     ):
