@@ -1,5 +1,6 @@
 """One setting for every compiled loop, and a clock that leaves compiling out."""
 
+import functools
 import threading
 import time
 from collections.abc import Callable
@@ -11,14 +12,22 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+_jit: Any = functools.partial(
+    numba.njit, fastmath={"reassoc", "contract", "nsz", "arcp"}, error_model="numpy", no_cfunc_wrapper=True
+)
+
+
 def compiled(function: Function) -> Function:
     """Compile on first use and keep the result on disk. Sums may be reordered; NaN stays NaN."""
-    jit: Any = numba.njit
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
     try:
-        return jit(cache=True, **options)(function)
+        return _jit(nogil=True, cache=True)(function)
     except RuntimeError:  # nowhere to write the cache, as in a read-only container
-        return jit(**options)(function)
+        return _jit(nogil=True)(function)
+
+
+def inner(function: Function) -> Function:
+    """A part of compiled loops that Python cannot call, which takes half the time to compile."""
+    return _jit(no_cpython_wrapper=True)(function)
 
 
 class Stopwatch:

@@ -1,72 +1,115 @@
-"""Sums over one index of the tensor (C is the plain sum), and the adjoint of C, one tile at a time.
+"""Sums over one index of a tile (C is the plain sum), and the step that applies C† and positivity to it.
 
-A tile has three faces, one for each mode summed away. `faces[m]` is [x, x', block] over the other two.
+A group of blocks has three faces, one for each mode summed away: [mode, x, x', lane], over the other two.
 """
 
 import numpy as np
 
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
+from distoi.tensor.lanes import LANES, filled, load, positive_part, room_for, store, total
 from distoi.tensor.layout import DTYPE, Layout, Tile
 
 
 def contract(layout: Layout, tile: Tile, values: np.ndarray, image: np.ndarray | None, out: np.ndarray) -> None:
     """Add this tile's share of Σₖ X[i, j, k]·image[k] to `out`, up to `symmetrised`. None is all ones."""
     rows, copies = layout.blocks(tile)
-    width = layout.shape[1]
-    if image is None:
-        ones = np.ones(width, DTYPE)
-        faces = np.stack(
-            [(ones @ values.reshape(width**mode, width, -1)).reshape(values.shape[1:]) for mode in range(3)]
-        )
-    else:
-        faces = _weighted_faces(values, image[rows].transpose(0, 2, 1).astype(DTYPE, order="C"))
-    _add_faces(faces, rows, copies, out)
+    weights = (np.ones(layout.shape) if image is None else image)[rows].reshape(3, -1, LANES, layout.shape[1])
+    _contract(values, weights.transpose(1, 0, 3, 2).astype(DTYPE, order="C"), rows, copies, out)
 
 
 def symmetrised(matrix: np.ndarray) -> np.ndarray:
     return (matrix + matrix.T) / 2
 
 
-def summation_adjoint(layout: Layout, tile: Tile, matrix: np.ndarray) -> np.ndarray:
-    """The faces of C†(matrix): its entries are the sum of the three, each spread along its mode."""
-    return _take_faces(matrix, layout.blocks(tile)[0], layout.shape[1])
-
-
 @compiled
-def _weighted_faces(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    width, blocks = values.shape[2:]
-    faces = np.zeros((3, width, width, blocks), np.float32)
-    for a in range(width):
-        for b in range(width):
-            for c in range(width):
-                for block in range(blocks):
-                    faces[0, b, c, block] += values[a, b, c, block] * weights[0, a, block]
-                for block in range(blocks):
-                    faces[1, a, c, block] += values[a, b, c, block] * weights[1, b, block]
-                for block in range(blocks):
-                    faces[2, a, b, block] += values[a, b, c, block] * weights[2, c, block]
-    return faces
-
-
-@compiled
-def _add_faces(faces: np.ndarray, rows: np.ndarray, copies: np.ndarray, out: np.ndarray) -> None:
-    width = faces.shape[1]
-    for mode, (first, second) in enumerate(((1, 2), (0, 2), (0, 1))):
+def _contract(values: np.ndarray, weights: np.ndarray, rows: np.ndarray, copies: np.ndarray, out: np.ndarray) -> None:
+    width = values.shape[1]
+    area, at = width * width, 0
+    faces = room_for(3 * area)
+    for group in range(len(values)):
+        for place in range(2 * area):
+            store(faces, place, filled(0))
         for a in range(width):
-            for block in range(len(copies)):
-                line = out[rows[first, block] * width + a, rows[second, block] * width :]
-                share = np.float64(copies[block]) / 3
-                for b in range(width):
-                    line[b] += share * faces[mode, a, b, block]
+            for b in range(width):
+                along_a, along_b = load(weights, 3 * group * width + a), load(weights, (3 * group + 1) * width + b)
+                first, second, third = b * width, area + a * width, filled(0)
+                for c in range(width):
+                    value = load(values, at + c)
+                    store(faces, first + c, load(faces, first + c) + along_a * value)
+                    store(faces, second + c, load(faces, second + c) + along_b * value)
+                    third += load(weights, (3 * group + 2) * width + c) * value
+                store(faces, 2 * area + a * width + b, third)
+                at += width
+        _add_faces(faces, width, group, rows, copies, out)
 
 
 @compiled
-def _take_faces(matrix: np.ndarray, rows: np.ndarray, width: int) -> np.ndarray:
-    faces = np.empty((3, width, width, rows.shape[1]), np.float32)
-    for mode, (first, second) in enumerate(((1, 2), (0, 2), (0, 1))):
+def positive_step(
+    old: np.ndarray,
+    new: np.ndarray,
+    dual: np.ndarray,
+    relaxation: float,
+    rows: np.ndarray,
+    copies: np.ndarray,
+    summed: np.ndarray,
+) -> tuple[float, float]:
+    """With P = max(old + new − C†(dual), 0): new ← old + relaxation·(P − old), and C(P) is added to `summed`.
+
+    Returns the tile's shares of ‖P − old‖² and ‖P‖². It is all one loop, so that the tile is read once.
+    """
+    width = old.shape[1]
+    area, at, reach = width * width, 0, filled(relaxation)
+    pulls, faces = room_for(3 * area), room_for(3 * area)
+    total_change = total_size = 0.0
+    for group in range(len(old)):
+        _take_faces(dual, width, group, rows, pulls)
+        for place in range(2 * area):
+            store(faces, place, filled(0))
         for a in range(width):
-            for block in range(rows.shape[1]):
-                line = matrix[rows[first, block] * width + a, rows[second, block] * width :]
+            change = size = filled(0)
+            for b in range(width):
+                first, second, third = b * width, area + a * width, filled(0)
+                common = load(pulls, 2 * area + a * width + b)
+                for c in range(width):
+                    before, pull = load(old, at + c), load(pulls, first + c) + load(pulls, second + c) + common
+                    after = positive_part(before + load(new, at + c) - pull)
+                    store(new, at + c, before + reach * (after - before))
+                    store(faces, first + c, load(faces, first + c) + after)
+                    store(faces, second + c, load(faces, second + c) + after)
+                    third += after
+                    change += (after - before) * (after - before)
+                    size += after * after
+                store(faces, 2 * area + a * width + b, third)
+                at += width
+            total_change += total(change * load(copies, group))
+            total_size += total(size * load(copies, group))
+        _add_faces(faces, width, group, rows, copies, summed)
+    return total_change, total_size
+
+
+@inner
+def _add_faces(
+    faces: np.ndarray, width: int, group: int, rows: np.ndarray, copies: np.ndarray, out: np.ndarray
+) -> None:
+    for mode in range(3):
+        for lane in range(LANES):
+            block = group * LANES + lane
+            top, left = rows[int(mode == 0), block] * width, rows[2 - (mode == 2), block] * width
+            share = copies[block] / 3
+            for a in range(width):
+                start = (mode * width + a) * width * LANES + lane
                 for b in range(width):
-                    faces[mode, a, b, block] = line[b] / 3
-    return faces
+                    out[np.uintp(top + a), np.uintp(left + b)] += share * faces[np.uintp(start + b * LANES)]
+
+
+@inner
+def _take_faces(matrix: np.ndarray, width: int, group: int, rows: np.ndarray, faces: np.ndarray) -> None:
+    """The entries of C†(matrix) are the sum of these three faces, each spread along its mode."""
+    for mode in range(3):
+        for lane in range(LANES):
+            block = group * LANES + lane
+            top, left = rows[int(mode == 0), block] * width, rows[2 - (mode == 2), block] * width
+            for a in range(width):
+                start = (mode * width + a) * width * LANES + lane
+                for b in range(width):
+                    faces[np.uintp(start + b * LANES)] = matrix[np.uintp(top + a), np.uintp(left + b)] / np.float32(3)

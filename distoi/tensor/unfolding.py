@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from distoi.tensor.contraction import positive_step
 from distoi.tensor.engine import Chunks, Sums, Version
 from distoi.tensor.layout import DTYPE, Layout, Tile
-from distoi.tensor.passes import positive_step
 from distoi.tensor.transform import TripleTransform
 
 Pair = tuple[int, int]
@@ -65,12 +65,16 @@ class Clip:
 
 @dataclass(frozen=True, eq=False)
 class UnfoldingStep:
-    """S ← max(S + T†(push) − sym(2V − previous V), 0). Returns T(S) and the squared norms of the step and of S."""
+    """With P = max(S + T†(push) − sym(2V − previous V), 0): S ← S + relaxation·(P − S), and V moves on likewise.
+
+    Returns T of the new S, and the squared norms of P − S and of P.
+    """
 
     transform: TripleTransform
     iteration: int
     push: np.ndarray
     gamma: float
+    relaxation: float
 
     def zeros(self) -> Sums:
         return np.zeros_like(self.push), np.zeros(2)
@@ -79,17 +83,20 @@ class UnfoldingStep:
         layout, (measured, norms) = self.transform.layout, sums
         keys = [(tile[a], tile[b], tile[c]) for a, b, c in _UNFOLDINGS]
         clipped = {key: chunks.read(Version("clipped", self.iteration), key) for key in keys}
-        reflected = {
-            key: 2 * cube - chunks.read(Version("dual", self.iteration - 1), key) for key, cube in clipped.items()
-        }
+        duals = {key: chunks.read(Version("dual", self.iteration - 1), key) for key in keys}
+        reflected = {key: 2 * clipped[key] - duals[key] for key in clipped}
         pull = reflected[keys[0]] + reflected[keys[1]].transpose(1, 0, 2) + reflected[keys[2]].transpose(1, 2, 0)
 
         old = chunks.read(Version("primal", self.iteration - 1), tile)
         new = self.transform.adjoint(tile, self.push)
         new -= layout.pack(tile, pull) / 3 + self.gamma * old  # the previous V is "dual" less γS
-        norms += positive_step(old, new, np.zeros((3, *old.shape[1:]), DTYPE)) @ layout.blocks(tile)[1]
+        rows, copies = layout.blocks(tile)
+        block = np.zeros((layout.shape[1],) * 2, DTYPE)  # C plays no part, so one empty block stands for all of it
+        norms += positive_step(old, new, block, self.relaxation, 0 * rows, copies, block.astype(float))
         measured += self.transform.forward(tile, new)
         chunks.write(Version("primal", self.iteration), tile, new)
-        scaled = layout.unpack(tile, self.gamma * new)
+        # "dual" holds γ times the old S, and is relaxed as a whole.
+        scaled = layout.unpack(tile, self.gamma * (new + (self.relaxation - 1) * old))
         for key, order in dict(zip(keys, _UNFOLDINGS, strict=True)).items():
-            chunks.write(Version("dual", self.iteration), key, np.add(clipped[key], scaled.transpose(order), order="C"))
+            moved = duals[key] + self.relaxation * (clipped[key] - duals[key])
+            chunks.write(Version("dual", self.iteration), key, np.add(moved, scaled.transpose(order), order="C"))

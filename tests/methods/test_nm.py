@@ -62,11 +62,19 @@ def misfit(data, tensor):
     return np.linalg.norm(transcription.fourier(tensor, data.shape)[index] * len(tensor) ** 1.5 - y)
 
 
-@pytest.mark.parametrize(("shape", "seed", "inner_steps"), [((3, 3), 3, 1), ((3, 4), 1, 1), ((3, 3), 2, 4)])
-def test_run_to_convergence_it_reaches_the_conic_optimum(shape, seed, inner_steps):
+@pytest.mark.parametrize(
+    ("shape", "seed", "options"),
+    [
+        ((3, 3), 3, {"relaxation": 1}),
+        ((3, 4), 1, {}),
+        ((3, 3), 3, {"relaxation": 1.9}),
+        ((3, 3), 2, {"inner_steps": 4}),
+    ],
+)
+def test_run_to_convergence_it_reaches_the_conic_optimum(shape, seed, options):
     data = tiny_problem(shape, seed)
     assert len(DataConstraint(data).triplets) < len(data.triplets), "no triplet came with its negative"
-    result, tensor = solved(data, tolerance=1e-6, max_iterations=20_000, inner_steps=inner_steps)
+    result, tensor = solved(data, tolerance=1e-6, max_iterations=20_000, **options)
     assert result.outcome == "converged"
     assert result.objective == pytest.approx(conic_optimum(data, summation_objective), rel=1e-3)
     assert tensor.min() >= 0
@@ -92,7 +100,7 @@ def test_with_an_exact_prox_each_iterate_is_the_papers():
     truth = np.random.default_rng(1).random((3, 4)) ** 3
     data = distoi.TripleProducts((3, 4), triplets, np.fft.fft2(truth / truth.sum()).ravel()[triplets].prod(1), 0.002)
     for count in (1, 2, 6):
-        _, ours = solved(data, tolerance=0, max_iterations=count, inner_steps=400)
+        _, ours = solved(data, tolerance=0, max_iterations=count, inner_steps=400, relaxation=1)
         papers = transcription.nm_tensor(data, tolerance=0, most=count, inner_tolerance=0, inner_most=400)
         np.testing.assert_allclose(ours, papers, atol=1e-3 * papers.max())
 
@@ -112,7 +120,7 @@ def test_the_solution_is_supersymmetric_even_inside_the_blocks_stored_whole():
     result = solve_on(engine, tiny_problem((5, 4)), NmOptions(), Context())
     (values,), (rows, _) = engine._chunks.values(), engine.layout.blocks((0, 0, 0))
     for first, second in itertools.combinations(range(3), 2):
-        blocks = values[..., rows[first] == rows[second]]
+        blocks = np.concatenate(list(values), axis=-1)[..., rows[first] == rows[second]]
         np.testing.assert_allclose(blocks, blocks.swapaxes(first, second), atol=1e-4 * values.max())
     assert result.outcome == "stopped_early"
 
@@ -129,5 +137,6 @@ def test_extractions_against_the_dense_tensor(extraction):
 
 
 def test_the_iteration_limit_is_reported():
-    result = distoi.reconstruct(tiny_problem((4, 4)), "nm", max_iterations=3)
+    result, tensor = solved(tiny_problem((4, 4)), max_iterations=3)
+    assert tensor.min() >= 0, "the last step must not be a relaxed one"
     assert (result.outcome, result.iterations) == ("iteration_limit", 3)

@@ -12,7 +12,7 @@ from distoi.tensor.passes import Contraction, SummationStep
 from distoi.tensor.transform import TripleTransform
 
 
-@pytest.fixture(params=[((4, 4), 4), ((5, 3), 2), ((3, 6), 1), ((7, 2), 3)], ids=str)
+@pytest.fixture(params=[((4, 4), 4), ((5, 3), 2), ((3, 6), 1), ((7, 2), 3), ((2, 11), 4), ((14, 1), 4)], ids=str)
 def layout(request):
     return Layout(*request.param)
 
@@ -68,12 +68,13 @@ def test_summation_and_contraction(layout, tensor, rng):
 def test_the_fused_step_equals_its_parts(layout, tensor, triplets, rng):
     engine, push = dense.holding(layout, tensor), 0.1 * rng.normal(size=(len(triplets), 2)) @ (1, 1j)
     dual = symmetrised(rng.normal(size=(layout.pixels,) * 2)).astype(np.float32)
-    step = SummationStep(TripleTransform(layout, triplets), 2, push, dual)
+    step = SummationStep(TripleTransform(layout, triplets), 2, push, dual, relaxation=1.5)
     measured, summed, norms = engine.total(step, layout.tiles())
     spread = transcription.summation_adjoint(dual)
     assert np.sum(spread * tensor) == pytest.approx(np.sum(dual * transcription.summation(tensor)), rel=1e-4)
     expected = np.maximum(tensor + backprojection(layout, triplets, push) - spread, 0)
-    np.testing.assert_allclose(dense.held_by(engine, 2), expected, atol=1e-5)
-    np.testing.assert_allclose(measured, spectrum(layout, expected, triplets), atol=2e-3)
+    relaxed = tensor + 1.5 * (expected - tensor)
+    np.testing.assert_allclose(dense.held_by(engine, 2), relaxed, atol=1e-5)
+    np.testing.assert_allclose(measured, spectrum(layout, relaxed, triplets), atol=2e-3)
     np.testing.assert_allclose(symmetrised(summed), transcription.summation(expected), atol=1e-4)
     np.testing.assert_allclose(norms, [np.sum((expected - tensor) ** 2), np.sum(expected**2)], rtol=1e-4)

@@ -10,10 +10,12 @@ from distoi.support.options import Options
 class NmOptions(Options):
     execution: ClassVar = frozenset({"engine", "chunk_rows", "scratch", "keep_tensor"})
     verbatim: ClassVar = frozenset({"scratch"})
+    former_behaviour: ClassVar = {"relaxation": 1.0}
 
     lowrank: Literal["summation", "unfolding"] = "summation"
     nu: Annotated[float, Field(gt=0)] = 0.1
-    tolerance: Annotated[float, Field(ge=0)] = 5e-3
+    tolerance: Annotated[float, Field(ge=0)] = 1e-2
+    relaxation: Annotated[float, Field(ge=1, le=1.9)] = 1.5
     max_iterations: Annotated[int, Field(ge=1, le=10**9)] = 300
     inner_steps: Annotated[int, Field(ge=1, le=10_000)] = 1
     extraction: Literal["power", "eigenvector", "sum"] = "power"
@@ -21,6 +23,11 @@ class NmOptions(Options):
     chunk_rows: Annotated[int, Field(ge=1)] | Literal["auto"] = "auto"
     scratch: str = ""
     keep_tensor: bool = False
+
+    @property
+    def step_budget(self) -> float:
+        """What two dual steps that are taken together may add up to. They are stable below 4/(ρ(4 − ρ))."""
+        return 3.9 / (self.relaxation * (4 - self.relaxation))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
