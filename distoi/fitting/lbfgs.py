@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
 
 _MEMORY = 6
 _WINDOW = 10
@@ -66,11 +66,12 @@ def _propose(
     """Remember the last step, and return the next point and the slope towards it (the two-loop recursion)."""
     memory = len(curvatures)
     newest = iteration % memory
+    direction, shares = np.empty(len(point)), np.empty(memory)
     for at in range(len(point)):
+        direction[at] = -gradient[at]
         steps[newest, at] = point[at] - previous[at]
         changes[newest, at] = gradient[at] - previous_gradient[at]
     curvatures[newest] = _dot(steps[newest], changes[newest])
-    direction, shares = -gradient, np.zeros(memory)
     scale = 0.0
     for age in range(memory):
         slot = (newest - age) % memory
@@ -78,15 +79,19 @@ def _propose(
             scale = scale or curvatures[slot] / _dot(changes[slot], changes[slot])
             shares[slot] = _dot(steps[slot], direction) / curvatures[slot]
             _add(direction, -shares[slot], changes[slot])
-    direction *= scale or 0.02 * np.sqrt(_dot(point, point) / (_dot(gradient, gradient) + 1e-300))
+    scale = scale or 0.02 * np.sqrt(_dot(point, point) / (_dot(gradient, gradient) + 1e-300))
+    for at in range(len(point)):
+        direction[at] *= scale
     for age in range(memory - 1, -1, -1):
         slot = (newest - age) % memory
         if curvatures[slot] > 0:
             _add(direction, shares[slot] - _dot(changes[slot], direction) / curvatures[slot], steps[slot])
-    return point + direction, _dot(gradient, direction)
+    slope = _dot(gradient, direction)
+    _add(direction, 1.0, point)
+    return direction, slope
 
 
-@compiled
+@inner
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for at in range(len(first)):
@@ -94,7 +99,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@compiled
+@inner
 def _add(target: np.ndarray, scale: float, vector: np.ndarray) -> None:
     for at in range(len(target)):
         target[at] += scale * vector[at]

@@ -14,7 +14,7 @@ import scipy.linalg
 from distoi.fitting.tuning import PointSources
 from distoi.measurements.interface import Measurements
 from distoi.measurements.products import with_conjugates
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
 
 # Chosen with those of `PointSources`. They stand here because numba's cache would not see a change in another file.
 # The second is the standard deviation of a source's flux, over its mean.
@@ -114,6 +114,6 @@ def _refine(
     return image, correction
 
 
-@compiled
+@inner
 def _log_normal(offset: float, variance: float) -> float:
     return -(offset**2 / variance + math.log(2 * math.pi * variance)) / 2

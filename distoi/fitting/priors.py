@@ -17,16 +17,27 @@ Prior = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 # Brightness below this fraction of the mean counts as empty sky.
 _FLOOR = 0.1
+# What the slopes are taken of.
+_PLAIN, _ROOT, _LOG = range(3)
 
 
 @compiled
-def _slopes(field: np.ndarray, rounding: float) -> tuple[float, np.ndarray]:
-    """Σ |∇field|², or with `rounding` Σ √(|∇field|² + rounding²), and its gradient."""
-    height, width = field.shape
-    gradient, total = np.zeros((height, width)), 0.0
+def _slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tuple[float, np.ndarray]:
+    """factor·Σ |∇f|², or with `rounding` factor·Σ (√(|∇f|² + rounding²) − rounding), and its gradient in x.
+
+    By `scaling`, f is x itself, or the root or the logarithm of ρ + floor.
+    """
+    (height, width), size = x.shape, x.size
+    field, gradient, total = x if scaling == _PLAIN else np.empty(x.shape), np.empty(x.shape), 0.0
+    for row in range(height if scaling == _ROOT else 0):
+        for column in range(width):
+            field[row, column] = np.sqrt(size * x[row, column] + _FLOOR)
+    for row in range(height if scaling == _LOG else 0):
+        for column in range(width):
+            field[row, column] = np.log(size * x[row, column] + _FLOOR)
     down, across = np.zeros(width), np.zeros(width + 1)
     for row in range(height):
-        here, below, out = field[row], field[min(row + 1, height - 1)], gradient[row]
+        here, below, out = field[row], field[row + (row + 1 < height)], gradient[row]
         for column in range(width):
             out[column] = down[column]
             down[column] = below[column] - here[column]
@@ -39,91 +50,88 @@ def _slopes(field: np.ndarray, rounding: float) -> tuple[float, np.ndarray]:
             down[column] /= length
             across[column + 1] /= length
         for column in range(width):
-            out[column] += across[column] - across[column + 1] - down[column]
-    return total, gradient
+            pull = factor * (out[column] + across[column] - across[column + 1] - down[column])
+            if scaling != _PLAIN:
+                pull *= size / (2 * here[column] if scaling == _ROOT else size * x[row, column] + _FLOOR)
+            out[column] = pull
+    return factor * total, gradient
 
 
 @compiled
+def _add_compactness(x: np.ndarray, factor: float, gradient: np.ndarray) -> float:
+    """Returns factor·Σ r²x², with r in pixels from the centre, and adds its gradient."""
+    (height, width), total = x.shape, 0.0
+    for row in range(height):
+        for column in range(width):
+            half = factor * ((row - (height - 1) / 2) ** 2 + (column - (width - 1) / 2) ** 2) * x[row, column]
+            gradient[row, column] += 2 * half
+            total += half * x[row, column]
+    return total
+
+
 def total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
     """10 ∫|∇ρ|, rounded off at gentle slopes so that they stay smooth. Keeps sharp edges."""
-    side = np.sqrt(x.size)
-    value, gradient = _slopes(x, 20 / side**3)
-    return 10 * side * value, 10 * side * gradient
+    side = x.size**0.5
+    return _slopes(x, _PLAIN, 20 / side**3, 10 * side)
 
 
-@compiled
 def root_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
     """20 ∫|∇ √(ρ + floor)|. Keeps sharp edges, and lets bright features be narrow."""
-    side, root = np.sqrt(x.size), np.sqrt(x * x.size + _FLOOR)
-    value, gradient = _slopes(root, 1 / side)
-    return 20 / side * value, 10 * side * gradient / root
+    side = x.size**0.5
+    return _slopes(x, _ROOT, 1 / side, 20 / side)
 
 
-@compiled
 def log_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
     """20 ∫|∇ log(ρ + floor)|. A point source costs little, however bright."""
-    side, lifted = np.sqrt(x.size), x + _FLOOR / x.size
-    value, gradient = _slopes(np.log(lifted), 2 / side)
-    return 20 / side * value, 20 / side * gradient / lifted
+    side = x.size**0.5
+    return _slopes(x, _LOG, 2 / side, 20 / side)
 
 
-@compiled
 def smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
     """0.1 ∫|∇ρ|²."""
-    value, gradient = _slopes(x, 0.0)
-    return 0.1 * x.size**2 * value, 0.1 * x.size**2 * gradient
+    return _slopes(x, _PLAIN, 0.0, 0.1 * x.size**2)
 
 
-@compiled
 def log_smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
     """∫|∇ log(ρ + floor)|². Keeps faint sky smooth, and lets bright features be sharp."""
-    lifted = x + _FLOOR / x.size
-    value, gradient = _slopes(np.log(lifted), 0.0)
-    return value, gradient / lifted
+    return _slopes(x, _LOG, 0.0, 1.0)
 
 
-@compiled
 def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
     """0.0003 ∫(∇² log(ρ + floor))². Lets brightness fall off exponentially for free."""
-    lifted, scale = x + _FLOOR / x.size, 3e-4 * x.size / 4
-    twice_laplacian = _slopes(np.log(lifted), 0.0)[1]
-    return scale * np.sum(twice_laplacian**2), 2 * scale * _slopes(twice_laplacian, 0.0)[1] / lifted
+    lifted, scale = x + _FLOOR / x.size, 3e-4 * x.size
+    laplacian = _slopes(np.log(lifted), _PLAIN, 0.0, 0.5)[1]
+    return scale * np.vdot(laplacian, laplacian), _slopes(laplacian, _PLAIN, 0.0, scale)[1] / lifted
 
 
-@compiled
 def compactness(x: np.ndarray) -> tuple[float, np.ndarray]:
     """1000 ∫ r²ρ², with r the distance from the centre."""
-    down = ((np.arange(x.shape[0]) - (x.shape[0] - 1) / 2) ** 2).reshape(-1, 1)
-    half_gradient = 1000 * (down + (np.arange(x.shape[1]) - (x.shape[1] - 1) / 2) ** 2) * x
-    return np.sum(half_gradient * x), 2 * half_gradient
+    gradient = np.zeros(x.shape)
+    return _add_compactness(x, 1000.0, gradient), gradient
 
 
-@compiled
 def entropy(x: np.ndarray) -> tuple[float, np.ndarray]:
     """100 ∫ ρ log ρ, the negative entropy against a flat sky."""
     lifted = x * x.size + 1e-6
     logarithm = np.log(lifted)
-    return 100 * np.mean(lifted * logarithm), 100 * (logarithm + 1)
+    return 100 / x.size * np.vdot(lifted, logarithm), 100 * (logarithm + 1)
 
 
-@compiled
 def sparsity(x: np.ndarray) -> tuple[float, np.ndarray]:
     """100 ∫ log(1 + ρ). Concave, so it favours few bright pixels, where ℓ1 is constant at unit flux."""
     lifted = 1 + x * x.size
-    return 100 * np.mean(np.log(lifted)), 100 / lifted
+    return 100 / x.size * np.log(lifted).sum(), 100 / lifted
 
 
-@compiled
 def compact_smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """Smoothness alone is content with a haze over the whole field. A little compactness clears it."""
-    (value, gradient), (more, steeper) = smoothness(x), compactness(x)
-    return value + 0.2 * more, gradient + 0.2 * steeper
+    """Smoothness alone is content with a haze over the whole field. A fifth of `compactness` clears it."""
+    value, gradient = smoothness(x)
+    return value + _add_compactness(x, 200.0, gradient), gradient
 
 
-@compiled
 def compact_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
-    (value, gradient), (more, steeper) = total_variation(x), compactness(x)
-    return value + 0.12 * more, gradient + 0.12 * steeper
+    value, gradient = total_variation(x)
+    return value + _add_compactness(x, 120.0, gradient), gradient
 
 
 PRIORS: dict[str, Prior] = {

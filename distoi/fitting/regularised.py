@@ -37,7 +37,7 @@ def fit(
         image = _image(roots, height, width)
         chi2, pull = measure(forward(image))
         value, gradient = penalty(image)
-        return chi2 + weight * value, _through_roots(roots, adjoint(pull), weight, gradient)
+        return chi2 + weight * value, _through_roots(roots, adjoint(pull).ravel(), float(weight), gradient.ravel())
 
     roots = np.sqrt(start.ravel() + Start.REVIVAL / start.size)
     found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
@@ -51,17 +51,22 @@ def step_seconds(shape: tuple[int, int], measurements: int) -> float:
 
 @compiled
 def _image(roots: np.ndarray, height: int, width: int) -> np.ndarray:
-    squares = roots * roots
-    squares /= squares.sum()
-    return squares.reshape(height, width)
+    image, norm = np.empty((height, width)), 0.0
+    for at in range(len(roots)):
+        norm += roots[at] ** 2
+    for row in range(height):
+        for column in range(width):
+            image[row, column] = roots[np.uintp(row * width + column)] ** 2 / norm
+    return image
 
 
 @compiled
 def _through_roots(roots: np.ndarray, data: np.ndarray, weight: float, prior: np.ndarray) -> np.ndarray:
     """The chain rule, from the gradient in x to the gradient in z."""
-    gradient = data.ravel() + weight * prior.ravel()
+    gradient = np.empty(len(roots))
     norm = mean = 0.0
     for at in range(len(roots)):
+        gradient[at] = data[at] + weight * prior[at]
         norm += roots[at] ** 2
         mean += roots[at] ** 2 * gradient[at]
     for at in range(len(roots)):

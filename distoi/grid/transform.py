@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from distoi.measurements.transform import Transform
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
 
 # Past this many pixels the FFT beats two thin matrix products.
 _LARGEST_THIN_IMAGE = 64 * 64
@@ -41,19 +41,20 @@ class ThinGridTransform(GridTransform):
         super().__init__(shape, frequencies)
         rows, row_of = np.unique(self._rows, return_inverse=True)
         columns, column_of = np.unique(self._columns, return_inverse=True)
-        self._down = waves(rows, shape[0])
-        self._across = np.ascontiguousarray(waves(columns, shape[1]).T).view(float)
-        self._up = np.ascontiguousarray(self._down.conj().T)
-        self._places = row_of * len(columns) + column_of
+        down, across = waves(rows, shape[0]).T.copy(), waves(columns, shape[1]).T.copy()
+        # Both are real, with each wave's real and imaginary parts side by side.
+        down, across = down.view(float), across.view(float)
+        self._forward, self._adjoint = (down.T.copy(), across), (down, across.T.copy())
+        self._places = 2 * np.column_stack([row_of, column_of])
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return _thin_forward(image, self._down, self._across, self._places)
+        return _thin_forward(image, *self._forward, self._places)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        return _thin_adjoint(coefficients, self._up, self._across, self._places)
+        return _thin_adjoint(coefficients, *self._adjoint, self._places)
 
     def gradient(self, image: np.ndarray, weights: np.ndarray, target: np.ndarray) -> np.ndarray:
-        return _thin_gradient(image, weights, target, self._down, self._up, self._across, self._places)
+        return _thin_gradient(image, weights, target, *self._forward, *self._adjoint, self._places)
 
 
 def grid_transform(shape: tuple[int, int], frequencies: np.ndarray) -> GridTransform:
@@ -80,18 +81,38 @@ def fold(frequencies: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return np.where(keep, frequencies, opposite)
 
 
+@inner
+def _between(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
+    out = np.empty((len(left), right.shape[1]))
+    return np.dot(left, np.dot(middle, right, np.empty((len(middle), right.shape[1]))), out)
+
+
+@inner
+def _coefficient(parts: np.ndarray, row: int, column: int) -> complex:
+    return complex(parts[row, column] - parts[row + 1, column + 1], parts[row, column + 1] + parts[row + 1, column])
+
+
+@inner
+def _place(parts: np.ndarray, row: int, column: int, value: complex) -> None:
+    """The adjoint of `_coefficient`."""
+    parts[row, column], parts[row + 1, column + 1] = value.real, -value.real
+    parts[row, column + 1] = parts[row + 1, column] = value.imag
+
+
 @compiled
 def _thin_forward(image: np.ndarray, down: np.ndarray, across: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return np.dot(down, np.dot(image, across).view(np.complex128)).ravel()[places]
+    parts, values = _between(down, image, across), np.empty(len(places), np.complex128)
+    for at in range(len(places)):
+        values[at] = _coefficient(parts, places[at, 0], places[at, 1])
+    return values
 
 
 @compiled
-def _thin_adjoint(values: np.ndarray, up: np.ndarray, across: np.ndarray, places: np.ndarray) -> np.ndarray:
-    spectrum = np.zeros((up.shape[1], across.shape[1] // 2), np.complex128)
-    flat = spectrum.ravel()
-    for index in range(len(places)):
-        flat[places[index]] = values[index]
-    return np.dot(np.dot(up, spectrum).view(np.float64), across.T)
+def _thin_adjoint(values: np.ndarray, up: np.ndarray, back: np.ndarray, places: np.ndarray) -> np.ndarray:
+    parts = np.zeros((up.shape[1], len(back)))
+    for at in range(len(places)):
+        _place(parts, places[at, 0], places[at, 1], values[at])
+    return _between(up, parts, back)
 
 
 @compiled
@@ -100,8 +121,13 @@ def _thin_gradient(
     weights: np.ndarray,
     target: np.ndarray,
     down: np.ndarray,
-    up: np.ndarray,
     across: np.ndarray,
+    up: np.ndarray,
+    back: np.ndarray,
     places: np.ndarray,
 ) -> np.ndarray:
-    return _thin_adjoint(weights * _thin_forward(image, down, across, places) - target, up, across, places)
+    parts, pulls = _between(down, image, across), np.zeros((up.shape[1], len(back)))
+    for at in range(len(places)):
+        row, column = places[at, 0], places[at, 1]
+        _place(pulls, row, column, weights[at] * _coefficient(parts, row, column) - target[at])
+    return _between(up, pulls, back)

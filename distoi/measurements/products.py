@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
 
 
 class Products(NamedTuple):
@@ -18,16 +18,28 @@ class Products(NamedTuple):
     weights: np.ndarray
 
 
-@compiled
 def with_conjugates(coefficients: np.ndarray) -> np.ndarray:
-    return np.concatenate((coefficients, np.conj(coefficients)))
+    return np.concatenate((coefficients, coefficients.conj()))
 
 
-@compiled
+@inner
+def both_signs(coefficients: np.ndarray) -> np.ndarray:
+    """`with_conjugates`, for compiled loops."""
+    count = len(coefficients)
+    both = np.empty(2 * count, np.complex128)
+    for at in range(count):
+        both[at], both[count + at] = coefficients[at], np.conj(coefficients[at])
+    return both
+
+
+@inner
 def fold_conjugates(both: np.ndarray) -> np.ndarray:
-    """The adjoint of `with_conjugates`."""
+    """The adjoint of `both_signs`."""
     count = len(both) // 2
-    return both[:count] + np.conj(both[count:])
+    folded = np.empty(count, np.complex128)
+    for at in range(count):
+        folded[at] = both[at] + np.conj(both[count + at])
+    return folded
 
 
 @compiled
@@ -35,8 +47,8 @@ def product_misfit(
     coefficients: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Σ weights·|product − value|², and its gradient in the coefficients."""
-    both = with_conjugates(coefficients)
-    gradient = np.zeros_like(both)
+    both = both_signs(coefficients)
+    gradient = np.zeros(len(both), np.complex128)
     total = 0.0
     for row in range(len(values)):
         a, b, c = factors[row, 0], factors[row, 1], factors[row, 2]
@@ -54,15 +66,16 @@ def normal_equations(
     first: np.ndarray, second: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The diagonal of T†T and T†y, per frequency, for u₁ ∘ u₂ ∘ u₃ with two of the vectors fixed."""
-    first, second = with_conjugates(first), with_conjugates(second)
-    diagonal, target = np.zeros(len(first)), np.zeros_like(first)
+    count, first, second = len(first), both_signs(first), both_signs(second)
+    diagonal, target = np.zeros(count), np.zeros(2 * count, np.complex128)
     for row in range(len(values)):
         for turn in range(3):
             free, a, b = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
             one, other = first[a] * second[b], first[b] * second[a]
-            diagonal[free] += weights[row] * (one.real**2 + one.imag**2 + other.real**2 + other.imag**2)
+            size = one.real**2 + one.imag**2 + other.real**2 + other.imag**2
+            diagonal[free - count * (free >= count)] += weights[row] * size
             target[free] += weights[row] * np.conj(one + other) * values[row]
-    return diagonal[: len(first) // 2] + diagonal[len(first) // 2 :], fold_conjugates(target)
+    return diagonal, fold_conjugates(target)
 
 
 @compiled
@@ -75,7 +88,7 @@ def trilinear_misfit(
     weights: np.ndarray,
 ) -> float:
     """The misfit of u₁ ∘ u₂ ∘ u₃, summed over the six orders of each triplet."""
-    first, second, third = with_conjugates(first), with_conjugates(second), with_conjugates(third)
+    first, second, third = both_signs(first), both_signs(second), both_signs(third)
     total = 0.0
     for row in range(len(values)):
         for turn in range(3):

@@ -184,7 +184,12 @@ def _projected_step(
 
 @compiled
 def _relative_change(new: np.ndarray, old: np.ndarray) -> float:
-    return np.sqrt(np.sum((new - old) ** 2) / max(np.sum(old**2), 1e-300))
+    change, size = 0.0, 1e-300
+    for row in range(old.shape[0]):
+        for column in range(old.shape[1]):
+            change += (new[row, column] - old[row, column]) ** 2
+            size += old[row, column] ** 2
+    return np.sqrt(change / size)
 
 
 def cost(shape: tuple[int, int], measurements: int, options: AmOptions) -> Cost:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.measurements.products import fold_conjugates, with_conjugates
+from distoi.measurements.products import both_signs, fold_conjugates, with_conjugates
 from distoi.sky.frequencies import Frequencies
 from distoi.sky.observations import Observations
 from distoi.support.compiled import compiled
@@ -77,7 +77,7 @@ class DataTerms:
 def _vis2_misfit(
     visibilities: np.ndarray, index: np.ndarray, values: np.ndarray, weights: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    total, gradient = 0.0, np.zeros_like(visibilities)
+    total, gradient = 0.0, np.zeros(len(visibilities), np.complex128)
     for point in range(len(index)):
         visibility = visibilities[index[point]]
         residual = visibility.real**2 + visibility.imag**2 - values[point]
@@ -96,8 +96,8 @@ def _t3_misfit(
     amplitudes: np.ndarray,
     amplitude_weights: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    both = with_conjugates(visibilities)
-    total, gradient, following = 0.0, np.zeros_like(both), 0
+    both = both_signs(visibilities)
+    total, gradient, following = 0.0, np.zeros(len(both), np.complex128), 0
     for point in range(len(triangles)):
         a, b, c = triangles[point, 0], triangles[point, 1], triangles[point, 2]
         triple = both[a] * both[b] * both[c]

@@ -115,14 +115,19 @@ def _sum_rows(even: np.ndarray, odd: np.ndarray, waves: np.ndarray, cosines: int
         for at in range(count):
             real[at] -= waves[row, at] * odd[row, at]
             imaginary[at] -= waves[row, at] * even[row, at]
-    return real + 1j * imaginary
+    values = np.empty(count, np.complex128)
+    for at in range(count):
+        values[at] = complex(real[at], imaginary[at])
+    return values
 
 
 @compiled
 def _spread_rows(values: np.ndarray, waves: np.ndarray, cosines: int) -> tuple[np.ndarray, np.ndarray]:
     """The adjoint of `_sum_rows`."""
-    real, imaginary = values.real.copy(), values.imag.copy()
-    even, odd = np.empty_like(waves), np.empty_like(waves)
+    real, imaginary = np.empty(len(values)), np.empty(len(values))
+    for at in range(len(values)):
+        real[at], imaginary[at] = values[at].real, values[at].imag
+    even, odd = np.empty(waves.shape), np.empty(waves.shape)
     for row in range(cosines):
         for at in range(len(values)):
             even[row, at], odd[row, at] = waves[row, at] * real[at], -waves[row, at] * imaginary[at]

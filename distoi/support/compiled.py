@@ -1,9 +1,13 @@
-"""One setting for every compiled loop, and a clock that leaves compiling out."""
+"""One setting for every compiled loop, and a clock that leaves compiling out.
+
+The loops are written out element by element. An expression on whole arrays takes numba a second to compile.
+"""
 
 import functools
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 import numba
@@ -26,8 +30,32 @@ def compiled(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of compiled loops that Python cannot call, which takes half the time to compile."""
-    return _jit(no_cpython_wrapper=True)(function)
+    """A part of compiled loops, which Python cannot call.
+
+    It is always merged into its caller. A separate copy could round differently from the one in the caller's cache.
+    """
+    loop = _jit(no_cpython_wrapper=True, forceinline=True)(function)
+    template = loop.get_call_template
+    # Otherwise numba compiles it anew for each literal number that it is called with.
+    loop.get_call_template = lambda kinds, keywords: template(tuple(map(numba.types.unliteral, kinds)), keywords)
+    return loop
+
+
+class _CompileListener(event.Listener):
+    def __init__(self, tell: Callable[[], None]) -> None:
+        self._tell = tell
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith("distoi."):
+            self._tell()
+
+    def on_end(self, event: object) -> None:
+        """Only the start is of interest."""
+
+
+def when_compiling(tell: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Within it, `tell` is called whenever one of our loops is not in the cache and must be compiled."""
+    return event.install_listener("numba:compile", _CompileListener(tell))
 
 
 class Stopwatch:
@@ -51,7 +79,7 @@ class Stopwatch:
         self._depth -= 1
 
 
-class _CompilerListener(event.Listener):
+class _StopwatchListener(event.Listener):
     def on_start(self, event: object) -> None:
         if hasattr(_running, "stopwatch"):
             _running.stopwatch.pause()
@@ -62,4 +90,4 @@ class _CompilerListener(event.Listener):
 
 
 _running = threading.local()
-event.register("numba:compiler_lock", _CompilerListener())
+event.register("numba:compiler_lock", _StopwatchListener())

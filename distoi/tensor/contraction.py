@@ -3,10 +3,22 @@
 A group of blocks has three faces, one for each mode summed away: [mode, x, x', lane], over the other two.
 """
 
+import functools
+
 import numpy as np
 
 from distoi.support.compiled import compiled, inner
-from distoi.tensor.lanes import LANES, filled, load, positive_part, room_for, store, total
+from distoi.tensor.lanes import (
+    LANES,
+    add_scattered,
+    filled,
+    load,
+    load_scattered,
+    positive_part,
+    room_for,
+    store,
+    total,
+)
 from distoi.tensor.layout import DTYPE, Layout, Tile
 
 
@@ -14,7 +26,14 @@ def contract(layout: Layout, tile: Tile, values: np.ndarray, image: np.ndarray |
     """Add this tile's share of Σₖ X[i, j, k]·image[k] to `out`, up to `symmetrised`. None is all ones."""
     rows, copies = layout.blocks(tile)
     weights = (np.ones(layout.shape) if image is None else image)[rows].reshape(3, -1, LANES, layout.shape[1])
-    _contract(values, weights.transpose(1, 0, 3, 2).astype(DTYPE, order="C"), rows, copies, out)
+    _contract(values, weights.transpose(1, 0, 3, 2).astype(DTYPE, order="C"), face_corners(layout, tile), copies, out)
+
+
+@functools.lru_cache(maxsize=8192)
+def face_corners(layout: Layout, tile: Tile) -> np.ndarray:
+    """Where each face starts in a flattened N×N matrix: [group × mode, lane]."""
+    starts = layout.blocks(tile)[0].reshape(3, -1, LANES) * layout.shape[1]
+    return (starts[[1, 0, 0]] * layout.pixels + starts[[2, 2, 1]]).transpose(1, 0, 2).reshape(-1, LANES).copy()
 
 
 def symmetrised(matrix: np.ndarray) -> np.ndarray:
@@ -22,7 +41,9 @@ def symmetrised(matrix: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def _contract(values: np.ndarray, weights: np.ndarray, rows: np.ndarray, copies: np.ndarray, out: np.ndarray) -> None:
+def _contract(
+    values: np.ndarray, weights: np.ndarray, corners: np.ndarray, copies: np.ndarray, out: np.ndarray
+) -> None:
     width = values.shape[1]
     area, at = width * width, 0
     faces = room_for(3 * area)
@@ -40,7 +61,7 @@ def _contract(values: np.ndarray, weights: np.ndarray, rows: np.ndarray, copies:
                     third += load(weights, (3 * group + 2) * width + c) * value
                 store(faces, 2 * area + a * width + b, third)
                 at += width
-        _add_faces(faces, width, group, rows, copies, out)
+        _add_faces(faces, width, group, corners, copies, out)
 
 
 @compiled
@@ -49,7 +70,7 @@ def positive_step(
     new: np.ndarray,
     dual: np.ndarray,
     relaxation: float,
-    rows: np.ndarray,
+    corners: np.ndarray,
     copies: np.ndarray,
     summed: np.ndarray,
 ) -> tuple[float, float]:
@@ -62,7 +83,7 @@ def positive_step(
     pulls, faces = room_for(3 * area), room_for(3 * area)
     total_change = total_size = 0.0
     for group in range(len(old)):
-        _take_faces(dual, width, group, rows, pulls)
+        _take_faces(dual, width, group, corners, pulls)
         for place in range(2 * area):
             store(faces, place, filled(0))
         for a in range(width):
@@ -83,33 +104,25 @@ def positive_step(
                 at += width
             total_change += total(change * load(copies, group))
             total_size += total(size * load(copies, group))
-        _add_faces(faces, width, group, rows, copies, summed)
+        _add_faces(faces, width, group, corners, copies, summed)
     return total_change, total_size
 
 
 @inner
 def _add_faces(
-    faces: np.ndarray, width: int, group: int, rows: np.ndarray, copies: np.ndarray, out: np.ndarray
+    faces: np.ndarray, width: int, group: int, corners: np.ndarray, copies: np.ndarray, out: np.ndarray
 ) -> None:
-    for mode in range(3):
-        for lane in range(LANES):
-            block = group * LANES + lane
-            top, left = rows[int(mode == 0), block] * width, rows[2 - (mode == 2), block] * width
-            share = copies[block] / 3
-            for a in range(width):
-                start = (mode * width + a) * width * LANES + lane
-                for b in range(width):
-                    out[np.uintp(top + a), np.uintp(left + b)] += share * faces[np.uintp(start + b * LANES)]
+    shares = load(copies, group) * filled(1 / 3)
+    for line in range(3 * width):
+        start, face = line % width * len(out), 3 * group + line // width
+        for b in range(width):
+            add_scattered(out, start + b, corners, face, shares * load(faces, line * width + b))
 
 
 @inner
-def _take_faces(matrix: np.ndarray, width: int, group: int, rows: np.ndarray, faces: np.ndarray) -> None:
+def _take_faces(matrix: np.ndarray, width: int, group: int, corners: np.ndarray, faces: np.ndarray) -> None:
     """The entries of C†(matrix) are the sum of these three faces, each spread along its mode."""
-    for mode in range(3):
-        for lane in range(LANES):
-            block = group * LANES + lane
-            top, left = rows[int(mode == 0), block] * width, rows[2 - (mode == 2), block] * width
-            for a in range(width):
-                start = (mode * width + a) * width * LANES + lane
-                for b in range(width):
-                    faces[np.uintp(start + b * LANES)] = matrix[np.uintp(top + a), np.uintp(left + b)] / np.float32(3)
+    for line in range(3 * width):
+        start, face = line % width * len(matrix), 3 * group + line // width
+        for b in range(width):
+            store(faces, line * width + b, filled(1 / 3) * load_scattered(matrix, start + b, corners, face))

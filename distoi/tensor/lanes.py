@@ -22,7 +22,7 @@ LANES = 8
 Lanes = Any
 #: Callers leave out the first parameter, which a type checker cannot be told.
 intrinsic: Callable[[Any], Any] = extending.intrinsic
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_VECTOR, _LANE = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
 
 
 class _LanesType(types.Type):
@@ -39,12 +39,12 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, unit: A
 
 
 def _repeated(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, None), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+    first = builder.insert_element(ir.Constant(_VECTOR, None), number, _LANE(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_LANE, LANES), None))
 
 
-def _holds_lanes(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _holds_lanes(array: Any, dtype: Any = types.float32) -> bool:
+    return isinstance(array, types.Array) and array.dtype == dtype and array.layout == "C"
 
 
 @intrinsic
@@ -80,6 +80,40 @@ def entry(typing: Any, array: Any, at: Any) -> Any:
         return _repeated(builder, builder.load(_address(context, builder, signature, arguments, ir.FloatType())))
 
     return (_lanes(array, types.intp), generate) if _holds_lanes(array) else None
+
+
+def _scattered(context: Any, builder: Any, signature: Any, arguments: Any, unit: Any) -> list[Any]:
+    """The address of each lane's entry, for the arguments (array, at, offsets, row)."""
+    first = _address(context, builder, signature, arguments, unit)
+    offsets = context.make_array(signature.args[2])(context, builder, arguments[2]).data
+    offsets = builder.gep(offsets, [builder.mul(arguments[3], arguments[3].type(LANES))])
+    return [builder.gep(first, [builder.load(builder.gep(offsets, [_LANE(lane)]))]) for lane in range(LANES)]
+
+
+@intrinsic
+def load_scattered(typing: Any, array: Any, at: Any, offsets: Any, row: Any) -> Any:
+    """Number at + offsets[row, lane] of the flattened array, for each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.Constant(_VECTOR, None)
+        for lane, address in enumerate(_scattered(context, builder, signature, arguments, ir.FloatType())):
+            vector = builder.insert_element(vector, builder.load(address), _LANE(lane))
+        return vector
+
+    return (_lanes(array, types.intp, offsets, types.intp), generate) if _holds_lanes(array) else None
+
+
+@intrinsic
+def add_scattered(typing: Any, array: Any, at: Any, offsets: Any, row: Any, value: Any) -> Any:
+    """Adds each lane to number at + offsets[row, lane] of the flattened array, which is of float64."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for lane, address in enumerate(_scattered(context, builder, signature, arguments, ir.DoubleType())):
+            share = builder.fpext(builder.extract_element(arguments[4], _LANE(lane)), ir.DoubleType())
+            builder.store(builder.fadd(builder.load(address), share), address)
+
+    signature = types.none(array, types.intp, offsets, types.intp, _lanes)
+    return (signature, generate) if _holds_lanes(array, types.float64) else None
 
 
 @intrinsic

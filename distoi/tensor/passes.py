@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distoi.tensor.contraction import contract, positive_step
+from distoi.tensor.contraction import contract, face_corners, positive_step
 from distoi.tensor.engine import Chunks, Sums, Version
 from distoi.tensor.layout import Layout, Tile
 from distoi.tensor.transform import TripleTransform
@@ -31,7 +31,9 @@ class SummationStep:
         layout, (measured, summed, norms) = self.transform.layout, sums
         old = chunks.read(Version("primal", self.iteration - 1), tile)
         new = self.transform.adjoint(tile, self.push)
-        norms += positive_step(old, new, self.dual, self.relaxation, *layout.blocks(tile), summed)
+        norms += positive_step(
+            old, new, self.dual, self.relaxation, face_corners(layout, tile), layout.blocks(tile)[1], summed
+        )
         if self.keep:
             measured += self.transform.forward(tile, new)
             chunks.write(Version("primal", self.iteration), tile, new)

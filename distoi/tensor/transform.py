@@ -8,7 +8,6 @@ then summed for each triplet directly.
 
 import functools
 import itertools
-from typing import cast
 
 import numpy as np
 
@@ -24,9 +23,6 @@ _IMAGINARY = 0b10010110
 _SIGNS = np.array([1, -1, -1, -1, -1, -1, -1, 1])
 # Vectors between octants, so that they do not compete for the same lines of the cache.
 _GAP = 2
-# A plain literal would make numba compile a function anew for each value that it is called with.
-_ZERO, _ONE, _EIGHT = cast(list[int], np.array([0, 1, 8], np.intp))
-_NO, _YES = cast(list[bool], np.array([False, True]))
 
 
 class TripleTransform:
@@ -93,11 +89,11 @@ def _forward(
     octants, kept = room_for(8 * spacing), room_for(8 * size * size * size)
     first, second = room_for(size * half * half), room_for(size * size * half)
     for group in range(len(phases)):
-        _fold(values, group, width, octants, _NO)
+        _fold(values, group, width, octants, False)
         for octant in range(8):
-            _mix(bases, octant & 1, half * half, octants, octant * spacing, _ONE, first, _ZERO, _ONE)
-            _mix(bases, octant >> 1 & 1, size * half, first, _ZERO, _ONE, second, _ZERO, _ONE)
-            _mix(bases, octant >> 2, size * size, second, _ZERO, _ONE, kept, octant, _EIGHT)
+            _mix(bases, octant & 1, half * half, octants, octant * spacing, 1, first, 0, 1)
+            _mix(bases, octant >> 1 & 1, size * half, first, 0, 1, second, 0, 1)
+            _mix(bases, octant >> 2, size * size, second, 0, 1, kept, octant, 8)
         _gather(kept, terms, signs, phases[group], sums)
 
 
@@ -113,10 +109,10 @@ def _adjoint(
     for group in range(len(phases)):
         _scatter(kept, terms, signs, phases[group], pushes)
         for octant in range(8):
-            _mix(bases, octant & 1, size * size, kept, octant, _EIGHT, first, _ZERO, _ONE)
-            _mix(bases, octant >> 1 & 1, size * half, first, _ZERO, _ONE, second, _ZERO, _ONE)
-            _mix(bases, octant >> 2, half * half, second, _ZERO, _ONE, octants, octant * spacing, _ONE)
-        _fold(values, group, width, octants, _YES)
+            _mix(bases, octant & 1, size * size, kept, octant, 8, first, 0, 1)
+            _mix(bases, octant >> 1 & 1, size * half, first, 0, 1, second, 0, 1)
+            _mix(bases, octant >> 2, half * half, second, 0, 1, octants, octant * spacing, 1)
+        _fold(values, group, width, octants, True)
     return values
 
 

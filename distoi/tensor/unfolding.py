@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from distoi.tensor.contraction import positive_step
+from distoi.tensor.contraction import face_corners, positive_step
 from distoi.tensor.engine import Chunks, Sums, Version
 from distoi.tensor.layout import DTYPE, Layout, Tile
 from distoi.tensor.transform import TripleTransform
@@ -90,9 +90,9 @@ class UnfoldingStep:
         old = chunks.read(Version("primal", self.iteration - 1), tile)
         new = self.transform.adjoint(tile, self.push)
         new -= layout.pack(tile, pull) / 3 + self.gamma * old  # the previous V is "dual" less γS
-        rows, copies = layout.blocks(tile)
+        corners, copies = 0 * face_corners(layout, tile), layout.blocks(tile)[1]
         block = np.zeros((layout.shape[1],) * 2, DTYPE)  # C plays no part, so one empty block stands for all of it
-        norms += positive_step(old, new, block, self.relaxation, 0 * rows, copies, block.astype(float))
+        norms += positive_step(old, new, block, self.relaxation, corners, copies, block.astype(float))
         measured += self.transform.forward(tile, new)
         chunks.write(Version("primal", self.iteration), tile, new)
         # "dual" holds γ times the old S, and is relaxed as a whole.

@@ -156,7 +156,7 @@ def test_too_little_space_is_refused(monkeypatch):
 def test_engine_and_chunk_size_follow_the_workers_memory(capsys):
     sweep = write_sweep(method=["nm"], size=[16, 32])
     small = call(capsys, "submit", sweep, "--dry-run", "--memory", "1GB")[1]
-    assert "2 trials, memory engine" in small and "2 trials, zarr engine, 2.35 GB of scratch" in small
+    assert "2 trials, memory engine" in small and "2 trials, zarr engine, 2.37 GB of scratch" in small
     assert "4 trials, memory engine" in call(capsys, "submit", sweep, "--dry-run", "--memory", "4GB")[1]
     assert "zarr engine" in call(capsys, "submit", ROOT / "sweeps/large_nm.toml", "--dry-run")[1]
     assert [zarr_layout((32, 32), 768, NmOptions(), memory).band for memory in (1e9, 1.5e8)] == [4, 2]
