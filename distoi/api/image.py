@@ -1,6 +1,7 @@
 """`distoi.image`: all that the command of that name does."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from distoi.sky.observations import Observations
 from distoi.sky.oifits.read import Paths, path_list, read_oifits
 from distoi.sky.selection import Selection, select
 from distoi.sky.settings import SkySettings
+from distoi.support.compiled import COMPILING, when_compiling
 from distoi.support.cores import check_workers, core_count
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
@@ -57,7 +59,8 @@ def image(
         if not quiet:
             print(text, flush=True)
 
-    with _surroundings(seed, workers, scheduler, client, quiet) as context:
+    once = functools.cache(lambda: say(COMPILING.capitalize()))
+    with _surroundings(seed, workers, scheduler, client, quiet) as context, when_compiling(once):
         found = SkyImage(image_sky(observations, recipe, context, say))
     say(found)
     if output is not None:

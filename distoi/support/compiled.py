@@ -3,16 +3,17 @@
 The loops are written out element by element. An expression on whole arrays takes numba a second to compile.
 """
 
+import contextlib
 import functools
 import threading
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
+COMPILING = "compiling the numerical loops, which happens once after an install"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -41,21 +42,24 @@ def inner(function: Function) -> Function:
     return loop
 
 
-class _CompileListener(event.Listener):
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell = tell
+@contextlib.contextmanager
+def when_compiling(tell: Callable[[], object]) -> Iterator[None]:
+    """Within it, `tell` is called whenever one of our loops is not in the cache and must be compiled."""
+    _told.append(tell)
+    try:
+        yield
+    finally:
+        _told.remove(tell)
 
+
+class _CompileListener(event.Listener):
     def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("distoi."):
-            self._tell()
+        if str(event.data["dispatcher"].py_func.__module__).startswith("distoi."):
+            for tell in list(_told):
+                tell()
 
     def on_end(self, event: object) -> None:
         """Only the start is of interest."""
-
-
-def when_compiling(tell: Callable[[], None]) -> AbstractContextManager[Any]:
-    """Within it, `tell` is called whenever one of our loops is not in the cache and must be compiled."""
-    return event.install_listener("numba:compile", _CompileListener(tell))
 
 
 class Stopwatch:
@@ -90,4 +94,6 @@ class _StopwatchListener(event.Listener):
 
 
 _running = threading.local()
+_told: list[Callable[[], object]] = []
+event.register("numba:compile", _CompileListener())
 event.register("numba:compiler_lock", _StopwatchListener())

@@ -10,6 +10,7 @@ from dataclasses import asdict
 from distoi.support.errors import RunError
 from distoi.support.wording import duration
 from distoi.sweep.cluster.bundling import Bundler
+from distoi.sweep.cluster.compile_notices import listening
 from distoi.sweep.cluster.dispatch import Dispatcher, Ended
 from distoi.sweep.cluster.trial_times import Pace
 from distoi.sweep.cluster.whole_cluster_trials import SpreadTrials
@@ -55,8 +56,11 @@ class Runner:
             time.sleep(0.2)
             self._watch()
 
-    @_short_collections()
     def run(self, arrays: ResultArrays, backlog: Backlog, scratch: str) -> None:
+        with _short_collections(), listening(self._fleet.client) as compiling:
+            self._run(arrays, backlog, scratch, compiling)
+
+    def _run(self, arrays: ResultArrays, backlog: Backlog, scratch: str, compiling: Callable[[], str]) -> None:
         self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
         pace = Pace(backlog.forecasts(limit))
@@ -67,7 +71,8 @@ class Runner:
             while dispatcher.busy or spread.busy:
                 # A spread trial has work for every worker that can be had.
                 wanted = sys.maxsize if spread.busy else dispatcher.trials_left
-                self._watch(spread.activity or dispatcher.activity, wanted, dispatcher.fresh_workers_wanted)
+                activity = compiling() or spread.activity or dispatcher.activity
+                self._watch(activity, wanted, dispatcher.fresh_workers_wanted)
                 if not dispatcher.busy:
                     spread.alone.set()
                 dispatcher.launch()
@@ -88,7 +93,7 @@ class Runner:
                 self._keep(dispatcher.salvage() + spread.collect())
             dispatcher.cancel()
             self._save(arrays)
-            self._progress.seconds_left = None
+            self._progress.seconds_left, self._progress.activity = None, ""
             self._publish()
 
     def _keep(self, ended: Ended) -> None:

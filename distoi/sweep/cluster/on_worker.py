@@ -12,9 +12,10 @@ from typing import Any
 import distributed
 
 from distoi.fitting.context import Context
-from distoi.support.compiled import Stopwatch
+from distoi.support.compiled import Stopwatch, when_compiling
 from distoi.support.errors import RunError
 from distoi.support.native_libraries import tune_worker
+from distoi.sweep.cluster.compile_notices import announce
 from distoi.sweep.cluster.version_check import installed, mismatch
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import usable_memory
@@ -107,7 +108,7 @@ def run_on_worker(order: Order) -> bytes:
     budget = usable_memory(worker.memory_manager.memory_limit or math.inf)
     records = _RUNNING[key] = []
     try:
-        with _GATE.admit(int(order.memory), budget, check_wanted):
+        with _GATE.admit(int(order.memory), budget, check_wanted), when_compiling(lambda: announce(worker)):
             deadline = time.monotonic() + order.patience
             for trial in pickle.loads(order.trials):
                 check_wanted()
