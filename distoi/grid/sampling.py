@@ -1,7 +1,7 @@
 """Variable-density sampling of triplets of frequencies, without repeats."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,24 @@ from distoi.support.errors import InputError
 MOST_MEASUREMENTS = 2_000_000
 # A triplet counts as within the profile's reach if this many draws per measurement would find it.
 _DRAWS_PER_MEASUREMENT = 50
+# The low frequencies, which place an object and give it its outline, reach so many cycles across the field.
+LOW_CYCLES = 2
+
+
+class Profile(NamedTuple):
+    """The Gaussian's standard deviation: as a `width`, over the plane's half-width, or in `cycles` across the field."""
+
+    setting: Literal["width", "cycles"]
+    value: float
+
+    def deviations(self, shape: tuple[int, int]) -> np.ndarray:
+        return self.value * (np.array(shape) / 2 if self.setting == "width" else np.ones(2))
+
+
+def low_products(triplets: np.ndarray, shape: tuple[int, int]) -> int:
+    """How many of the triplets join three low frequencies."""
+    along_axes = np.stack(np.divmod(triplets, shape[1]), axis=-1)
+    return int((np.minimum(along_axes, shape - along_axes) <= LOW_CYCLES).all(axis=(1, 2)).sum())
 
 
 def measurement_count(shape: tuple[int, int], ratio: float) -> int:
@@ -21,17 +39,17 @@ def draw_triplets(
     form: Literal["triplets", "power spectra", "bispectra"],
     shape: tuple[int, int],
     count: int,
-    width: float,
+    profile: Profile,
     rng: np.random.Generator,
 ) -> np.ndarray:
     """`count` distinct unordered triplets, none of them (0, 0, 0).
 
-    Each free frequency is a Gaussian draw, of `width` times the plane's half-width, rounded to the grid.
+    Each free frequency is a Gaussian draw, rounded to the grid.
     Power spectra are (k, −k, 0) and bispectra (k₁, k₂, −k₁ − k₂); for those a negative counts as a repeat.
     """
 
     def draw(size: int) -> np.ndarray:
-        offsets = np.rint(rng.normal(size=(size, 3, 2)) * (width * np.array(shape) / 2)).astype(np.int64)
+        offsets = np.rint(rng.normal(size=(size, 3, 2)) * profile.deviations(shape)).astype(np.int64)
         if form != "triplets":
             offsets[:, 1] *= form == "bispectra"
             offsets[:, 2] = -offsets[:, 0] - offsets[:, 1]
@@ -46,8 +64,8 @@ def draw_triplets(
     if len(found) < count:
         also = " or `power_share`," if form == "power spectra" else ""
         raise InputError(
-            f"a sampling profile of width {width:g} on a {shape[0]}×{shape[1]} image supplies about "
-            f"{len(found):,} distinct {form}, not {count:,}. Lower `ratio`{also} or raise `width`."
+            f"a sampling profile of {profile.setting} {profile.value:g} on a {shape[0]}×{shape[1]} image supplies "
+            f"about {len(found):,} distinct {form}, not {count:,}. Lower `ratio`{also} or raise `{profile.setting}`."
         )
     return found
 

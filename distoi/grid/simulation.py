@@ -1,17 +1,20 @@
 """Simulated measurements of a known image (sections 3 and 6 of the paper)."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from distoi.grid.sampling import MOST_MEASUREMENTS, draw_triplets, measurement_count
+from distoi.grid.sampling import MOST_MEASUREMENTS, Profile, draw_triplets, measurement_count
 from distoi.grid.triple_products import TripleProducts
-from distoi.images.pixels import unit_flux
+from distoi.images.pixels import LARGEST_SIDE, unit_flux
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator
+
+_USUAL_WIDTH = 0.25
+BOTH_PROFILES = "`width` and `cycles` are two ways to give one profile. Remove one"
 
 
 class Acquisition(Options):
@@ -19,7 +22,8 @@ class Acquisition(Options):
 
     ratio: Annotated[float, Field(gt=0, le=1e6)]
     isnr: Annotated[float, Field(ge=-100, allow_inf_nan=True)] = 30.0
-    width: Annotated[float, Field(gt=0, le=2)] = 0.25
+    width: Annotated[float, Field(gt=0, le=2)] = _USUAL_WIDTH
+    cycles: Annotated[float, Field(gt=0, le=LARGEST_SIDE)] | Literal["none"] = "none"
     sampling: Literal["generic", "closure"] = "generic"
     power_share: Annotated[float, Field(ge=0, le=1)] = 0.25
 
@@ -27,6 +31,16 @@ class Acquisition(Options):
     @classmethod
     def _no_noise(cls, value: Any) -> Any:
         return np.inf if value in (None, "none", "inf") else value
+
+    @model_validator(mode="after")
+    def _one_profile(self) -> Self:
+        if self.cycles != "none" and self.width != _USUAL_WIDTH:
+            raise ValueError(BOTH_PROFILES)
+        return self
+
+    @property
+    def profile(self) -> Profile:
+        return Profile("width", self.width) if self.cycles == "none" else Profile("cycles", self.cycles)
 
     def triplets(self, shape: tuple[int, int], seed: int) -> np.ndarray:
         count, pixels = measurement_count(shape, self.ratio), shape[0] * shape[1]
@@ -38,10 +52,10 @@ class Acquisition(Options):
             )
         rng = generator(seed, Stream.SAMPLING)
         if self.sampling == "generic":
-            return draw_triplets("triplets", shape, count, self.width, rng)
+            return draw_triplets("triplets", shape, count, self.profile, rng)
         powers = round(self.power_share * count)
-        power_spectra = draw_triplets("power spectra", shape, powers, self.width, rng)
-        return np.vstack([power_spectra, draw_triplets("bispectra", shape, count - powers, self.width, rng)])
+        power_spectra = draw_triplets("power spectra", shape, powers, self.profile, rng)
+        return np.vstack([power_spectra, draw_triplets("bispectra", shape, count - powers, self.profile, rng)])
 
     def measure(self, truth: np.ndarray, seed: int) -> TripleProducts:
         triplets = self.triplets(truth.shape, seed)
@@ -57,17 +71,19 @@ def simulate(
     isnr: float | None = 30,
     seed: int = 0,
     *,
-    width: float = 0.25,
+    width: float = _USUAL_WIDTH,
+    cycles: float | None = None,
     sampling: str = "generic",
     power_share: float = 0.25,
 ) -> TripleProducts:
     """Measure `ratio` × pixels triple products of `image`, scaled to unit flux, plus the flux point.
 
     `isnr` is the input signal-to-noise ratio in dB, or None for no noise. `width` is the sampling
-    profile's standard deviation over the half-width of the Fourier plane. With `sampling="closure"`,
+    profile's standard deviation over the half-width of the Fourier plane, or else `cycles` is the same
+    in cycles across the field, which means one profile at every size. With `sampling="closure"`,
     `power_share` of the products are power spectra and the rest bispectra. A sweep's trial with the
     same settings and seed sees exactly these data.
     """
     settings = {"ratio": ratio, "isnr": isnr, "width": width, "sampling": sampling, "power_share": power_share}
-    acquisition = Acquisition.parse(settings, "simulate")
+    acquisition = Acquisition.parse(settings | ({} if cycles is None else {"cycles": cycles}), "simulate")
     return acquisition.measure(unit_flux(image, "simulate: the image"), seed)

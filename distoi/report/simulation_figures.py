@@ -191,7 +191,7 @@ def sampling(results: xr.Dataset) -> Figure:
         settings = {
             name: cell[name].item() if name in shared.swept else shared.values[name][0]
             for name in Acquisition.model_fields
-            if name != "ratio"
+            if name != "ratio" and name in shared.values
         }
         rows, columns = unpadded(cell["truth"].isel(ratio=0, missing_dims="ignore").values).shape
         try:

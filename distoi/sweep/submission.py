@@ -44,9 +44,13 @@ class Submission:
     kept: str
 
     @property
+    def warnings(self) -> list[str]:
+        return list(filter(None, [self.kept, *self.plan.warnings]))
+
+    @property
     def notes(self) -> list[str]:
         """What a run and a dry run both say of how the file was understood."""
-        return list(filter(None, [self.kept, self.target.jobs.describe() if self.target.jobs else ""]))
+        return self.warnings + ([self.target.jobs.describe()] if self.target.jobs else [])
 
     @property
     def scratch(self) -> str:
@@ -114,8 +118,8 @@ def check(
 
 def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
     store = submission.store
-    if quiet and submission.kept:
-        warnings.warn(submission.kept, stacklevel=3)
+    for warning in submission.warnings if quiet else []:
+        warnings.warn(warning, stacklevel=3)
     submission.target.check()
     refuse_if_in_use(store)
     try:

@@ -88,3 +88,15 @@ def test_grid_transform_its_adjoint_and_its_curvature(kind, shape):
 def test_malformed_measurements_are_refused(triplets, values, sigma):
     with pytest.raises(distoi.InputError, match="TripleProducts"):
         distoi.TripleProducts((4, 4), triplets, values, sigma)
+
+
+def test_cycles_mean_one_profile_at_every_size():
+    def frequencies(size, **profile):
+        data = distoi.simulate(distoi.load_image("m51", size), ratio=300 / np.prod(size), **profile)
+        return (np.stack(np.divmod(data.triplets, size[1]), axis=-1) + np.array(size) // 2) % size - np.array(size) // 2
+
+    np.testing.assert_array_equal(frequencies((16, 16), cycles=2), frequencies((16, 16)))
+    for size in ((24, 24), (64, 20)):
+        np.testing.assert_allclose(frequencies(size, cycles=2).std(axis=(0, 1)), 2, rtol=0.1)
+    with pytest.raises(distoi.InputError, match="`width` and `cycles`"):
+        frequencies((16, 16), cycles=2, width=0.1)

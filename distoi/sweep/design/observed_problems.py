@@ -73,6 +73,7 @@ class ObservedProblems:
 
     def __init__(self, folder: Path) -> None:
         self.checksums: dict[str, str] = {}
+        self.warnings: dict[object, str] = {}
         self._folder = folder
         self._problems: dict[str, ObservedProblem] = {}
 

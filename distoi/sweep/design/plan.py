@@ -18,6 +18,7 @@ from distoi.sweep.design.trial import Problem
 # Dask pauses a worker at 80 % of its limit, and the libraries take some of that.
 _USABLE_SHARE = 0.75
 _LIBRARY_BYTES = 200e6
+_MOST_WARNINGS = 5
 
 
 def usable_memory(limit: float) -> float:
@@ -50,6 +51,7 @@ class Plan:
     sweep: Sweep
     design: Design
     cases: list[Case]
+    warnings: list[str]
 
     @property
     def total(self) -> int:
@@ -108,7 +110,9 @@ def make_plan(sweep: Sweep) -> Plan:
                 ]
     except InputError as error:
         raise InputError(f"{sweep.path}: {error}") from None
-    return Plan(sweep, replace(sweep.design, inputs=builder.checksums), cases)
+    return Plan(
+        sweep, replace(sweep.design, inputs=builder.checksums), cases, list(builder.warnings.values())[:_MOST_WARNINGS]
+    )
 
 
 def _combinations(settings: Settings) -> Iterator[dict[str, Value]]:

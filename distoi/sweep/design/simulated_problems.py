@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from pydantic import field_validator
 
 from distoi.fitting.context import Context
-from distoi.grid.sampling import measurement_count
+from distoi.grid.sampling import LOW_CYCLES, low_products, measurement_count
 from distoi.grid.simulation import Acquisition
 from distoi.images.pixels import parse_size, size_setting
 from distoi.images.snr import snr
@@ -16,6 +16,9 @@ from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import solve
 from distoi.support.options import Options
+
+# The paper's profile has a quarter of its products there. At 24×24 the same `width` leaves 4 %, and NM fails.
+_ENOUGH_LOW_SHARE, _ENOUGH_LOW_PRODUCTS = 0.07, 50
 
 
 class SimulationSettings(Acquisition):
@@ -71,6 +74,8 @@ class SimulatedProblems:
 
     def __init__(self, folder: Path) -> None:
         self.checksums: dict[str, str] = {}
+        #: One for each cause.
+        self.warnings: dict[object, str] = {}
         self._folder = folder
         self._sources: dict[tuple[str, int | str], Source] = {}
 
@@ -82,5 +87,14 @@ class SimulatedProblems:
         source = self._sources[key]
         if source.checksum:
             self.checksums[settings.image] = source.checksum
-        settings.triplets(source.shape, seed=0)  # refuses a ratio that the profile cannot supply
+        triplets = settings.triplets(source.shape, seed=0)  # refuses a ratio that the profile cannot supply
+        low = low_products(triplets, source.shape)
+        if low < min(_ENOUGH_LOW_PRODUCTS, _ENOUGH_LOW_SHARE * len(triplets)):
+            (rows, columns), (name, value) = source.shape, settings.profile
+            self.warnings.setdefault(
+                (source.shape, settings.profile),
+                f"Warning: at {rows}×{columns} with {name} = {value:g}, only {low} of {len(triplets):,} products join "
+                f"three low frequencies. NM then gives no image, and the other methods may lose theirs. "
+                f"Set cycles = {LOW_CYCLES}, which is the paper's profile at any size.",
+            )
         return SimulatedProblem(source, settings)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from distoi.fitting.validation import MOST_RESAMPLINGS
+from distoi.grid.simulation import BOTH_PROFILES
 from distoi.methods.registry import METHODS
 from distoi.support.errors import InputError
 from distoi.support.options import Options, refuse_unknown
@@ -86,6 +87,8 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
 
     if "data" in table and (mixed := sorted(table.keys() & {"image", "ratio", "isnr"})):
         raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
+    if table.keys() >= {"width", "cycles"}:
+        raise InputError(f"[sweep]: {BOTH_PROFILES}.")
     kind: Any = ObservedProblems if "data" in table else SimulatedProblems
     if "data" in table:
         if type(count := table.get("bootstrap")) is int and count > 0:

@@ -66,6 +66,7 @@ _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
 COORDINATES = {
     "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
     "fov": {"long_name": "field of view", "units": "mas"},
+    "cycles": {"long_name": "standard deviation of the sampling profile", "units": "cycles across the field"},
     "isnr": {"long_name": "input signal-to-noise ratio", "units": "dB"},
 }
 

@@ -92,3 +92,14 @@ def test_init_writes_a_file_that_is_valid_with_its_comments_on_or_off_and_overwr
     Path("sweep.toml").write_text(text)
     assert read_sweep(Path("sweep.toml")).design.variants
     assert call(capsys, "init")[0] == 2 and Path("sweep.toml").read_text() == text
+
+
+def test_a_profile_that_misses_the_low_frequencies_is_warned_of_in_a_dry_run_and_from_python(capsys, client):
+    def dry_run(**keys):
+        return call(capsys, "submit", write_sweep(size=[16, 24], ratio=[0.25, 0.75], **keys), "--dry-run")
+
+    assert re.findall(r"Warning: at (\S+) with width = 0.25, only \d+ of", dry_run()[1]) == ["24×24"]
+    assert "Warning" not in dry_run(cycles=[1.5, 2])[1]
+    assert "`width` and `cycles`" in dry_run(cycles=2, width=0.25)[2]
+    with pytest.warns(UserWarning, match="Set cycles = 2"):
+        distoi.submit(write_sweep(size=24, seed=1, restarts=1), client=client, quiet=True)
