@@ -1,12 +1,13 @@
-"""NM on the zarr engine: on one worker and two, and at 32×32 beside the memory engine.
+"""NM on the zarr engine: on one worker and two, at 32×32 beside the memory engine, and with each transform.
 
-usage: python benchmarks/large_nm.py [workers] [large] [memory]      (all three by default)
+usage: python benchmarks/large_nm.py [workers] [large] [fft] [memory]      (all by default)
 """
 
 import os
 import sys
 import tempfile
 
+import numpy as np
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
 from timing import peak_memory, timed
@@ -16,11 +17,11 @@ import distoi
 
 def problem(side, seed=0):
     truth = distoi.load_image("eta_carinae", side)
-    return distoi.simulate(truth, 0.75, 30, seed), truth
+    return distoi.simulate(truth, 0.75, 30, seed, cycles=2), truth
 
 
 def on_workers(side, count, memory="2GB", **options):
-    """Prints one solve's figures, and returns its time."""
+    """Prints one solve's figures, and returns its result and its time."""
     data, truth = problem(side)
     with (
         LocalCluster(
@@ -36,20 +37,27 @@ def on_workers(side, count, memory="2GB", **options):
             result, seconds = timed(distoi.reconstruct, data, "nm", **options)
     driver, *workers = peaks.values()
     print(
-        f"zarr {side}×{side}, {count} × {memory}: {seconds:.1f} s, {result.iterations} iterations, "
+        f"zarr {side}×{side}, {options.get('transform', 'pruned')}, {count} × {memory}: "
+        f"{seconds:.1f} s, {result.iterations} iterations, "
         f"{distoi.snr(result.image, truth):.1f} dB, {result.details['bytes_moved'] / 1e9:.1f} GB moved, "
         f"peak {max(workers) / 1e6:.0f} MB a worker and {driver / 1e6:.0f} MB here",
         flush=True,
     )
-    return seconds
+    return result, seconds
 
 
 def workers():
-    print(f"two workers against one: {on_workers(24, 1) / on_workers(24, 2):.2f}×")
+    print(f"two workers against one: {on_workers(24, 1)[1] / on_workers(24, 2)[1]:.2f}×")
 
 
 def large():
     on_workers(32, 2)
+
+
+def fft():
+    (default, quick), (result, slow) = (on_workers(16, 2, "1GB", transform=name) for name in ("pruned", "fft"))
+    difference = np.linalg.norm(result.image - default.image) / np.linalg.norm(default.image)
+    print(f"fft against the default: {slow / quick:.1f}× the time, and the images differ by {difference:.1e}")
 
 
 def memory():
@@ -63,6 +71,6 @@ def memory():
 
 
 if __name__ == "__main__":
-    for part in (workers, large, memory):  # memory last, since the process keeps its peak
+    for part in (workers, large, fft, memory):  # memory last, since the process keeps its peak
         if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             part()

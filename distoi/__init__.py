@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from distoi.support.errors import InputError, RunError
     from distoi.sweep.store.reader import open_results
     from distoi.sweep.submission import submit
+    from distoi.tensor.kept import open_tensor
 
 __all__ = [
     "InputError",
@@ -33,6 +34,7 @@ __all__ = [
     "image",
     "load_image",
     "open_results",
+    "open_tensor",
     "read_oifits",
     "reconstruct",
     "simulate",
@@ -51,6 +53,7 @@ _HOMES = {
     "image": "api.image",
     "load_image": "images.sources",
     "open_results": "sweep.store.reader",
+    "open_tensor": "tensor.kept",
     "read_oifits": "sky.oifits.read",
     "reconstruct": "api.reconstruct",
     "simulate": "grid.simulation",

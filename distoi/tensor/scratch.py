@@ -9,6 +9,7 @@ import io
 import itertools
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ import zarr
 
 from distoi.support.location import Location
 from distoi.tensor.engine import Chunks, State, Sums, Version, chunk_shape
+from distoi.tensor.kept import KeptTensor
 from distoi.tensor.layout import DTYPE, Layout, Tile
 
 _CHECKPOINT = "checkpoint.npz"
@@ -47,15 +49,19 @@ class Scratch:
     layout: Layout
     with_duals: bool
 
+    def arrays(self) -> dict[str, tuple[tuple[int, ...], tuple[int, ...]]]:
+        """The shape of one version of each zarr array, and of its chunks."""
+        slots = _slots(self.layout, self.with_duals).values()
+        return {array: ((start + length,), (length,)) for array, start, length in slots}
+
     def create(self) -> None:
         self.location.remove("")
-        slots = _slots(self.layout, self.with_duals).values()
-        for array, (end, length) in {array: (start + length, length) for array, start, length in slots}.items():
+        for array, (shape, chunks) in self.arrays().items():
             zarr.create_array(
                 self.location.zarr_store(),
                 name=array,
-                shape=(_MOST_VERSIONS, end),
-                chunks=(1, length),
+                shape=(_MOST_VERSIONS, *shape),
+                chunks=(1, *chunks),
                 dtype=DTYPE,
                 fill_value=np.nan,
                 compressors=None,
@@ -68,7 +74,7 @@ class Scratch:
         content, arrays = io.BytesIO(), dict[str, Any](state)
         np.savez(content, iteration=iteration, band=self.layout.band, **arrays)
         self.location.write(_CHECKPOINT, content.getvalue())
-        for array in {array for array, _, _ in _slots(self.layout, self.with_duals).values()}:
+        for array in self.arrays():
             for number in (self.location / f"{array}/c").names():
                 if int(number) < iteration:
                     self.location.remove(f"{array}/c/{number}")
@@ -83,61 +89,60 @@ def load_checkpoint(location: Location, with_state: bool = True) -> tuple[int, i
         return int(saved["iteration"]), int(saved["band"]), state
 
 
+def open_array(location: Location, name: str) -> Any:
+    location.appears(f"{name}/zarr.json")  # another machine may have made the store just now
+    array = zarr.open_array(location.zarr_store(), path=name, mode="r+", zarr_format=3)
+    return array.with_config({"write_empty_chunks": True})  # saves a scan of each chunk
+
+
+def read_region(location: Location, array: Callable[[], Any], number: int, region: tuple[slice, ...]) -> np.ndarray:
+    """Of one version. The region spans whole chunks, and only one along its last axis."""
+    try:
+        values = array()[number : number + 1, *region][0]
+    except ValueError as error:
+        raise LostChunk(f"the scratch store {location} is damaged: {error}") from None
+    if np.isnan(values[..., 0]).any():  # zarr reads a missing chunk as its fill value
+        raise LostChunk(f"the scratch store {location} lacks a chunk of iteration {number}")
+    return values
+
+
 class ZarrChunks:
     """One task's access to the store."""
 
     def __init__(self, scratch: Scratch) -> None:
         self.bytes_moved = 0
         self._layout, self._slots = scratch.layout, _slots(scratch.layout, scratch.with_duals)
-        self._location, self._store = scratch.location, scratch.location.zarr_store()
-        self._arrays: dict[str, Any] = {}
+        self._location = scratch.location
+        self._array = functools.cache(functools.partial(open_array, scratch.location))
 
     def read(self, version: Version, tile: Tile) -> np.ndarray:
         shape = chunk_shape(self._layout, version.name, tile)
         if version.number == 0:
             return np.zeros(shape, DTYPE)
-        try:
-            array, region = self._find(version, tile)
-            values = array[region].reshape(shape)
-        except ValueError as error:
-            raise LostChunk(f"the scratch store {self._store} is damaged: {error}") from None
-        if np.isnan(values.flat[0]):  # zarr reads a missing chunk as its fill value
-            raise LostChunk(f"the scratch store {self._store} lacks a chunk of iteration {version.number}")
+        name, start, length = self._slots[version.name, tile]
+        values = read_region(self._location, lambda: self._array(name), version.number, np.s_[start : start + length,])
         self.bytes_moved += values.nbytes
-        return values
+        return values.reshape(shape)
 
     def write(self, version: Version, tile: Tile, values: np.ndarray) -> None:
-        array, region = self._find(version, tile)
-        array[region] = values.reshape(1, -1)
-        self.bytes_moved += values.nbytes
-
-    def _find(self, version: Version, tile: Tile) -> tuple[Any, tuple[slice, slice]]:
         name, start, length = self._slots[version.name, tile]
-        if name not in self._arrays:
-            self._location.appears(f"{name}/zarr.json")  # another machine may have made the store just now
-            array = zarr.open_array(self._store, path=name, mode="r+", zarr_format=3)
-            self._arrays[name] = array.with_config({"write_empty_chunks": True})  # saves a scan of each chunk
-        return self._arrays[name], (slice(version.number, version.number + 1), slice(start, start + length))
+        self._array(name)[version.number : version.number + 1, start : start + length] = values.reshape(1, -1)
+        self.bytes_moved += values.nbytes
 
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    """Writes the tensor out as a plain N×N×N zarr array."""
+    """Writes every entry of the tensor out."""
 
     layout: Layout
     iteration: int
-    target: Location
-
-    def create(self) -> None:
-        shape, chunks = (self.layout.pixels,) * 3, self.layout.cube_shape((0, 0, 0))
-        zarr.create_array(self.target.zarr_store(), shape=shape, chunks=chunks, dtype=DTYPE, overwrite=True)
+    target: KeptTensor
 
     def zeros(self) -> Sums:
         return ()
 
     def add(self, chunks: Chunks, tile: Tile, sums: Sums) -> None:
-        array = zarr.open_array(self.target.zarr_store(), mode="r+")
         cube = self.layout.unpack(tile, chunks.read(Version("primal", self.iteration), tile))
         orders = {tuple(tile[mode] for mode in order): order for order in itertools.permutations(range(3))}
         for bands, order in orders.items():
-            array[tuple(map(self.layout.band_pixels, bands))] = cube.transpose(order)
+            self.target[tuple(map(self.layout.band_pixels, bands))] = cube.transpose(order)

@@ -27,7 +27,7 @@ _GAP = 2
 
 class TripleTransform:
     def __init__(self, layout: Layout, triplets: np.ndarray) -> None:
-        self.layout = layout
+        self.layout, self.triplets = layout, triplets
         height, width = layout.shape
         rows, columns = np.divmod(triplets[:, _ORDERS].reshape(-1, 3), width)
         signed = np.where(2 * columns > width, columns - width, columns)

@@ -30,6 +30,7 @@ from distoi.support.location import Location
 from distoi.support.native_libraries import tune_worker
 from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import Pass, State, Sums, run_pass
+from distoi.tensor.kept import KeptTensor
 from distoi.tensor.scratch import Export, Scratch, ZarrChunks, load_checkpoint
 
 # Bounds the work that a lost worker takes with it, and lets a new worker join in.
@@ -74,11 +75,7 @@ class ZarrEngine:
         job, sums = _Job(work, self._scratch, items, count, bool(self._client)), work.zeros()
         flat = self._start(lambda: _map_and_sum(job, 1 + sum(part.nbytes for part in sums) // 8))()
         self.bytes_moved += flat[0]
-        start = 1
-        for part in (part.reshape(-1).view(float) for part in sums):
-            part[:] = flat[start : start + len(part)]
-            start += len(part)
-        return sums
+        return unflattened(flat[1:], sums)
 
     def checkpoint(self, iteration: int, state: State) -> None:
         """Saved while the next iteration runs."""
@@ -89,9 +86,9 @@ class ZarrEngine:
         return self._saved
 
     def export(self, iteration: int, target: Location) -> None:
-        work = Export(self.layout, iteration, target)
-        self._call(work.create)()
-        self.total(work, self.layout.tiles())
+        kept = KeptTensor(target, self.layout.shape, self.layout.cube_shape((0, 0, 0)))
+        self._call(kept.create)()
+        self.total(Export(self.layout, iteration, kept), self.layout.tiles())
 
     def pause(self) -> None:
         """Let the last checkpoint land, if it can do so soon."""
@@ -180,6 +177,15 @@ def _flattened(sums: Sums, bytes_moved: float) -> np.ndarray:
     return np.concatenate([[bytes_moved], *(part.reshape(-1).view(float) for part in sums)])
 
 
+def unflattened(flat: np.ndarray, sums: Sums) -> Sums:
+    """The sums, filled from the start of an array that has them end to end."""
+    start = 0
+    for part in (part.reshape(-1).view(float) for part in sums):
+        part[:] = flat[start : start + len(part)]
+        start += len(part)
+    return sums
+
+
 def _remove(location: Location, and_empty_parent: bool) -> None:
     location.remove("")
     if and_empty_parent and location.is_local:
@@ -239,5 +245,5 @@ def _free_bytes(place: Location) -> float:
     path = Path(place.path)
     held = 0
     with contextlib.suppress(OSError):  # a running solve removes files as they are counted
-        held = sum(file.stat().st_size for file in path.glob("nm-*.solving/*/c/*/*"))
+        held = sum(file.stat().st_size for file in path.glob("nm-*.solving/*/c/**/*"))
     return shutil.disk_usage(next(folder for folder in (path, *path.parents) if folder.exists())).free + held

@@ -8,7 +8,7 @@ from distoi.support.options import Options
 
 
 class NmOptions(Options):
-    execution: ClassVar = frozenset({"engine", "chunk_rows", "scratch", "keep_tensor"})
+    execution: ClassVar = frozenset({"engine", "transform", "chunk_rows", "scratch", "keep_tensor"})
     verbatim: ClassVar = frozenset({"scratch"})
     former_behaviour: ClassVar = {"relaxation": 1.0}
 
@@ -20,9 +20,14 @@ class NmOptions(Options):
     inner_steps: Annotated[int, Field(ge=1, le=10_000)] = 1
     extraction: Literal["power", "eigenvector", "sum"] = "power"
     engine: Literal["auto", "memory", "zarr"] = "auto"
+    transform: Literal["pruned", "fft"] = "pruned"
     chunk_rows: Annotated[int, Field(ge=1)] | Literal["auto"] = "auto"
     scratch: str = ""
     keep_tensor: bool = False
+
+    @property
+    def needs_zarr(self) -> bool:
+        return self.keep_tensor or self.transform == "fft"
 
     @property
     def step_budget(self) -> float:
@@ -33,6 +38,7 @@ class NmOptions(Options):
     def _consistent(self) -> Self:
         if self.lowrank == "unfolding" and self.inner_steps > 1:
             raise ValueError('lowrank = "unfolding" takes one inner step. Remove inner_steps')
-        if self.keep_tensor and self.engine == "memory":
-            raise ValueError('keep_tensor needs the zarr engine. Remove engine = "memory"')
+        if self.needs_zarr and self.engine == "memory":
+            cause = "keep_tensor" if self.keep_tensor else 'transform = "fft"'
+            raise ValueError(f'{cause} needs the zarr engine. Remove engine = "memory"')
         return self

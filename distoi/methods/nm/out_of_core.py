@@ -7,9 +7,11 @@ from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.methods.interface import Result
 from distoi.methods.nm.options import NmOptions
-from distoi.methods.nm.sizing import zarr_layout
+from distoi.methods.nm.sizing import slab_thickness, zarr_layout
 from distoi.methods.nm.solver import solve_on
 from distoi.support.location import Location
+from distoi.tensor.dense_scratch import DenseScratch
+from distoi.tensor.fft_engine import FftEngine
 from distoi.tensor.scratch import LostChunk, Scratch
 from distoi.tensor.zarr_engine import ZarrEngine, check_scratch, current_client, memory_per_thread
 from distoi.version import RELEASE
@@ -20,7 +22,10 @@ def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_by
     client = current_client(context.client)
     check_scratch(place, scratch_bytes, client)
     layout = zarr_layout(data.shape, len(data.values), options, memory_per_thread(client, context.memory))
-    scratch = Scratch(place / f"{name}.solving", layout, options.lowrank == "unfolding")
+    scratch, kind = Scratch(place / f"{name}.solving", layout, options.lowrank == "unfolding"), ZarrEngine
+    if options.transform == "fft":
+        thickness, kind = slab_thickness(data.shape, options), FftEngine
+        scratch = DenseScratch(place / f"{name}-{thickness}.solving", layout, scratch.with_duals, thickness)
     latest = (0, 0.0)
 
     def progress(iteration: int, residual: float) -> None:
@@ -29,7 +34,7 @@ def solve(data: TripleProducts, options: NmOptions, context: Context, scratch_by
         context.progress(*latest)
 
     def run(resume: bool) -> Result:
-        engine = ZarrEngine(scratch, client, lambda: context.progress(*latest), resume)
+        engine = kind(scratch, client, lambda: context.progress(*latest), resume)
         try:
             result = solve_on(engine, data, options, replace(context, progress=progress))
             details = {**result.details, "bytes_moved": engine.bytes_moved}
@@ -53,7 +58,7 @@ def _name(data: TripleProducts, options: NmOptions, owner: str) -> str:
 
     `owner` keeps apart two sweeps that share a scratch place.
     """
-    settings = options.model_dump_json(exclude=set(options.execution))
+    settings = options.model_dump_json(exclude=set(options.execution) - {"transform"})
     digest = hashlib.sha256(f"{RELEASE} {owner} {data.shape} {data.sigma} {settings}".encode())
     digest.update(data.triplets.tobytes() + data.values.tobytes())
     return f"nm-{digest.hexdigest()[:16]}"

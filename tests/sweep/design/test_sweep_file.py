@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from common import ROOT, call, write_sweep
 
+import distoi
 from distoi.sweep.design.sweep_file import read_sweep
 
 
