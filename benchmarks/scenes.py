@@ -13,14 +13,15 @@ from timing import fastest
 
 import distoi
 from distoi.images.alignment import aligned
-from distoi.images.on_sky import load_on_sky
+from distoi.images.on_sky import resolve_on_sky
 from distoi.images.pixels import resample
 
 SIDE, DRAWS = 64, 20
 
 
 def truth_on_grid(path, fov):
-    pixels, own_fov = load_on_sky(str(path), "auto", 0)
+    source, own_fov = resolve_on_sky(str(path), "auto", Path())
+    pixels = source.pixels
     margin = round(len(pixels) * (fov / own_fov - 1) / 2)
     pixels = np.pad(pixels, margin) if margin >= 0 else pixels[-margin:margin, -margin:margin]
     return resample(pixels, (SIDE, SIDE))

@@ -94,7 +94,7 @@ def many_workers(folder):
     layout = {"n_workers": MANY_WORKERS, "threads_per_worker": 1, "processes": False, "memory_limit": 0}
     unwatched = {"worker.profile.enabled": False, "admin.tick.interval": "2s", "admin.system-monitor.interval": "60s"}
     with (
-        mock.patch("distoi.sweep.cluster.on_worker.run_trial", sleep),
+        mock.patch("distoi.sweep.cluster.attempt.run_trial", sleep),
         dask.config.set({f"distributed.{key}": value for key, value in unwatched.items()}),
         LocalCluster(
             **layout, worker_class=LoopbackWorker, dashboard_address="127.0.0.1:0", silence_logs="critical"

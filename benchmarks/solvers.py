@@ -49,4 +49,4 @@ if __name__ == "__main__":
         growth("nm", [8, 12, 16, 20])
         against_transcription("am", side, 5)
         plain = against_transcription("nm", side, 1)
-    print(f"nm on the zarr engine and two workers: {plain / on_workers(side, 2):.0f}×")
+    print(f"nm on the zarr engine and two workers: {plain / on_workers(side, 2)[1]:.0f}×")

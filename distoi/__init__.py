@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from distoi.images.snr import snr
     from distoi.images.sources import load_image
     from distoi.methods.interface import Result
+    from distoi.methods.own.data import Data
     from distoi.sky.observations import Observations
     from distoi.sky.oifits.read import read_oifits
     from distoi.support.errors import InputError, RunError
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from distoi.tensor.kept import open_tensor
 
 __all__ = [
+    "Data",
     "InputError",
     "Observations",
     "Result",
@@ -44,6 +46,7 @@ __all__ = [
 
 # Imported on first use, so that `distoi --help` does not wait for the numerical libraries.
 _HOMES = {
+    "Data": "methods.own.data",
     "InputError": "support.errors",
     "Observations": "sky.observations",
     "Result": "methods.interface",

@@ -1,5 +1,6 @@
 """The report's figures. Each takes a sweep's results, whole or after `.sel`, and returns a matplotlib figure."""
 
+from distoi.report.map_figure import maps
 from distoi.report.observation_figures import bootstrap, gallery, l_curve, validation
 from distoi.report.simulation_figures import differences, reconstructions, sampling, seconds, snr
 
@@ -8,6 +9,7 @@ __all__ = [
     "differences",
     "gallery",
     "l_curve",
+    "maps",
     "reconstructions",
     "sampling",
     "seconds",

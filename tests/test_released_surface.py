@@ -143,8 +143,9 @@ def test_flags(capsys, command, flags):
         pytest.param(
             table("cluster", {"type": "pbs", "skip_directives": ["-N"]}), {"trials_per_task": 2}, marks=since("1.1.0")
         ),
+        pytest.param("", {"method": "nm", "cycles": 2, "transform": "fft", "relaxation": 1.2}, marks=since("1.1.0")),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_sweep_keys(capsys, tables, keys):
     with open(write_sweep(tables, **keys), "r+") as file:
@@ -189,3 +190,17 @@ def test_the_keys_and_the_results_of_observations(client, capsys):
 def test_what_came_with_the_second_release(client):
     assert not lacking("image mean stddev details warnings figure save", dir(distoi.SkyImage))
     assert distoi.submit(write_sweep(), client=client).sel(solver="am").method == "am"
+    assert not lacking("Data open_tensor", distoi.__all__) + lacking("maps", distoi.figures.__all__)
+    assert not lacking("methods", inspect.signature(distoi.submit).parameters)
+    seen = []
+    distoi.reconstruct(distoi.simulate([[1, 2], [3, 4]], cycles=1), lambda data: seen.append(data) or [[1, 1], [1, 1]])
+    assert not lacking("shape pixel fixes_position values errors source forward misfit", dir(seen[0]))
+
+
+@since("1.1.0")
+def test_the_keys_and_the_results_of_an_array(client, capsys):
+    call(capsys, "simulate", "m51", "--output", "a.oifits", "--size", 8)
+    keys = {"ratio": None, "like": ["a.oifits"], "fov": 2, "noise": 2, "resolution": 1, "method": "map", "seed": 1}
+    results = distoi.submit(write_sweep(**keys, **SELECTION), client=client)
+    assert results.status.dims == ("image", "like", "seed", "method") and (results.status == 1).all()
+    assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES} chi2_vis2 chi2_t3phi pixel_size blur", results.data_vars)

@@ -14,7 +14,7 @@ from distoi.api.sky_image import SkyImage, check_outputs
 from distoi.fitting.context import Context
 from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.imaging.pipeline import Recipe, image_sky
-from distoi.methods.registry import METHODS, check_method, parse_options
+from distoi.methods.registry import METHODS, Choice, check_method, choose
 from distoi.sky.observations import Observations
 from distoi.sky.oifits.read import Paths, path_list, read_oifits
 from distoi.sky.selection import Selection, select
@@ -30,7 +30,7 @@ def image(
     data: Paths | Observations,
     output: str | os.PathLike[str] | None = None,
     *,
-    method: str = "auto",
+    method: Choice = "auto",
     bootstrap: int = 0,
     seed: int = 0,
     workers: int | None = None,
@@ -52,7 +52,7 @@ def image(
     files = data.files if isinstance(data, Observations) else tuple(path_list(data))
     picture = None if output is None else check_outputs(output, files)
     source = data.source if isinstance(data, Observations) else ", ".join(map(str, files))
-    selection, recipe = _sorted_out(settings, str(method).lower(), int(bootstrap), source)
+    selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
     observations = select(data, selection) if isinstance(data, Observations) else read_oifits(files, **selection)
 
     def say(text: object) -> None:
@@ -69,21 +69,22 @@ def image(
     return found
 
 
-def _sorted_out(settings: dict[str, Any], method: str, bootstrap: int, source: str) -> tuple[dict[str, Any], Recipe]:
+def _sorted_out(settings: dict[str, Any], method: Choice, bootstrap: int, source: str) -> tuple[dict[str, Any], Recipe]:
     """The settings that select points, and a recipe from the rest."""
 
     def among(names: Sequence[str] | dict[str, Any]) -> dict[str, Any]:
         return {name: settings[name] for name in names if name in settings}
 
     sky = SkySettings.parse(among(SkySettings.model_fields), source)
-    check_method(method, sky.kind)
-    if method == "auto" and among(["prior", "weight"]):
-        raise InputError(
-            "auto chooses the prior and its weight itself. To set them, choose the method map (--method map)."
-        )
-    option_names = METHODS[method].options.model_fields
-    refuse_unknown(settings, [*option_names, *SkySettings.model_fields, *Selection.model_fields], "image: ")
-    options = parse_options(method, among(option_names), sky.kind)
+    general = [*SkySettings.model_fields, *Selection.model_fields]
+    if isinstance(method, str) and method.lower() in METHODS:
+        check_method(method := method.lower(), sky.kind)
+        if method == "auto" and among(["prior", "weight"]):
+            raise InputError(
+                "auto chooses the prior and its weight itself. To set them, choose the method map (--method map)."
+            )
+        refuse_unknown(settings, [*METHODS[method].options.model_fields, *general], "image: ")
+    method, options = choose(method, among([name for name in settings if name not in general]), sky.kind)
     return among(Selection.model_fields), Recipe(sky, method, options, bootstrap=bootstrap)
 
 

@@ -9,27 +9,28 @@ from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.methods.interface import Result
-from distoi.methods.registry import parse_options, solve
+from distoi.methods.registry import Choice, choose, solve
 from distoi.sky.observations import Observations
 from distoi.sky.settings import SkySettings
 from distoi.support.errors import InputError
 
 
 def reconstruct(
-    data: TripleProducts | Observations, method: str = "auto", *, seed: int = 0, client: Any = None, **options: Any
+    data: TripleProducts | Observations, method: Choice = "auto", *, seed: int = 0, client: Any = None, **options: Any
 ) -> Result:
     """Recover an image of unit flux. `options` are the method's, as in its table of a sweep file.
 
+    `method` is a name, a function of your own, or "solver.py:solve".
     Observations also take the sky's settings (`size`, `fov` and so on), and `details` then gives the
     pixel size and each χ². A method that can spread its work uses the Dask `client`, if one is given.
     """
-    name, context = method.lower(), Context(seed, memory=0.8 * psutil.virtual_memory().available, client=client)
+    context = Context(seed, memory=0.8 * psutil.virtual_memory().available, client=client)
     if isinstance(data, TripleProducts):
-        parsed = parse_options(name, options, data.kind)
+        name, parsed = choose(method, options, data.kind)
         return solve(name, data, parsed, context)
     if not isinstance(data, Observations):
         raise InputError("reconstruct: the data must come from TripleProducts, simulate or read_oifits.")
     sky = SkySettings.parse({key: options.pop(key) for key in SkySettings.model_fields if key in options}, data.source)
-    parsed = parse_options(name, options, sky.kind)
+    name, parsed = choose(method, options, sky.kind)
     found = image_sky(data, Recipe(sky, name, parsed), context)
     return replace(found.result, details=found.details)

@@ -34,7 +34,7 @@ def image(
     vis2_relative_floor: Annotated[float, flag("SHARE", "The same, relative to the V².", ERRORS)] = 0.0,
     t3phi_floor: Annotated[float, flag("DEGREES", "The least error of a closure phase.", ERRORS)] = 0.0,
     bootstrap: Annotated[int, flag("K", "Add maps from K resamplings.", ERRORS, min=0)] = 0,
-    method: Annotated[str, flag("NAME", "auto, map or am.", METHOD)] = "auto",
+    method: Annotated[str, flag("NAME", "auto, map, am, or your own solver.py:solve.", METHOD)] = "auto",
     prior: Annotated[str | None, flag("NAME", "For map and am.", METHOD)] = None,
     weight: Annotated[float | None, flag(None, "Of the prior, for map and am.", METHOD)] = None,
     options: Annotated[list[str] | None, flag("NAME=VALUE", "Another option of the method.", METHOD, "--set")] = None,
@@ -45,14 +45,14 @@ def image(
     """Reconstruct an image from OIFITS files. The field and the pixels are chosen from the data unless given."""
     from distoi.api.image import image as make_image
     from distoi.measurements.interface import Kind
-    from distoi.methods.registry import parse_options
+    from distoi.methods.registry import choose
 
     # Every other flag has the name of the function's keyword.
     keywords = {name: value for name, value in command.params.items() if value is not None}
     for name in ("files", "output", "options"):
         keywords.pop(name, None)
     if further := dict(map(_setting, options or [])):
-        parse_options(method.lower(), further, Kind.OBSERVED)  # --set reaches only the method
+        choose(method, further, Kind.OBSERVED)  # --set reaches only the method
     make_image(files, output, **keywords | further)
 
 

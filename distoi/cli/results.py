@@ -11,6 +11,7 @@ from distoi.cli.flags import Store
 def report(
     store: Store,
     output: Annotated[Path | None, Option(metavar="REPORT.html", help="[default: beside the store]")] = None,
+    threshold: Annotated[float, Option(metavar="DB", help="The SNR that the maps count seeds above.")] = 10.0,
 ) -> None:
     """Write one self-contained HTML page about a sweep, finished or not."""
     from distoi.report.page import render
@@ -22,7 +23,7 @@ def report(
     output = output or Path(place.path if place.is_local else Path(place.path).name).with_suffix(".html")
     check_output(output, (".html", ".htm"))
     with replacing(output) as partial:
-        partial.write_text(render(results), "utf-8")
+        partial.write_text(render(results, threshold), "utf-8")
     print(f"Wrote {output}")
 
 

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from distoi.cli.flags import Fov, Size, Target
-from distoi.support.errors import InputError
 
 
 def simulate(
@@ -21,22 +20,21 @@ def simulate(
 ) -> None:
     """Write OIFITS observations of an image, with a simple built-in array or the coverage of a file."""
     from distoi.images.files import FITS_ENDINGS
-    from distoi.images.on_sky import load_on_sky
+    from distoi.images.on_sky import resolve_on_sky
     from distoi.sky.oifits.read import read_oifits
     from distoi.sky.oifits.write import to_hdus
     from distoi.sky.settings import SkySettings
-    from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
+    from distoi.sky.simulation import STATION_POSITIONS, field_width, observe, simple_array
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
     check_output(output, (".oifits", ".oifits.gz", *FITS_ENDINGS), [Path(image), *filter(None, [like])])
     refuse_to_replace_others(output)
     sky = SkySettings.parse({"size": size, "fov": "auto" if fov is None else fov}, image)
-    pixels, own_fov = load_on_sky(image, sky.size, seed)
+    source, own_fov = resolve_on_sky(image, sky.size, Path())
+    pixels = source.image(seed)
     coverage = read_oifits(like, target=target) if like else simple_array(Path(image).stem)
     coverage.only_target()
-    width = fov or own_fov or float(f"{5 * coverage.scales[0]:.2g}")
-    if width / pixels.shape[1] > 100 * coverage.scales[1]:
-        raise InputError(f"{image}: a field of {width:.3g} mas is far beyond what this array sees. Give --fov.")
+    width = field_width(image, fov or own_fov, pixels.shape[1], coverage)
     observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed)
     with replacing(output) as partial:
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)

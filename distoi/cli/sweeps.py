@@ -17,9 +17,13 @@ def init(
         "sweep.toml"
     ),
     observations: Annotated[bool, Option("--observations", help="For OIFITS data, not a simulation.")] = False,
+    array: Annotated[bool, Option("--array", help="For a simulation with a real array's coverage.")] = False,
 ) -> None:
     """Write a commented sweep file to start from."""
-    template = Path(__file__).parent / "templates" / ("observations.toml" if observations else "simulation.toml")
+    if observations and array:
+        raise InputError("--observations and --array are two kinds of sweep. Give one.")
+    kind = "observations" if observations else "array" if array else "simulation"
+    template = Path(__file__).parent / "templates" / f"{kind}.toml"
     if path.exists():
         raise InputError(f"{path}: exists already. Give another name.")
     try:

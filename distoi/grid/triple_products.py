@@ -99,9 +99,19 @@ class TripleProducts:
     def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         return product_misfit(coefficients, *self.products)
 
+    @property
+    def values_and_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.concatenate([self.values.real, self.values.imag]), np.tile(self.products.weights**-0.5, 2)
+
+    def differences(self, coefficients: np.ndarray) -> np.ndarray:
+        off = self._model(coefficients) - self.values
+        return np.concatenate([off.real, off.imag])
+
     def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        model = with_conjugates(coefficients)[self.products.factors].prod(axis=1)
-        return np.abs(model - self.values) ** 2 / self._variance
+        return np.abs(self._model(coefficients) - self.values) ** 2 / self._variance
+
+    def _model(self, coefficients: np.ndarray) -> np.ndarray:
+        return with_conjugates(coefficients)[self.products.factors].prod(axis=1)
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
         products, _ = self.products, self.transform  # made before the copy, so that it shares them

@@ -53,9 +53,12 @@ def resample(image: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """Share each pixel's flux among the new pixels that overlap it."""
     if image.shape == shape:
         return image
-    return _overlaps(shape[0], image.shape[0]) @ image @ _overlaps(shape[1], image.shape[1]).T
+    down, across = (overlaps(new, old, old / new) for new, old in zip(shape, image.shape, strict=True))
+    return down @ image @ across.T
 
 
-def _overlaps(new: int, old: int) -> np.ndarray:
-    edges = np.linspace(0, old, new + 1)[:, None]
+def overlaps(new: int, old: int, scale: float) -> np.ndarray:
+    """[new, old] along one axis, for new pixels `scale` times as wide and with the same middle."""
+    margin = round((new * scale - old) / 2, 9)
+    edges = np.linspace(-margin, old + margin, new + 1)[:, None]
     return np.diff(np.clip(edges - np.arange(old), 0, 1), axis=0)

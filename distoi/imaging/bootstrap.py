@@ -8,16 +8,15 @@ from distoi.fitting.context import Context, Progress
 from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
 from distoi.images.alignment import aligned
 from distoi.methods.interface import Result
-from distoi.methods.registry import parse_options, solve
+from distoi.methods.registry import Parsed, parse_options, solve
 from distoi.sky.likelihood import SkyLikelihood
-from distoi.support.options import Options
 
 
 def bootstrap_maps(
-    data: SkyLikelihood, method: str, options: Options, result: Result, count: int, context: Context
+    data: SkyLikelihood, method: str, options: Parsed, result: Result, count: int, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
-    if "chosen_prior" in result.details:
+    if method == "auto":
         chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
         method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
     first = context.seed * MOST_RESAMPLINGS + 1
@@ -25,7 +24,7 @@ def bootstrap_maps(
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
-def _one_draw(data: SkyLikelihood, method: str, options: Options, number: int, progress: Progress) -> np.ndarray:
+def _one_draw(data: SkyLikelihood, method: str, options: Parsed, number: int, progress: Progress) -> np.ndarray:
     return solve(method, resampled(data, number), options, Context(number, progress)).image
 
 

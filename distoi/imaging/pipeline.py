@@ -12,12 +12,11 @@ from distoi.imaging.bootstrap import bootstrap_maps
 from distoi.imaging.field import choose_grid
 from distoi.imaging.verdict import warnings_about
 from distoi.methods.interface import Result
-from distoi.methods.registry import solve
+from distoi.methods.registry import Parsed, solve
 from distoi.sky.components import PixelImage
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.observations import Observations
 from distoi.sky.settings import SkySettings
-from distoi.support.options import Options
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Recipe:
 
     sky: SkySettings
     method: str
-    options: Options
+    options: Parsed
     #: The image's grid, where it has been chosen already.
     grid: PixelImage | None = None
     #: Which resampling of the data to image. 0 is the data as they are.

@@ -61,6 +61,13 @@ class Measurements(Protocol):
     def has_phase(self) -> np.ndarray:
         """For each point, whether it depends on the Fourier phases."""
 
+    @property
+    def values_and_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The real measurements, and the standard deviations that χ² gives them."""
+
+    def differences(self, coefficients: np.ndarray) -> np.ndarray:
+        """The model less each of those values."""
+
     def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         """χ² and its gradient."""
 

@@ -1,5 +1,6 @@
 """What every method takes and returns."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -18,6 +19,8 @@ class Outcome(StrEnum):
     CONVERGED = "converged"
     STOPPED_EARLY = "stopped_early"
     ITERATION_LIMIT = "iteration_limit"
+    #: A user's own method that did not say why.
+    RETURNED = "returned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +28,9 @@ class Result:
     """A reconstruction. `details` holds the figures that only some methods have."""
 
     image: np.ndarray
-    objective: float
-    iterations: int
-    outcome: Outcome
+    objective: float = math.nan
+    iterations: int = 0
+    outcome: Outcome = Outcome.RETURNED
     details: Mapping[str, float | str] = field(default_factory=dict)
 
 

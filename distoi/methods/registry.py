@@ -1,6 +1,7 @@
 """The methods by name."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from distoi.measurements.interface import Kind, Measurements
 from distoi.methods import am, auto, nm
 from distoi.methods import map as regularised_map
 from distoi.methods.interface import Method, Result
+from distoi.methods.own import solver as own
+from distoi.methods.own.code import LiveCode, find_code, names_code
+from distoi.methods.own.options import Call, Signature
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.wording import suggest
@@ -20,9 +24,16 @@ METHODS: dict[str, Method] = {
     "map": regularised_map.METHOD,
     "auto": auto.METHOD,
 }
+#: In place of a name, for a user's own function. Its options carry the function.
+OWN = "own function"
+Choice = str | Callable[..., Any]
+Model = type[Options] | Signature
+Parsed = Options | Call
 
 
 def check_method(name: str, kind: Kind) -> None:
+    if name == OWN:
+        return
     if name not in METHODS:
         raise InputError(f"unknown method '{name}'. {suggest(name, METHODS)}")
     if reason := METHODS[name].refusals.get(kind):
@@ -35,7 +46,24 @@ def parse_options(name: str, given: Mapping[str, Any], kind: Kind) -> Options:
     return METHODS[name].options.parse(given, f"method '{name}'")
 
 
-def solve(name: str, data: Measurements, options: Options, context: Context) -> Result:
+def own_signature(choice: Choice, folder: Path, given: Collection[str], taken: Collection[str] = ()) -> Signature:
+    """Of a function, or of the one that "solver.py:solve" names, whose file or module is run to find it."""
+    code, function = find_code(choice, folder) if isinstance(choice, str) else (LiveCode(choice), choice)
+    return Signature(code, function, given, taken)
+
+
+def choose(choice: Choice, given: Mapping[str, Any], kind: Kind) -> tuple[str, Parsed]:
+    """A method's name for `solve`, and its options, from what a caller in Python gave."""
+    if not callable(choice) and not names_code(str(choice)):
+        return str(choice).lower(), parse_options(str(choice).lower(), given, kind)
+    name = choice if isinstance(choice, str) else getattr(choice, "__name__", OWN)
+    signature = own_signature(choice, Path(), given)
+    return OWN, signature.parse({signature.name_of(key): value for key, value in given.items()}, f"method '{name}'")
+
+
+def solve(name: str, data: Measurements, options: Parsed, context: Context) -> Result:
+    if isinstance(options, Call):
+        return own.solve(data, options, context)
     result = METHODS[name].solve(data, options, context)
     if not np.isfinite(result.image).all():
         raise FloatingPointError("the image holds NaN or infinity")

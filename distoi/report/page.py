@@ -1,6 +1,7 @@
 """The report: one HTML page that needs nothing else."""
 
 import base64
+import functools
 import io
 import json
 import warnings
@@ -13,7 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from distoi.report import observation_figures, simulation_figures
+from distoi.report import map_figure, observation_figures, simulation_figures
 from distoi.sweep.printed_summaries import describe_results, some_values
 from distoi.sweep.status import count_trials
 from distoi.sweep.store.trial_table import design_of, failures_by_cause
@@ -24,7 +25,7 @@ _DPI = 100
 Drawing = Callable[[xr.Dataset], Figure]
 
 
-def render(results: xr.Dataset) -> str:
+def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -> str:
     design, counts = design_of(results), count_trials(results)
     drawings: dict[str, Drawing]
     if design.is_observed:
@@ -37,11 +38,10 @@ def render(results: xr.Dataset) -> str:
     else:
         drawings = {"Quality": simulation_figures.snr}
         drawings |= {"Paired differences": simulation_figures.differences} if len(design.variants) > 1 else {}
-        drawings |= {
-            "Images": simulation_figures.reconstructions,
-            "Time": simulation_figures.seconds,
-            "Sampling": simulation_figures.sampling,
-        }
+        if map_figure.map_rows(results):
+            drawings["Maps"] = functools.wraps(map_figure.maps)(functools.partial(map_figure.maps, threshold=threshold))
+        drawings |= {"Images": simulation_figures.reconstructions, "Time": simulation_figures.seconds}
+        drawings |= {"Sampling": simulation_figures.sampling} if design.kind == "ratio" else {}
     template = jinja2.Environment(autoescape=True).from_string(
         files(__package__).joinpath("page.html").read_text("utf-8")
     )

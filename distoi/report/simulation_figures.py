@@ -24,7 +24,7 @@ Bars = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def snr(results: xr.Dataset) -> Figure:
-    """Mean SNR against the ratio for each method, with bars of one standard deviation over seeds."""
+    """Mean SNR against a setting for each method, with bars of one standard deviation over seeds."""
 
     def bars(values: np.ndarray) -> Bars:
         spread = np.nanstd(values, axis=1, ddof=1)
@@ -56,24 +56,34 @@ def differences(results: xr.Dataset) -> Figure:
         difference = done["snr"] - done["snr"].isel({"method": 0}, drop=True)
         return difference.where(done["method"] != first)
 
-    first = _simulated(results)["method"].values[0]
+    first = simulated(results)["method"].values[0]
     figure = _curves(results, paired, bars, f"SNR less that of {plain(first, 24)} (dB)")
     for axes in figure.axes:
         axes.axhline(0, color="0.3", linewidth=0.8)
     return figure
 
 
-def _simulated(results: xr.Dataset) -> xr.Dataset:
+def simulated(results: xr.Dataset) -> xr.Dataset:
     if "snr" not in results:
         raise InputError("this figure needs the results of a simulation. For observations, see distoi.figures.gallery.")
     return with_all_axes(results)
 
 
+def numeric_dimensions(results: xr.Dataset) -> list[str]:
+    return [str(name) for name in results["status"].dims if name != "seed" and results[name].dtype.kind in "fi"]
+
+
+def axis_label(results: xr.Dataset | xr.DataArray, name: str) -> str:
+    units = results[name].attrs.get("units")
+    return "M/N" if name == "ratio" else f"{name} ({units})" if units in ("mas", "dB") else name
+
+
 def _across(results: xr.Dataset) -> str:
-    """The ratio, unless it has one value and another numeric dimension has more."""
-    numeric = [str(name) for name in results["status"].dims if name != "seed" and results[name].dtype.kind in "fi"]
-    usable = [name for name in numeric if np.isfinite(results[name]).all()]
-    return "ratio" if results.sizes["ratio"] > 1 else max(usable, key=lambda name: results.sizes[name])
+    """The ratio, unless it has one value and another numeric dimension has more. With no such one, the array."""
+    usable = [name for name in numeric_dimensions(results) if np.isfinite(results[name]).all()]
+    if results.sizes.get("ratio", 0) > 1:
+        return "ratio"
+    return max(usable, key=lambda name: results.sizes[name], default="like")
 
 
 def _facets(values: xr.DataArray, across: str) -> list[dict[str, int]]:
@@ -82,7 +92,7 @@ def _facets(values: xr.DataArray, across: str) -> list[dict[str, int]]:
     return [dict(zip(map(str, filled.dims), at, strict=True)) for at in np.argwhere(filled.values).tolist()]
 
 
-def _title(results: xr.Dataset, facet: dict[str, int]) -> str:
+def facet_title(results: xr.Dataset, facet: dict[str, int]) -> str:
     values = {name: results[name].values[at] for name, at in facet.items()}
     others = " ".join(f"{name}={value}" for name, value in values.items() if name != "image")
     return plain(f"{display_name(str(values['image']))}\n{others}".strip(), 44)
@@ -95,10 +105,12 @@ def _curves(
     label: str,
     logarithmic: bool = False,
 ) -> Figure:
-    results = _simulated(results)
+    results = simulated(results)
     values = quantity(results[["snr", "seconds"]].where(results["status"] == schema.DONE))
     across = _across(results)
     facets, x = _facets(values, across), results[across].values
+    if names := [plain(name, 20) for name in x if isinstance(name, str)]:
+        x = np.arange(len(x))
     figure, grid = panels(len(facets), _MOST_FACETS, size=(4.2, 3.3) if len(facets) > 1 else (6, 4))
     for axes, facet in zip(grid, facets, strict=False):
         for number, by_seed in enumerate(values.isel(facet).transpose("method", across, "seed").values):
@@ -109,10 +121,12 @@ def _curves(
                     x[shown], middle[shown], [below[shown], above[shown]], capsize=3, **series_style(number)
                 )
                 drawn.lines[0].set_gid(str(results["method"].values[number]))
-        axes.set(xlabel="M/N" if across == "ratio" else across, ylabel=label, yscale="log" if logarithmic else "linear")
+        axes.set(xlabel=axis_label(results, across), ylabel=label, yscale="log" if logarithmic else "linear")
         axes.set_xscale("log" if x.min() > 0 and x.max() > 30 * x.min() else "linear")
-        axes.set_title(_title(results, facet), fontsize="medium")
+        axes.set_title(facet_title(results, facet), fontsize="medium")
         axes.grid(alpha=0.3)
+        if names:
+            axes.set_xticks(x, names)
     add_legend(figure)
     return figure
 
@@ -123,14 +137,14 @@ def _spaced(count: int, most: int) -> list[int]:
 
 def reconstructions(results: xr.Dataset) -> Figure:
     """The truth beside each method's best and median reconstruction, on one colour scale for each image."""
-    results = _simulated(results)
+    results = simulated(results)
     across = _across(results)
     facets, methods = _facets(results["snr"], across), min(results.sizes["method"], _MOST_METHODS)
     facets.sort(key=lambda facet: [at for name, at in facet.items() if name != "image"])  # every image first
     figure, grid = panels(len(facets), _MOST_MOSAICS, columns=1, size=(10.5, 2.6 * methods + 0.8))
     for axes, facet in zip(grid, facets, strict=False):
         _mosaic(axes, results.isel(facet), across)
-        axes.set_title(_title(results, facet).replace("\n", ", "), fontsize="medium")
+        axes.set_title(facet_title(results, facet).replace("\n", ", "), fontsize="medium")
     return figure
 
 
@@ -146,8 +160,14 @@ def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
             truth, image = unpadded(cell["truth"].values), unpadded(cell["reconstruction"].values)
             if cell["snr_at_best_shift"] == 1:
                 image = shifted(image, best_offset(image, truth))
+            if "like" in results.coords:  # North is the last row, and belongs at the top
+                truth, image = truth[::-1], image[::-1]
             cells[row, column] = truth, image, float(cell["snr"])
 
+    unit = "flux per pixel"
+    if len({truth.shape for truth, _, _ in cells.values()}) > 1:  # or the finer pixels would look darker
+        cells = {at: (truth * truth.size, image * image.size, score) for at, (truth, image, score) in cells.items()}
+        unit = "brightness over the field's mean"
     truths = [truth for truth, _, _ in cells.values()]
     one_truth = all(np.array_equal(truth, truths[0]) for truth in truths)
     scale: dict[str, Any] = {
@@ -161,7 +181,10 @@ def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
         width, height = 0.47 * np.array(image.shape[::-1]) / max(image.shape)
         return axes.imshow(image, extent=(slot - width, slot + width, row + height, row - height), **scale)
 
-    names = [f"{'M/N' if across == 'ratio' else across} = {results[across].values[at]:g}" for at in columns]
+    names = [
+        plain(value, 14) if isinstance(value, str) else f"{'M/N' if across == 'ratio' else across} = {value:g}"
+        for value in results[across].values[columns]
+    ]
     labels = ["truth", *names] if one_truth else [label for name in names for label in ("truth", name)]
     for (row, column), (truth, image, score) in cells.items():
         slot = column + 1 if one_truth else 2 * column + 1
@@ -169,7 +192,7 @@ def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
         drawn = show(image, row, slot)
         axes.text(slot - 0.44, row + 0.43, f"{score:.1f} dB", color="white", fontsize="x-small")
     if cells:
-        axes.figure.colorbar(drawn, ax=axes, label="flux per pixel", shrink=0.7, extend="max")
+        axes.figure.colorbar(drawn, ax=axes, label=unit, shrink=0.7, extend="max")
     axes.set_xticks(range(len(labels)), labels, fontsize="small")
     axes.set_yticks(
         range(len(rows)), [plain(f"{results['method'].values[method]}\n{rank}", 18) for method, rank in rows]
@@ -180,7 +203,11 @@ def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
 
 def sampling(results: xr.Dataset) -> Figure:
     """How many of the measured products each frequency takes part in, for one seed at each ratio."""
-    results, shared = _simulated(results), design_of(results).shared
+    results, shared = simulated(results), design_of(results).shared
+    if "ratio" not in shared.values:
+        raise InputError(
+            "this figure needs a simulation on a grid. For an array's coverage, see distoi inspect --plot."
+        )
     finished = np.argwhere(results["snr"].notnull().any("ratio").values)
     ratios = results["ratio"].values[_spaced(results.sizes["ratio"], 4 * bool(len(finished)))]
     figure, grid = panels(len(ratios), 4, columns=4, size=(3.1, 2.8))

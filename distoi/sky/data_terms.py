@@ -30,6 +30,7 @@ class DataTerms:
         self.vis2, self.phasors = vis2["value"].copy(), np.exp(1j * np.radians(t3["value"]))
         self.amplitudes = t3["amplitude"][self.with_amplitude]
         errors = ByKind(vis2["error"], np.radians(t3["error"]), t3["amplitude_error"][self.with_amplitude])
+        self.values = np.concatenate([self.vis2, np.angle(self.phasors), self.amplitudes])
         self.stated_errors = np.concatenate(errors)
         self.has_phase = np.repeat([False, True, False], list(map(len, errors)))
 

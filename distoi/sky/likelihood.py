@@ -89,9 +89,17 @@ class SkyLikelihood:
         """V², and the complex triple products."""
         return self._terms.predict(self._visibilities(coefficients)[0])
 
+    @property
+    def values_and_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(divide="ignore"):  # a point that a resampling left out has no weight
+            return self._terms.values, self.noise.weights**-0.5
+
+    def differences(self, coefficients: np.ndarray) -> np.ndarray:
+        return self._terms.differences(self._visibilities(coefficients)[0])
+
     def residuals(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
         """(model − data) / error, for each kind of data in use."""
-        scaled = self._terms.differences(self._visibilities(coefficients)[0]) / self.noise.errors
+        scaled = self.differences(coefficients) / self.noise.errors
         return {kind: part for kind, part in self._terms.split(scaled)._asdict().items() if len(part)}
 
     def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:

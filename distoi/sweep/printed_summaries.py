@@ -48,7 +48,7 @@ def some_values(name: str, values: Sequence[Value]) -> str:
 
 
 def describe_results(results: xr.Dataset) -> str:
-    shown = [name for name in ("status", "snr", "snr_at_best_shift", *_SCORES) if name in results]
+    shown = [name for name in ("status", "snr", "snr_at_best_shift", "blur", *_SCORES) if name in results]
     done = trial_table(results[shown], results["status"].values == schema.DONE)
     if done.empty:
         return "No trial has succeeded."
@@ -57,16 +57,25 @@ def describe_results(results: xr.Dataset) -> str:
 
 
 def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
-    others = [name for name in axes if name not in ("image", "ratio", "seed", "method")]
-    ratios = sorted(done["ratio"].unique())
-    rows = [["image", "method", *(f"M/N = {ratio:g}" for ratio in ratios)]]
+    across = next(name for name in ("ratio", "noise", "fov", "like") if name in axes)
+    others = [name for name in axes if name not in ("image", across, "seed", "method")]
+    columns = sorted(done[across].unique(), key=lambda value: (isinstance(value, str), value))
+    heads = [
+        f"{'M/N' if across == 'ratio' else across} = {value:{'' if isinstance(value, str) else 'g'}}"
+        for value in columns
+    ]
+    rows, on_grid = [["image", "method", *heads]], "ratio" in axes
+    named = [name for name in others if name != "like" or done["like"].nunique() > 1]
     for (image, method, *_), group in done.groupby(["image", "method", *others], dropna=False, sort=False):
-        label = f"{method} {settings_text(group[others].iloc[0].to_dict())}".strip()
-        label += " *" * bool(group["snr_at_best_shift"].iloc[0] == 1)
-        rows.append([display_name(image), label, *(_spread(group["snr"][group["ratio"] == ratio]) for ratio in ratios)])
-    note = "\n* At the best shift, since closure data do not fix the position." * bool(
-        done["snr_at_best_shift"].max() == 1
-    )
+        label = f"{method} {settings_text(group[named].iloc[0].to_dict())}".strip()
+        label += " *" * bool(on_grid and group["snr_at_best_shift"].iloc[0] == 1)
+        rows.append([display_name(image), label, *(_spread(group["snr"][group[across] == at]) for at in columns)])
+    note = ""
+    if not on_grid:
+        widths = dict.fromkeys(f"{width:.3g}" for width in (done["blur"].min(), done["blur"].max()))
+        note = f"\nAt the best shift, after a blur of {' to '.join(widths)} mas."
+    elif done["snr_at_best_shift"].max() == 1:
+        note = "\n* At the best shift, since closure data do not fix the position."
     return f"SNR in dB, mean ± sd over seeds\n{_aligned(rows)}{note}"
 
 
@@ -115,7 +124,8 @@ def describe_status(status: dict[str, Any]) -> str:
 
 def describe_failures(causes: list[dict[str, object]]) -> str:
     lines = [
-        f"  {cause['count']} × {cause['error']}\n    such as {cause['example']}" for cause in causes[:_MOST_CAUSES]
+        f"  {cause['count']} × {cause['error']}".replace("\n", "\n  ") + f"\n    such as {cause['example']}"
+        for cause in causes[:_MOST_CAUSES]
     ]
     lines += [f"  ... and {len(causes) - _MOST_CAUSES} more causes"] if len(causes) > _MOST_CAUSES else []
     return "\n".join(["Failures, which the next submit retries:", *lines]) if causes else ""

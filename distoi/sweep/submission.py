@@ -5,9 +5,10 @@ import os
 import signal
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 from distributed import Client
@@ -75,13 +76,15 @@ def submit(
     memory: str | None = None,
     overwrite: bool = False,
     quiet: bool = False,
+    methods: Mapping[str, Callable[..., Any]] | None = None,
 ) -> xr.Dataset:
     """Run what a sweep's store still lacks, and return all its results.
 
+    `methods` gives functions of your own by name, as in {"mine": solve}, for the file to list like any method.
     Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
     that is cut short raises `RunError` after saving what had finished.
     """
-    return run(check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite), quiet)
+    return run(check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite, methods), quiet)
 
 
 def check(
@@ -93,8 +96,11 @@ def check(
     memory: str | None,
     dashboard: str,
     overwrite: bool,
+    methods: Mapping[str, Callable[..., Any]] | None = None,
 ) -> Submission:
-    sweep = read_sweep(Path(path))
+    if methods is not None and not (isinstance(methods, Mapping) and all(map(callable, methods.values()))):
+        raise InputError('methods must give functions by name, as in methods={"mine": solve}.')
+    sweep = read_sweep(Path(path), methods)
     try:
         limit = None if memory is None else parse_memory(memory)
     except InputError as error:

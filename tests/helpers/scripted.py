@@ -88,3 +88,8 @@ def hide(folder):
     sys.addaudithook(refuse)
     stat = os.stat  # which raises no audit event
     os.stat = lambda path, **options: refuse("open", [path]) or stat(path, **options)
+
+
+def flat(data):
+    """A user's own method, in a module that the workers can import."""
+    return np.ones(data.shape)

@@ -124,3 +124,15 @@ def test_exports(results, capsys):
 def test_a_path_that_is_no_store_is_named(capsys, command):
     status, _, error = call(capsys, command, "nothing.zarr")
     assert status == 2 and "nothing.zarr: not a distoi result store" in error
+
+
+def test_maps_show_the_mean_and_the_share_above_a_threshold_for_each_pair_that_a_method_has(client):
+    keys = {"ratio": [0.5, 2], "isnr": [5, 20, 40], "seed": 3, "method": ["am", "map"]}
+    results = distoi.submit(write_sweep("[method.am]\nrestarts = [1, 2]", **keys), client=client)
+    threshold = float(results.snr.median())
+    drawn = [axes for axes in distoi.figures.maps(results.sel(solver="map"), threshold).axes if axes.images]
+    snr = results.snr.sel(solver="map", restarts=1).squeeze().transpose("seed", "isnr", "ratio").values
+    assert [(axes.get_xlabel(), axes.get_ylabel()) for axes in drawn] == [("M/N", "isnr (dB)")] * 2
+    np.testing.assert_allclose(drawn[0].images[0].get_array(), snr.mean(axis=0))
+    np.testing.assert_allclose(drawn[1].images[0].get_array(), (snr > threshold).mean(axis=0))
+    assert sum(bool(axes.images) for axes in distoi.figures.maps(results).axes) == 2 * (1 + 2 + 3 + 2)

@@ -1,30 +1,29 @@
-"""What surrounds a trial on a worker: thread caps, the memory gate, the time limit, and error capture."""
+"""What surrounds a trial on a worker: thread caps, the memory gate, and the check that it is still wanted."""
 
 import contextlib
+import functools
 import math
 import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import distributed
 
 from distoi.fitting.context import Context
-from distoi.support.compiled import Stopwatch, when_compiling
+from distoi.methods.registry import OWN
+from distoi.support.compiled import when_compiling
 from distoi.support.errors import RunError
 from distoi.support.native_libraries import tune_worker
+from distoi.sweep.cluster.attempt import Abandoned, attempt
+from distoi.sweep.cluster.child_process import attempt_apart
 from distoi.sweep.cluster.compile_notices import announce
 from distoi.sweep.cluster.version_check import installed, mismatch
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import usable_memory
-from distoi.sweep.design.trial import Record, Trial, run_trial
-from distoi.version import fingerprint
-
-# How long a trial that is past its limit gets to reach its next progress call.
-_GRACE_SECONDS = 2.0
-_LONGEST_ERROR = 500
+from distoi.sweep.design.trial import Record
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,6 @@ def pack(trials: list[PendingTrial], patience: float) -> bytes:
     runnable, memory = [trial.runnable() for trial in trials], max(trial.cost.memory for trial in trials)
     order = Order(pickle.dumps(runnable), installed(), memory, trials[0].case.timeout, patience)
     return pickle.dumps(_RunsWhenLoaded(order))
-
-
-class Abandoned(Exception):
-    """Nobody wants this trial's result any more."""
 
 
 class MemoryGate:
@@ -107,12 +102,16 @@ def run_on_worker(order: Order) -> bytes:
 
     budget = usable_memory(worker.memory_manager.memory_limit or math.inf)
     records = _RUNNING[key] = []
+    compiling = functools.partial(announce, worker)
     try:
-        with _GATE.admit(int(order.memory), budget, check_wanted), when_compiling(lambda: announce(worker)):
+        with _GATE.admit(int(order.memory), budget, check_wanted), when_compiling(compiling):
             deadline = time.monotonic() + order.patience
             for trial in pickle.loads(order.trials):
                 check_wanted()
-                records.append(attempt(trial, order.timeout, Context(trial.seed, check_wanted)))
+                if trial.method == OWN:
+                    records.append(attempt_apart(trial, order.timeout, budget, check_wanted, compiling))
+                else:
+                    records.append(attempt(trial, order.timeout, Context(trial.seed, check_wanted)))
                 if records[-1].stuck or time.monotonic() > deadline:
                     break
         return pickle.dumps(records)
@@ -123,40 +122,3 @@ def run_on_worker(order: Order) -> bytes:
 def finished_so_far(token: str) -> dict[str, bytes]:
     """The pickled records of a run's unfinished tasks on this worker."""
     return {key: pickle.dumps(list(records)) for key, records in list(_RUNNING.items()) if token in key}
-
-
-def attempt(trial: Trial, timeout: float, context: Context, excused: Callable[[], float] = float) -> Record:
-    """Run a trial, and turn whatever goes wrong in it into a record. `excused` gives seconds that do not count."""
-    watches: list[Stopwatch] = []
-    records: list[Record | Abandoned] = []
-    late = f"ran past its timeout of {timeout:g} s"
-
-    def progress(iteration: int, residual: float) -> None:
-        context.progress(iteration, residual)
-        if watches[0].seconds() > timeout + excused():
-            raise TimeoutError(late)
-
-    def record(values: dict[str, object], stuck: bool = False) -> Record:
-        return Record(values | {"seconds": watches[0].seconds(), "version": fingerprint()}, stuck)
-
-    def work() -> None:
-        watches.append(Stopwatch())
-        try:
-            records.append(record(run_trial(trial, replace(context, progress=progress))))
-        except Abandoned as abandoned:
-            records.append(abandoned)
-        except (Exception, SystemExit) as error:
-            records.append(record({"error": f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]}))
-
-    if timeout == math.inf:
-        work()
-    else:
-        thread = threading.Thread(target=work, name="distoi-trial", daemon=True)
-        thread.start()
-        while thread.is_alive():
-            if watches and watches[0].seconds() > timeout + excused() + _GRACE_SECONDS:
-                return record({"error": f"TimeoutError: {late}"}, stuck=True)
-            thread.join(0.1)
-    if isinstance(records[0], Abandoned):
-        raise records[0]
-    return records[0]

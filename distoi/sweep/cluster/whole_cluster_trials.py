@@ -11,7 +11,7 @@ import threading
 from collections.abc import Iterator
 
 from distoi.fitting.context import Context
-from distoi.sweep.cluster.on_worker import Abandoned, attempt
+from distoi.sweep.cluster.attempt import Abandoned, attempt
 from distoi.sweep.cluster.workers import Fleet
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import usable_memory

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 
 Value = str | float | bool
-_LEADING = ("image", "data", "ratio", "seed", "method")
+#: Names that results use for something else, so that an option of a user's own method cannot have one.
+RESULT_NAMES = frozenset(
+    """image data like ratio bootstrap method solver y x status error seconds version outcome iterations objective
+    reconstruction truth snr snr_at_best_shift blur chi2 chi2_vis2 chi2_t3phi chi2_t3amp residual
+    prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec""".split()  # noqa: SIM905
+)
+_LEADING = ("image", "like", "data", "ratio", "seed", "method")
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,12 @@ class Variant:
     use: str
     settings: Settings
     seeds: tuple[Value, ...]
+    #: Of the code, for a user's own method.
+    checksum: str = ""
+
+    def is_same_method(self, other: "Variant") -> bool:
+        """A user's file may have moved, so long as its content and the function's name have not changed."""
+        return self.checksum == other.checksum and self.use.rpartition(":")[2] == other.use.rpartition(":")[2]
 
 
 @dataclass(frozen=True)
@@ -62,8 +74,13 @@ class Design:
         return {name: {value: at for at, value in enumerate(values)} for name, values in self.axes.items()}
 
     @property
+    def kind(self) -> str:
+        """The setting that says where the data come from: "ratio", "like" or "data"."""
+        return next(name for name in ("ratio", "like", "data") if name in self.shared.values)
+
+    @property
     def is_observed(self) -> bool:
-        return "data" in self.shared.values
+        return self.kind == "data"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -97,6 +114,7 @@ class Design:
     def to_json(self) -> str:
         methods = {
             label: {"use": variant.use, "seeds": _pack(variant.seeds), "settings": variant.settings.to_json()}
+            | ({"checksum": variant.checksum} if variant.checksum else {})
             for label, variant in self.variants.items()
         }
         return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs})
@@ -105,7 +123,9 @@ class Design:
     def from_json(cls, text: str) -> "Design":
         stored = json.loads(text)
         variants = {
-            label: Variant(entry["use"], Settings.from_json(entry["settings"]), _unpack(entry["seeds"]))
+            label: Variant(
+                entry["use"], Settings.from_json(entry["settings"]), _unpack(entry["seeds"]), entry.get("checksum", "")
+            )
             for label, entry in stored["methods"].items()
         }
         return cls(Settings.from_json(stored["sweep"]), variants, stored["inputs"])

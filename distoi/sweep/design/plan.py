@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distoi.methods.interface import Cost
-from distoi.methods.registry import METHODS, check_method
+from distoi.methods.own.solver import COST as OWN_COST
+from distoi.methods.registry import METHODS, OWN, Parsed, check_method
 from distoi.support.errors import InputError
-from distoi.support.options import Options
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design, Settings, Value
 from distoi.sweep.design.sweep_file import Sweep
@@ -34,13 +34,15 @@ class Case:
     method: str
     values: Mapping[str, Value]
     problem: Problem
-    options: Options
+    options: Parsed
     timeout: float
     #: Trials in a Dask task, where the sweep file fixes that.
     per_task: int | None
 
     def cost(self, limit: float) -> Cost:
         """On workers with this memory limit."""
+        if self.method == OWN:
+            return OWN_COST
         method, size = METHODS[self.method], (self.problem.shape, self.problem.measurements)
         spread = method.spread_cost and method.spread_cost(*size, self.options, usable_memory(limit))
         return spread or method.cost(*size, self.options)
@@ -92,14 +94,15 @@ def make_plan(sweep: Sweep) -> Plan:
             for values in _combinations(Settings(shared, frozenset()))
         ]
         for label, variant in sweep.design.variants.items():
+            method = OWN if variant.checksum else variant.use
             for own in _combinations(variant.settings):
-                options = METHODS[variant.use].options.parse(own, f"[method.{label}]")
+                options = sweep.models[label].parse(own, f"[method.{label}]")
                 for kind in {problem.kind for _, problem in problems}:
-                    check_method(variant.use, kind)
+                    check_method(method, kind)
                 cases += [
                     Case(
                         label,
-                        variant.use,
+                        method,
                         {**values, **own, "method": label},
                         problem,
                         options,

@@ -3,7 +3,7 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,13 +11,16 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from distoi.fitting.validation import MOST_RESAMPLINGS
-from distoi.grid.simulation import BOTH_PROFILES
-from distoi.methods.registry import METHODS
+from distoi.grid.simulation import BOTH_PROFILES, Acquisition
+from distoi.methods.own.code import names_code
+from distoi.methods.own.options import Signature, check_plain
+from distoi.methods.registry import METHODS, Choice, Model, own_signature
 from distoi.support.errors import InputError
 from distoi.support.options import Options, refuse_unknown
 from distoi.support.text_files import read_text
 from distoi.support.wording import suggest
-from distoi.sweep.design.axes import Design, Settings, Value, Variant
+from distoi.sweep.design.array_problems import ArrayProblems
+from distoi.sweep.design.axes import RESULT_NAMES, Design, Settings, Value, Variant
 from distoi.sweep.design.cluster_table import QueueOptions
 from distoi.sweep.design.observed_problems import ObservedProblems
 from distoi.sweep.design.simulated_problems import SimulatedProblems
@@ -39,23 +42,29 @@ class Terms(Options):
         return None if self.trials_per_task == "auto" else self.trials_per_task
 
 
+_TABLE_KEYS = ("use", "seed", *Terms.model_fields)
+
+
 @dataclass(frozen=True)
 class Sweep:
     path: Path
     text: str
     output: str
-    #: `SimulatedProblems` or `ObservedProblems`.
+    #: `SimulatedProblems`, `ArrayProblems` or `ObservedProblems`.
     kind: Any
     #: Without checksums, since no input file has been read yet.
     design: Design
+    #: What checks each method's options.
+    models: Mapping[str, Model]
     terms: Mapping[str, Terms]
     queue: QueueOptions | None
 
 
-def read_sweep(path: Path) -> Sweep:
+def read_sweep(path: Path, functions: Mapping[str, Choice] | None = None) -> Sweep:
+    """`functions` are users' own methods, by the names that the file may call them."""
     text = read_text(path, _LARGEST_FILE)
     try:
-        return _interpret(path, text, _parse(text))
+        return _interpret(path, text, _parse(text), functions or {})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -73,9 +82,9 @@ def _parse(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}. {remedy}") from None
 
 
-def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
+def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mapping[str, Choice]) -> Sweep:
     document = _table(document, "the file")
-    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "seed"}:
+    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "like", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
     refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
     if "sweep" not in document:
@@ -85,11 +94,7 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
     if not isinstance(output, str) or not output.strip():
         raise InputError(f'output = {output!r} is not valid: it must be a path or URL, as in "results/a.zarr".')
 
-    if "data" in table and (mixed := sorted(table.keys() & {"image", "ratio", "isnr"})):
-        raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
-    if table.keys() >= {"width", "cycles"}:
-        raise InputError(f"[sweep]: {BOTH_PROFILES}.")
-    kind: Any = ObservedProblems if "data" in table else SimulatedProblems
+    kind = _kind(table)
     if "data" in table:
         if type(count := table.get("bootstrap")) is int and count > 0:
             if count > MOST_RESAMPLINGS:
@@ -97,29 +102,51 @@ def _interpret(path: Path, text: str, document: dict[str, Any]) -> Sweep:
             table["bootstrap"] = list(range(count + 1))
         elif isinstance(count, list) and count:
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
-    tables = _method_tables(table.pop("method", None), document.get("method", {}))
+    tables = _method_tables(table.pop("method", None), document.get("method", {}), functions)
     seeds = _seeds(table.pop("seed", 1), "[sweep]")
-    models = {label: METHODS[own["use"]].options for label, own in tables.items()}
+    taken = {*RESULT_NAMES, *kind.settings.model_fields, *_TABLE_KEYS}
+    models = {label: _model(label, own, path.parent, functions, taken) for label, own in tables.items()}
     method_settings = [name for model in models.values() for name in model.model_fields]
     known = [*kind.settings.model_fields, "seed", "method", *Terms.model_fields, *method_settings]
+    for model in models.values():
+        if isinstance(model, Signature):
+            known += [name for name in table if model.name_of(name) in model.model_fields]
     refuse_unknown(table, [*known, *kind.method_defaults], "[sweep]: ")
 
     shared = _settings(kind.settings, table, "[sweep]", {})
     shared = replace(shared, values={**shared.values, "seed": seeds}, swept=shared.swept | kind.dimensions | {"seed"})
     variants, terms = {}, {}
     for label, own in tables.items():
-        where = f"[method.{label}]"
-        refuse_unknown(own, [*models[label].model_fields, "use", "seed", *Terms.model_fields], f"{where}: ")
+        where, model, general = f"[method.{label}]", models[label], table
+        if isinstance(model, Signature):
+            own = _renamed(own, model, _TABLE_KEYS)
+            general = _renamed(table, model, [*_TABLE_KEYS, *kind.settings.model_fields])
+        refuse_unknown(own, [*model.model_fields, *_TABLE_KEYS], f"{where}: ")
         given = document | table | own
         terms[label] = Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, where)
         own_seeds = _some_seeds(own.get("seed", len(seeds)), seeds, where)
-        variants[label] = Variant(
-            own["use"], _settings(models[label], table | own, where, kind.method_defaults), own_seeds
-        )
+        if isinstance(model, Signature):
+            check_plain({name: value for name, value in (general | own).items() if name in model.model_fields}, where)
+            variants[label] = Variant(
+                own["use"], _settings(model, general | own, where, {}), own_seeds, model.code.checksum
+            )
+        else:
+            variants[label] = Variant(own["use"], _settings(model, table | own, where, kind.method_defaults), own_seeds)
     design = Design(shared, variants, {})
     refuse_too_large(design)
     queue = QueueOptions.parse(_table(document["cluster"], "[cluster]"), "[cluster]") if "cluster" in document else None
-    return Sweep(path, text, output, kind, design, terms, queue)
+    return Sweep(path, text, output, kind, design, models, terms, queue)
+
+
+def _kind(table: Mapping[str, Any]) -> Any:
+    if "data" in table and (mixed := sorted(table.keys() & {"image", "like", "ratio", "isnr"})):
+        raise InputError(f"[sweep]: `data` images observations, and `{mixed[0]}` belongs to a simulation. Remove one.")
+    if "like" in table and (mixed := sorted(table.keys() & Acquisition.model_fields)):
+        remedy = "Remove it, and scale the file's errors with `noise`." if mixed[0] == "isnr" else "Remove one."
+        raise InputError(f"[sweep]: `like` gives the coverage and errors, and `{mixed[0]}` belongs to a grid. {remedy}")
+    if table.keys() >= {"width", "cycles"}:
+        raise InputError(f"[sweep]: {BOTH_PROFILES}.")
+    return ObservedProblems if "data" in table else ArrayProblems if "like" in table else SimulatedProblems
 
 
 def refuse_too_large(design: Design) -> None:
@@ -151,18 +178,23 @@ def _label(name: str) -> str:
     return name.strip().lower() if name.strip().lower() in METHODS else name.strip()
 
 
-def _method_tables(listed: Any, tables: Any) -> dict[str, dict[str, Any]]:
+def _method_tables(listed: Any, tables: Any, functions: Mapping[str, Choice]) -> dict[str, dict[str, Any]]:
     """The table of each listed method, with `use` filled in."""
     if listed is None:
         raise InputError(f"[sweep]: 'method' is missing. Add it, with some of: {', '.join(METHODS)}.")
     _table(tables, "[method.NAME]")
-    known: dict[str, dict[str, Any]] = {name: {"use": name} for name in METHODS}
+    for name in functions:
+        if _label(name) in METHODS:
+            raise InputError(f"methods: '{name}' is the name of a built-in method. Give your function another.")
+    uses = {name.lower(): name for name in [*METHODS, *functions]}
+    known: dict[str, dict[str, Any]] = {name: {"use": name} for name in uses.values()}
     for name, table in tables.items():
         own = _table(table, f"[method.{name}]")
-        use = str(own.get("use", name)).strip().lower()
-        if use not in METHODS:
-            remedy = "" if "use" in own else ' A variant names its method, as in use = "am".'
-            raise InputError(f"[method.{name}]: unknown method '{use}'. {suggest(use, METHODS)}{remedy}")
+        use = str(own.get("use", name)).strip()
+        use = uses.get(use.lower(), use)
+        if use not in uses.values() and not ("use" in own and names_code(use)):
+            remedy = "" if "use" in own else ' A variant names its method, as in use = "am" or use = "solver.py:solve".'
+            raise InputError(f"[method.{name}]: unknown method '{use}'. {suggest(use, uses.values())}{remedy}")
         known[_label(name)] = own | {"use": use}
     by_lower = {label.lower(): label for label in known}
     chosen = {}
@@ -172,6 +204,21 @@ def _method_tables(listed: Any, tables: Any) -> dict[str, dict[str, Any]]:
             raise InputError(f"[sweep]: unknown method '{name}'. {suggest(str(name), known)}")
         chosen[label] = known[label]
     return chosen
+
+
+def _model(label: str, own: Mapping[str, Any], folder: Path, functions: Mapping[str, Choice], taken: set[str]) -> Model:
+    if own["use"] in METHODS:
+        return METHODS[own["use"]].options
+    try:
+        return own_signature(functions.get(own["use"], own["use"]), folder, own.keys() - _TABLE_KEYS, taken)
+    except InputError as error:
+        raise InputError(f"[method.{label}]: {error}") from None
+
+
+def _renamed(table: Mapping[str, Any], signature: Signature, others: Collection[str]) -> dict[str, Any]:
+    """With a user's function's options under the names that results give them. The `others` are not its own."""
+    names = {name: signature.name_of(name) for name in table if name not in others}
+    return {names[name] if names.get(name) in signature.model_fields else name: value for name, value in table.items()}
 
 
 def _seeds(given: Any, where: str) -> tuple[Value, ...]:
@@ -194,13 +241,13 @@ def _some_seeds(given: Any, seeds: tuple[Value, ...], where: str) -> tuple[Value
     return own
 
 
-def _settings(model: type[Options], table: Mapping[str, Any], where: str, defaults: Mapping[str, Value]) -> Settings:
+def _settings(model: Model, table: Mapping[str, Any], where: str, defaults: Mapping[str, Value]) -> Settings:
     """The model's settings out of `table`, each value checked and in its one canonical form."""
     unstated, table = frozenset(model.model_fields.keys() - table.keys()), {**defaults, **table}
     lists = {name: _listed(name, value, where) for name, value in table.items() if name in model.model_fields}
     first = {name: values[0] for name, values in lists.items()}
     values = {name: (value,) for name, value in model.parse(first, where)}
     for name, listed in lists.items():
-        parsed = (getattr(model.parse(first | {name: value}, where), name) for value in listed)
+        parsed = (dict(model.parse(first | {name: value}, where))[name] for value in listed)
         values[name] = tuple(dict.fromkeys(parsed))
     return Settings(values, frozenset(name for name in lists if isinstance(table[name], list)), unstated)

@@ -1,12 +1,17 @@
 """A trial: a pure function from a small frozen description to a record."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from distoi.fitting.context import Context
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
-from distoi.support.options import Options
+from distoi.methods.registry import Parsed
+
+# What a store keeps of a result's details.
+_DETAILS: dict[str, type] = dict.fromkeys(("residual", "prior_value", "validation", "chosen_weight"), float)
+_DETAILS |= dict.fromkeys(("chosen_prior", "tensor"), str)
 
 
 class Problem(Protocol):
@@ -21,7 +26,7 @@ class Problem(Protocol):
     @property
     def measurements(self) -> int: ...
 
-    def solve(self, method: str, options: Options, context: Context) -> tuple[Result, dict[str, Any]]:
+    def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         """The method's result, and the further variables that a store keeps of it."""
 
 
@@ -29,7 +34,7 @@ class Problem(Protocol):
 class Trial:
     problem: Problem
     method: str
-    options: Options
+    options: Parsed
     seed: int
 
 
@@ -49,10 +54,10 @@ class Record:
 def run_trial(trial: Trial, context: Context) -> dict[str, Any]:
     result, scores = trial.problem.solve(trial.method, trial.options, context)
     return {
-        **result.details,
+        **{name: kind(result.details[name]) for name, kind in _DETAILS.items() if name in result.details},
         **scores,
         "reconstruction": result.image,
         "objective": result.objective,
-        "iterations": result.iterations,
+        "iterations": result.iterations or math.nan,
         "outcome": result.outcome.value,
     }

@@ -6,17 +6,18 @@ arrays. A crash before the mark leaves the old store; after it, the next submit 
 
 import contextlib
 import json
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
 from distoi.support.errors import InputError
 from distoi.support.location import PARTIAL, Location
-from distoi.sweep.design.axes import Design
+from distoi.sweep.design.axes import Design, Settings
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store import schema
 from distoi.sweep.store.merging_designs import conflicts, merged, with_newer_settings, with_plain_size
-from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, read_attributes
+from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, open_results, read_attributes
 from distoi.sweep.store.writer import ResultArrays
 from distoi.version import fingerprint
 
@@ -32,9 +33,8 @@ def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None
         return None
     if overwrite:
         return None
-    stored = with_newer_settings(
-        Design.from_json(attributes["design"]), plan.sweep.kind.settings.values_in_older_stores()
-    )
+    stored = _with_mended_code(store, Design.from_json(attributes["design"]), plan.design)
+    stored = with_newer_settings(stored, plan.sweep)
     stored = with_plain_size(stored, plan.design)
     if changes := conflicts(stored, plan.design):
         raise InputError(
@@ -45,6 +45,25 @@ def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None
         )
     refuse_too_large(merged(stored, plan.design))
     return stored
+
+
+def _with_mended_code(store: Location, stored: Design, wanted: Design) -> Design:
+    """Code that has never given a result is free to change. A first draft's error must not cost the other results."""
+    changed = [
+        label
+        for label, new in wanted.variants.items()
+        if new.checksum and (old := stored.variants.get(label)) and old.checksum and not old.is_same_method(new)
+    ]
+    if not changed:
+        return stored
+    done, variants = open_results(store.address)["status"] == schema.DONE, dict(stored.variants)
+    for label in changed:
+        if not done.sel({"method": label}).any():
+            old, new = stored.variants[label], wanted.variants[label]
+            swept = {name: old.settings.values[name] for name in old.settings.swept}  # the arrays have these dimensions
+            fixed = {name: values[:1] for name, values in new.settings.values.items()}
+            variants[label] = replace(new, settings=Settings(fixed | swept, old.settings.swept), seeds=old.seeds)
+    return replace(stored, variants=variants)
 
 
 def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from distoi.methods.registry import METHODS
-from distoi.support.options import Options
+from distoi.methods.registry import Model
 from distoi.sweep.design.axes import Design, Settings, Value
 from distoi.sweep.design.sweep_file import Sweep
 
@@ -15,10 +14,10 @@ def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[S
     # The last submit's plan knows which value held where the store as a whole has several.
     earlier = [Design.from_json(attributes[name]) for name in ("plan", "design")]
     design, notes = sweep.design, list[str]()
-    if earlier[0].is_observed != design.is_observed:
+    if earlier[0].kind != design.kind:
         return sweep, ""
 
-    def kept(where: str, settings: Settings, model: type[Options], stored: list[Settings]) -> Settings:
+    def kept(where: str, settings: Settings, model: Model, stored: list[Settings]) -> Settings:
         values = dict(settings.values)
         for name in sorted(settings.unstated - model.execution if stored else []):
             value = _stored_value(name, stored, model)
@@ -30,15 +29,15 @@ def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[S
     shared = kept("[sweep]", design.shared, sweep.kind.settings, [one.shared for one in earlier])
     variants = {}
     for label, variant in design.variants.items():
-        same = [old.settings for one in earlier if (old := one.variants.get(label)) and old.use == variant.use]
-        settings = kept(f"[method.{label}]", variant.settings, METHODS[variant.use].options, same)
+        same = [old.settings for one in earlier if (old := one.variants.get(label)) and old.is_same_method(variant)]
+        settings = kept(f"[method.{label}]", variant.settings, sweep.models[label], same)
         variants[label] = replace(variant, settings=settings)
     heading = "The store keeps these settings, which the file does not give. To change one, list both values."
     message = "\n  ".join([heading, *notes]) if notes else ""
     return replace(sweep, design=replace(design, shared=shared, variants=variants)), message
 
 
-def _stored_value(name: str, stored: list[Settings], model: type[Options]) -> Value | None:
+def _stored_value(name: str, stored: list[Settings], model: Model) -> Value | None:
     """The first single value. None if the setting was a list throughout, since its dimension has room for any."""
     for settings in stored:
         if name not in settings.swept:

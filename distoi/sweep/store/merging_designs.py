@@ -7,20 +7,28 @@ import numpy as np
 
 from distoi.images.sources import DEFAULT_SHAPE
 from distoi.methods.registry import METHODS
-from distoi.sweep.design.axes import Design, Settings, Value, Variant
+from distoi.sweep.design.axes import Design, Settings, Value
+from distoi.sweep.design.sweep_file import Sweep
+
+_KINDS = {"ratio": "is a simulation on a grid", "like": "is a simulation of an array", "data": "images observations"}
 
 
 def conflicts(stored: Design, wanted: Design) -> list[str]:
     """Each change that would make stored results mean something else, as a line for the user."""
-    if stored.is_observed != wanted.is_observed:
-        return ["one of the two is a simulation and the other images observations"]
+    if stored.kind != wanted.kind:
+        return [f"the stored sweep {_KINDS[stored.kind]}, and this one {_KINDS[wanted.kind]}"]
     found = [f"[sweep] {line}" for line in _changes(stored.shared, wanted.shared, frozenset())]
     for label in stored.variants.keys() & wanted.variants.keys():
         old, new = stored.variants[label], wanted.variants[label]
-        if old.use != new.use:
+        if old.use == new.use and old.checksum != new.checksum:
+            found.append(
+                f"[method.{label}] {new.use}: the code changed (checksum {old.checksum}, now {new.checksum}). "
+                "To keep the results of both, give the method a new name"
+            )
+        elif not old.is_same_method(new):
             found.append(f"[method.{label}] use: stored {old.use!r}, now {new.use!r}")
         else:
-            free = METHODS[new.use].options.execution
+            free = frozenset[str]() if new.checksum else METHODS[new.use].options.execution
             found += [f"[method.{label}] {line}" for line in _changes(old.settings, new.settings, free)]
     for name, checksum in wanted.inputs.items():
         if stored.inputs.get(name, checksum) != checksum:
@@ -34,28 +42,26 @@ def _changes(old: Settings, new: Settings, free: frozenset[str]) -> list[str]:
         f"{name}: stored {old.values[name][0]!r}, now {new.values[name][0]!r}"
         for name in fixed
         if old.values[name] != new.values[name]
-    ]
+    ] + [f"{name}: stored {old.values[name][0]!r}, now not given" for name in old.values.keys() - new.values.keys()]
 
 
-def with_newer_settings(stored: Design, shared_defaults: Mapping[str, Value]) -> Design:
+def with_newer_settings(stored: Design, sweep: Sweep) -> Design:
     """A setting that is newer than a store takes the value there that gives the old behaviour."""
 
     def filled(settings: Settings, defaults: Mapping[str, Value]) -> Settings:
         return Settings({name: (value,) for name, value in defaults.items()} | dict(settings.values), settings.swept)
 
-    variants = {
-        label: Variant(old.use, filled(old.settings, METHODS[old.use].options.values_in_older_stores()), old.seeds)
-        if old.use in METHODS
-        else old
-        for label, old in stored.variants.items()
-    }
-    return Design(filled(stored.shared, shared_defaults), variants, stored.inputs)
+    variants = dict(stored.variants)
+    for label, old in stored.variants.items():
+        if model := METHODS[old.use].options if old.use in METHODS else sweep.models.get(label):
+            variants[label] = replace(old, settings=filled(old.settings, model.values_in_older_stores()))
+    return Design(filled(stored.shared, sweep.kind.settings.values_in_older_stores()), variants, stored.inputs)
 
 
 def with_plain_size(stored: Design, wanted: Design) -> Design:
     """Built-in images with no `size` are 16×16, and say so once the file starts to give sizes."""
     values = stored.shared.values
-    if stored.is_observed or stored.inputs or values["size"] != ("auto",) or "auto" in wanted.shared.values["size"]:
+    if stored.kind != "ratio" or stored.inputs or values["size"] != ("auto",) or "auto" in wanted.shared.values["size"]:
         return stored
     return replace(stored, shared=Settings({**values, "size": (DEFAULT_SHAPE[0],)}, stored.shared.swept))
 
@@ -65,7 +71,7 @@ def merged(stored: Design, wanted: Design) -> Design:
     variants = dict(wanted.variants)
     for label, old in stored.variants.items():
         new = variants.get(label, old)
-        variants[label] = Variant(new.use, _union(old.settings, new.settings), _joined(old.seeds, new.seeds))
+        variants[label] = replace(new, settings=_union(old.settings, new.settings), seeds=_joined(old.seeds, new.seeds))
     return Design(_union(stored.shared, wanted.shared), variants, {**stored.inputs, **wanted.inputs})
 
 

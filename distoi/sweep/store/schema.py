@@ -61,24 +61,31 @@ _OBSERVED = {
     "ra": Variable("right ascension of the target", "degree"),
     "dec": Variable("declination of the target", "degree"),
 }
+_THROUGH_ARRAY = _SIMULATED | {name: _OBSERVED[name] for name in ("chi2_vis2", "chi2_t3phi", "pixel_size")}
+_THROUGH_ARRAY["blur"] = Variable("FWHM of the blur at which snr is taken", "mas")
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
+ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _COMMON | _STATUS
 
 COORDINATES = {
     "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
     "fov": {"long_name": "field of view", "units": "mas"},
     "cycles": {"long_name": "standard deviation of the sampling profile", "units": "cycles across the field"},
+    "noise": {"long_name": "scale of the errors", "units": "1"},
+    "resolution": {"long_name": "FWHM of the blur for scoring", "units": "mas"},
     "isnr": {"long_name": "input signal-to-noise ratio", "units": "dB"},
 }
 
 
 def variables(design: Design) -> dict[str, Variable]:
     """In the order of writing: `status` comes last, so a cell is never done without its data."""
-    return (_OBSERVED if design.is_observed else _SIMULATED) | _COMMON | _STATUS
+    return {"ratio": _SIMULATED, "like": _THROUGH_ARRAY, "data": _OBSERVED}[design.kind] | _COMMON | _STATUS
 
 
 def dimensions(design: Design, name: str) -> list[str]:
     """A variable's dimensions, apart from an image's y and x."""
-    return [axis for axis in design.axes if name != "truth" or axis in _TRUTH_DIMENSIONS]
+    # Through an array, the truth is stored on the reconstruction's grid, which follows from the coverage.
+    of_truth = design.shared.swept - {"noise", "resolution"} if design.kind == "like" else _TRUTH_DIMENSIONS
+    return [axis for axis in design.axes if name != "truth" or axis in of_truth]
 
 
 def chunk_shape(sizes: dict[str, int], image_shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -1,0 +1,1 @@
+"""Users' own methods: a plain function in a file, a module or a notebook."""

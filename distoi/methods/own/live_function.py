@@ -1,0 +1,97 @@
+"""A function that exists only in the submitter's process: sending it, and telling whether it has changed."""
+
+import functools
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+
+def pickled_with_its_code(function: Callable[..., Any]) -> bytes:
+    """Also for a function imported from a loose file, which the workers may lack."""
+    modules = _loose_modules(function) - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
+    for name in modules:
+        cloudpickle.register_pickle_by_value(sys.modules[name])
+    try:
+        return cloudpickle.dumps(function)
+    finally:
+        for name in modules:
+            cloudpickle.unregister_pickle_by_value(sys.modules[name])
+
+
+def live_checksum(function: Callable[..., Any]) -> str:
+    """Of its code, and of the helpers and values that it names. A pickle's bytes would change with each new kernel."""
+    digest, modules, seen = hashlib.sha256(), _loose_modules(function), dict[int, object]()
+
+    def add(value: Any) -> None:
+        if isinstance(value, str | bytes | int | float | complex | None):
+            digest.update(repr(value).encode())
+        elif id(value) not in seen:
+            seen[id(value)] = value  # held, so that no other takes its number
+            for part in _parts(value, modules):
+                add(part)
+
+    add(function)
+    return digest.hexdigest()[:16]
+
+
+def _loose_modules(function: Any) -> set[str]:
+    """The notebook, and the function's own module unless that is part of a package."""
+    name = getattr(function.func if isinstance(function, functools.partial) else function, "__module__", "")
+    return {"__main__"} | ({name} if getattr(sys.modules.get(name), "__package__", None) == "" else set())
+
+
+def _parts(value: Any, modules: set[str]) -> Iterator[Any]:
+    """What stands for a value in the checksum."""
+    if isinstance(value, types.ModuleType):
+        yield value.__name__
+    elif isinstance(value, np.ndarray) and value.dtype != object:
+        yield from (value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).digest())
+    elif isinstance(value, dict | types.MappingProxyType):
+        yield from value.items()
+    elif isinstance(value, list | tuple):
+        yield from (len(value), *value)
+    elif isinstance(value, set | frozenset):
+        yield from sorted(value, key=repr)
+    elif isinstance(value, types.CodeType):
+        yield from (value.co_code, value.co_consts, value.co_names)
+    elif not isinstance(value, type | types.FunctionType):
+        yield from _parts_of_instance(value)
+    elif value.__module__ not in modules and "<" not in value.__qualname__:
+        yield from (value.__module__, value.__qualname__)
+    elif isinstance(value, type):
+        yield from (value.__bases__, {name: part for name, part in vars(value).items() if _is_written(name, part)})
+    else:
+        yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
+        yield [cell.cell_contents for cell in value.__closure__ or ()]
+        yield {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
+
+
+def _parts_of_instance(value: Any) -> Iterator[Any]:
+    if wrapped := inspect.getattr_static(value, "__wrapped__", None) or inspect.getattr_static(value, "fget", None):
+        yield getattr(value, "__wrapped__", None) or getattr(
+            value, "fget", wrapped
+        )  # numba's, or a cache's, or a property
+        return
+    try:
+        state = value.__reduce_ex__(2)
+    except TypeError:
+        state = type(value)
+    yield [list(part) if isinstance(part, Iterator) else part for part in state] if isinstance(state, tuple) else state
+
+
+def _is_written(name: str, part: object) -> bool:
+    """Of a class's attributes: whether its author wrote it, and Python did not add it."""
+    return not name.startswith("_") or isinstance(part, types.FunctionType)
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)

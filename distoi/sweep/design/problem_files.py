@@ -1,0 +1,52 @@
+"""What the kinds of sweep share: the settings that name their input files, and reading each of those once."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator
+
+from distoi.images.pixels import size_setting
+from distoi.images.sources import canonical_name
+from distoi.sky.observations import Observations
+from distoi.sky.selection import Selection
+
+_JOINER = " + "
+
+
+def _joined(names: Any) -> Any:
+    return _JOINER.join(map(str, names)) if isinstance(names, list) else names
+
+
+#: One OIFITS file, or several that make one data set.
+FileNames = Annotated[str, BeforeValidator(_joined)]
+ImageName = Annotated[str, AfterValidator(canonical_name)]
+Size = Annotated[int | str, BeforeValidator(size_setting)]
+
+
+class Problems:
+    """Builds a sweep's problems from its [sweep] table. Relative paths start at `folder`."""
+
+    #: In place of the built-in methods' own defaults.
+    method_defaults: ClassVar[dict[str, int]] = {}
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        #: Of each input file, by its name in the sweep.
+        self.checksums: dict[str, str] = {}
+        #: One for each cause.
+        self.warnings: dict[object, str] = {}
+        self._read: dict[tuple[object, ...], Observations] = {}
+
+    def observations(self, names: str, selection: Selection) -> Observations:
+        """Of one target."""
+        from distoi.sky.oifits.read import read_oifits  # astropy is slow to import
+
+        chosen = selection.model_dump(include=set(Selection.model_fields))
+        if (key := (names, *chosen.values())) not in self._read:
+            paths = {name: self.folder / os.path.expanduser(name) for name in names.split(_JOINER)}
+            self._read[key] = read_oifits(list(paths.values()), **chosen)
+            self._read[key].only_target()
+            self.checksums |= {name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for name, path in paths.items()}
+        return self._read[key]
