@@ -54,6 +54,8 @@ FLAGS = [
     ("image", "--t3phi-floor"),
     ("simulate", "--output --like --target --fov --size --noise --seed"),
     pytest.param("image", "--workers", marks=since("1.1.0")),
+    pytest.param("init", "--array", marks=since("1.1.0")),
+    pytest.param("report", "--threshold", marks=since("1.1.0")),
 ]
 
 # Sweep keys, each with every one of its words or with a value that it takes.

@@ -23,7 +23,7 @@ def maps(results: xr.Dataset, threshold: float = USUAL_THRESHOLD) -> Figure:
     results = simulated(results)
     rows, ran = map_rows(results), results["status"].notnull().sum("seed")
     mean, share = results["snr"].mean("seed"), (results["snr"] > threshold).sum("seed") / ran.where(ran > 0)
-    finite = mean.where(np.isfinite(mean))
+    finite = mean.where(np.isfinite(mean)).isel({"method": sorted({row[0] for row in rows}) or slice(None)})
     figure, grid = panels(2 * len(rows), 2 * _MOST_ROWS, columns=2, size=(5.0, 3.6))
     for (method, pair, facet), left, right in zip(rows, grid[::2], grid[1::2], strict=False):
         at = facet | {"method": method}
