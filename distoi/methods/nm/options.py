@@ -14,8 +14,8 @@ class NmOptions(Options):
 
     lowrank: Literal["summation", "unfolding"] = "summation"
     nu: Annotated[float, Field(gt=0)] = 0.1
-    tolerance: Annotated[float, Field(ge=0)] = 1e-2
-    relaxation: Annotated[float, Field(ge=1, le=1.9)] = 1.5
+    tolerance: Annotated[float, Field(ge=0)] = 1.2e-2
+    relaxation: Annotated[float, Field(ge=1, le=1.9)] = 1.6
     max_iterations: Annotated[int, Field(ge=1, le=10**9)] = 300
     inner_steps: Annotated[int, Field(ge=1, le=10_000)] = 1
     extraction: Literal["power", "eigenvector", "sum"] = "power"
