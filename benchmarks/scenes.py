@@ -13,15 +13,16 @@ from timing import fastest
 
 import distoi
 from distoi.images.alignment import aligned
-from distoi.images.on_sky import resolve_on_sky
+from distoi.images.on_sky import place_on_sky
 from distoi.images.pixels import resample
+from distoi.support.units import factor
 
 SIDE, DRAWS = 64, 20
 
 
 def truth_on_grid(path, fov):
-    source, own_fov = resolve_on_sky(str(path), "auto", Path())
-    pixels = source.pixels
+    placed = place_on_sky(str(path), "auto", Path())
+    pixels, own_fov = placed.source.pixels, placed.width * factor(placed.unit or "deg", "mas")
     margin = round(len(pixels) * (fov / own_fov - 1) / 2)
     pixels = np.pad(pixels, margin) if margin >= 0 else pixels[-margin:margin, -margin:margin]
     return resample(pixels, (SIDE, SIDE))

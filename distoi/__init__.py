@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from distoi.methods.own.data import Data
     from distoi.sky.observations import Observations
     from distoi.sky.oifits.read import read_oifits
-    from distoi.support.errors import InputError, RunError
+    from distoi.support.errors import InputError, InputWarning, RunError
     from distoi.sweep.store.reader import open_results
     from distoi.sweep.submission import submit
     from distoi.tensor.kept import open_tensor
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Data",
     "InputError",
+    "InputWarning",
     "Observations",
     "Result",
     "RunError",
@@ -48,6 +49,7 @@ __all__ = [
 _HOMES = {
     "Data": "methods.own.data",
     "InputError": "support.errors",
+    "InputWarning": "support.errors",
     "Observations": "sky.observations",
     "Result": "methods.interface",
     "RunError": "support.errors",

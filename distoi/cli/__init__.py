@@ -1,13 +1,16 @@
 """The command line. Commands import their libraries when they run, which keeps --help quick."""
 
+import contextlib
 import sys
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from typing import Annotated, Any, TextIO
 
 import typer
 
 from distoi.cli import image, inspect, results, simulate, sweeps
 from distoi.cli.flags import GroupedHelp
-from distoi.support.errors import InputError, RunError
+from distoi.support.errors import InputError, InputWarning, RunError
 from distoi.version import fingerprint
 
 app = typer.Typer(
@@ -47,12 +50,30 @@ def _root(
     """
 
 
+@contextlib.contextmanager
+def _printing_notes(stream: TextIO) -> Iterator[None]:
+    """Each once, and as plain text."""
+    said, show = set[str](), warnings.showwarning
+
+    def print_note(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show(message, category, *place)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"Note: {message}", file=stream, flush=True)
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = print_note  # type: ignore[assignment]
+        yield
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks ± or χ gets a stand-in
             stream.reconfigure(errors="replace")
     try:
-        app(prog_name="distoi")
+        with _printing_notes(sys.stderr if "--json" in sys.argv else sys.stdout):
+            app(prog_name="distoi")
     except (InputError, RunError) as error:
         print(f"distoi: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

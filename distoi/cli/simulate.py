@@ -19,25 +19,28 @@ def simulate(
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")] = 0,
 ) -> None:
     """Write OIFITS observations of an image, with a simple built-in array or the coverage of a file."""
-    from distoi.images.files import FITS_ENDINGS
-    from distoi.images.on_sky import resolve_on_sky
+    from distoi.images.files import FITS_ENDINGS, split_choice
+    from distoi.images.on_sky import place_on_sky
     from distoi.sky.oifits.read import read_oifits
     from distoi.sky.oifits.write import to_hdus
     from distoi.sky.settings import SkySettings
-    from distoi.sky.simulation import STATION_POSITIONS, field_width, observe, simple_array
+    from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
-    check_output(output, (".oifits", ".oifits.gz", *FITS_ENDINGS), [Path(image), *filter(None, [like])])
+    check_output(
+        output, (".oifits", ".oifits.gz", *FITS_ENDINGS), [split_choice(Path(image))[0], *filter(None, [like])]
+    )
     refuse_to_replace_others(output)
     sky = SkySettings.parse({"size": size, "fov": "auto" if fov is None else fov}, image)
-    source, own_fov = resolve_on_sky(image, sky.size, Path())
-    pixels = source.image(seed)
+    placed = place_on_sky(image, sky.size, Path())
+    pixels = placed.source.image(seed)
     coverage = read_oifits(like, target=target) if like else simple_array(Path(image).stem)
     coverage.only_target()
-    width = field_width(image, fov or own_fov, pixels.shape[1], coverage)
+    width = placed.field(None if sky.fov == "auto" else sky.fov, coverage.scales)
     observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed)
     with replacing(output) as partial:
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)
     print(
-        f"Wrote {output}: {len(observed.vis2):,} V² and {len(observed.t3):,} closure phases of a {width:.4g} mas field"
+        f"Wrote {output}: {len(observed.vis2):,} V² and {len(observed.t3):,} closure phases "
+        f"of a {width:.4g} mas field, with {pixels.shape[0]}×{pixels.shape[1]} pixels"
     )

@@ -5,9 +5,11 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 
 LARGEST_SIDE = 1024
+# Of the peak: what an FFT in single precision leaves of a zero.
+_ROUNDING = 1e-6
 
 
 def parse_size(size: object) -> tuple[int, int]:
@@ -38,6 +40,11 @@ def unit_flux(image: ArrayLike, name: str) -> np.ndarray:
     if pixels.ndim != 2 or min(pixels.shape) < 2:
         raise InputError(f"{name} has shape {pixels.shape}. Give one plane of at least 2×2 pixels.")
     pixels = pixels.astype(float, order="C")
+    with np.errstate(invalid="ignore"):
+        rounded = (pixels < 0) & (pixels > -_ROUNDING * pixels.max())
+    if rounded.any() and np.isfinite(pixels).all() and rounded.sum() == (pixels < 0).sum():
+        note(f"{name}: its pixels go down to {pixels.min():.2g}, which is rounding, so those were taken as 0.")
+        pixels[rounded] = 0
     for bad, what in ((~np.isfinite(pixels), "NaN or infinite"), (pixels < 0, "negative")):
         if bad.any():
             row, column = np.argwhere(bad)[0] + 1
@@ -46,6 +53,8 @@ def unit_flux(image: ArrayLike, name: str) -> np.ndarray:
             )
     if not pixels.any():
         raise InputError(f"{name} is all zeros. Give an image with some flux.")
+    if not 1e-290 < pixels.max() < 1e290:  # or the sum would overflow, or its inverse
+        pixels = np.ldexp(pixels, -np.frexp(pixels.max())[1])
     return pixels / pixels.sum()
 
 

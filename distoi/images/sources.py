@@ -9,10 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from distoi.images.files import read_image
+from distoi.images.formats import Plane
 from distoi.images.models import MODELS, render, spikes
 from distoi.images.originals import ORIGINALS, locate_original
 from distoi.images.pixels import LARGEST_SIDE, parse_size, resample
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 from distoi.support.wording import suggest
 
 DEFAULT_SHAPE = (16, 16)
@@ -55,15 +56,35 @@ def resolve(name: str, shape: tuple[int, int] | None, folder: Path) -> Source:
         source.image(0)
         return source
     path = locate_original(name) if name in ORIGINALS else folder / os.path.expanduser(name)
-    if not path.suffix and not path.exists():
+    plane, checksum = _read(name, path)
+    rows, columns = plane.pixels.shape
+    if shape is None and max(rows, columns) > LARGEST_SIDE:
+        raise InputError(f"{path}: more than {LARGEST_SIDE} pixels a side. Set `size` to resample it.")
+    if shape and shape[0] == shape[1] and rows != columns:
+        kept = "x".join(str(max(round(side * shape[0] / max(rows, columns)), 2)) for side in (rows, columns))
+        note(
+            f'{path}: its {rows}×{columns} pixels were squeezed into a square. size = "{kept}" keeps their proportions.'
+        )
+    pixels = resample(plane.pixels, shape or (rows, columns))
+    return Source(pixels.shape, pixels, checksum=checksum)
+
+
+def read_named(name: str, folder: Path) -> tuple[Plane, str] | None:
+    """A user's file as it stands, with its checksum. None for what is built in."""
+    name = canonical_name(name)
+    if name in MODELS or name in ORIGINALS or re.fullmatch(r"spikes:\d+", name):
+        return None
+    return _read(name, folder / os.path.expanduser(name))
+
+
+def _read(name: str, path: Path) -> tuple[Plane, str]:
+    if not path.suffix and not os.path.exists(path):
         known = [*MODELS, *ORIGINALS, "spikes:32"]
         raise InputError(f"'{name}' is neither a built-in image nor a file. {suggest(name, known)}")
-    pixels = read_image(path)
-    if shape is None and max(pixels.shape) > LARGEST_SIDE:
-        raise InputError(f"{path}: more than {LARGEST_SIDE} pixels a side. Set `size` to resample it.")
-    checksum = hashlib.sha256(repr(pixels.shape).encode() + pixels.astype("<f4").tobytes()).hexdigest()[:16]
-    pixels = resample(pixels, shape or pixels.shape)
-    return Source(pixels.shape, pixels, checksum=checksum)
+    plane = read_image(path)
+    return plane, hashlib.sha256(repr(plane.pixels.shape).encode() + plane.pixels.astype("<f4").tobytes()).hexdigest()[
+        :16
+    ]
 
 
 def load_image(

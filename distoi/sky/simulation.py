@@ -10,7 +10,6 @@ from distoi.sky.components import PixelImage
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import POINT, Observations, Target
-from distoi.support.errors import InputError
 from distoi.support.randomness import Stream, generator
 
 _LATITUDE, _DECLINATION = np.radians(35), np.radians(45)
@@ -49,16 +48,6 @@ def _projection(hour: float) -> np.ndarray:
     return np.array(
         [[sine, cosine, 0], [-np.sin(_DECLINATION) * cosine, np.sin(_DECLINATION) * sine, np.cos(_DECLINATION)]]
     )
-
-
-def field_width(name: str, given: float | None, columns: int, coverage: Observations) -> float:
-    """An image's width on the sky in mas: as given, or else five of the finest fringes."""
-    width = given or float(f"{5 * coverage.scales[0]:.2g}")
-    if width / columns > 100 * coverage.scales[1]:
-        raise InputError(
-            f"{name}: a field of {width:.3g} mas is far beyond what this array sees. Give --fov, or `fov`."
-        )
-    return width
 
 
 def observe(image: np.ndarray, pixel: float, coverage: Observations, noise: float = 1, seed: int = 0) -> Observations:

@@ -1,4 +1,6 @@
-"""The two errors that users are meant to see."""
+"""The two errors, and the one warning, that users are meant to see."""
+
+import warnings
 
 
 class InputError(ValueError):
@@ -7,3 +9,12 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run was cut short. What had finished is saved."""
+
+
+class InputWarning(UserWarning):
+    """An input was read in a way that its owner should know of, or holds something doubtful."""
+
+
+def note(text: str) -> None:
+    """The command line prints it. From Python it is a warning."""
+    warnings.warn(text, InputWarning, stacklevel=2)

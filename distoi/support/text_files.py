@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from distoi.support.errors import InputError
+from distoi.support.packed_files import read_unpacked
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -15,13 +16,12 @@ _MARKS = (
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The file's text with plain newlines and spaces, whatever its encoding. `limit` is in bytes."""
-    try:
-        if path.stat().st_size > limit:
-            raise InputError(f"{path}: larger than {limit // 10**6} MB, the limit for this kind of file.")
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    """`limit` is in bytes."""
+    return decoded(path, read_unpacked(path, limit))
+
+
+def decoded(path: Path, raw: bytes) -> str:
+    """A file's text with plain newlines and spaces, whatever its encoding."""
     try:
         text = raw.decode(_encoding(raw))
     except UnicodeDecodeError:

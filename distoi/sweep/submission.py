@@ -4,7 +4,6 @@ import contextlib
 import os
 import signal
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from distoi.support.errors import InputError, RunError
+from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
 from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
 from distoi.sweep.cluster.version_check import check_versions
@@ -125,7 +124,7 @@ def check(
 def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
     store = submission.store
     for warning in submission.warnings if quiet else []:
-        warnings.warn(warning, stacklevel=3)
+        note(warning)
     submission.target.check()
     refuse_if_in_use(store)
     try:
@@ -160,8 +159,8 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
         backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
         progress.done = plan.total - len(backlog)
         tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
-        for note in submission.notes:
-            tell(note)
+        for line in submission.notes:
+            tell(line)
         if backlog.missing:
             (runner or stack.enter_context(cluster)).run(arrays, backlog, submission.scratch)
 

@@ -61,3 +61,10 @@ def binary_in(path, radius):
 
 
 BINARY = [(0.75, 0, 0), (0.25, 2.4 * np.sin(np.radians(300)), 2.4 * np.cos(np.radians(300)))]
+
+
+def lzw_packed(content):
+    """As Unix's compress would be read: 9-bit codes, one for each byte, with the table cleared before it grows."""
+    codes = [code for at in range(0, len(content), 247) for code in [*content[at : at + 247], 256]][:-1]
+    bits = (np.array(codes)[:, None] >> np.arange(9) & 1).astype(np.uint8)
+    return b"\x1f\x9d\x90" + np.packbits(bits, bitorder="little").tobytes()

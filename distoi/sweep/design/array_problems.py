@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -19,8 +19,11 @@ from distoi.sky.components import PixelImage
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 from distoi.sky.settings import Angle, SkySettings
-from distoi.sky.simulation import field_width, observe
+from distoi.sky.simulation import observe
 from distoi.sweep.design.problem_files import FileNames, ImageName, Problems, Size
+
+if TYPE_CHECKING:
+    from distoi.images.on_sky import PlacedImage
 
 
 class ArraySettings(Selection):
@@ -77,21 +80,19 @@ class ArrayProblems(Problems):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self._skies: dict[str, tuple[Source, float | None]] = {}
+        self._skies: dict[str, PlacedImage] = {}
 
     def problem(self, settings: ArraySettings) -> ArrayProblem:
-        from distoi.images.on_sky import resolve_on_sky  # astropy is slow to import
+        from distoi.images.on_sky import place_on_sky  # astropy is slow to import
 
         if settings.image not in self._skies:
-            self._skies[settings.image] = resolve_on_sky(settings.image, "auto", self.folder)
-        (source, own_fov), coverage = self._skies[settings.image], self.observations(settings.like, settings)
+            self._skies[settings.image] = place_on_sky(settings.image, "auto", self.folder)
+        placed, coverage = self._skies[settings.image], self.observations(settings.like, settings)
+        source = placed.source
         if source.checksum:
             self.checksums[settings.image] = source.checksum
         rows, columns = source.shape
-        pixel = (
-            field_width(settings.image, own_fov if settings.fov == "auto" else settings.fov, columns, coverage)
-            / columns
-        )
+        pixel = placed.field(None if settings.fov == "auto" else settings.fov, coverage.scales) / columns
         if settings.size == "auto":
             grid = choose_grid(coverage, SkySettings(fov=pixel * max(rows, columns)), Context())
         else:

@@ -1,0 +1,129 @@
+"""What FITS, MATLAB, NumPy and HDF5 files hold. An image's size is known before it is loaded."""
+
+import functools
+import io
+import math
+import zipfile
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+MOST_PIXELS = 8192**2
+_HDF5 = b"\x89HDF"
+# MATLAB 7.3 puts a header of this length before its HDF5.
+_MATLAB_HEADER = 512
+_MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    pixels: np.ndarray
+    #: Of a FITS image.
+    header: Any = None
+    #: Whether its first row is the top of the picture.
+    top_down: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    #: By name: each image's number of pixels, and what loads it.
+    images: Mapping[str, tuple[int, Callable[[], Plane]]]
+    #: The one to take where there are several and none is named, if the format's custom gives one.
+    usual: str = ""
+    #: Those that are parts of the usual one, and so not left out by taking it.
+    parts: Collection[str] = ()
+    hint: str = "Save the image as a matrix of numbers."
+
+    @classmethod
+    def of(cls, pixels: np.ndarray) -> "Contents":
+        return cls({"image": (pixels.size, lambda: Plane(pixels))})
+
+
+def read_fits(path: Path, content: bytes) -> Contents:
+    from astropy.io import fits
+
+    images = {}
+    for number, hdu in enumerate(fits.open(io.BytesIO(content), lazy_load_hdus=False)):
+        if hdu.is_image and len(hdu.shape) and (size := math.prod(hdu.shape)):
+            name = hdu.name if hdu.name and hdu.name not in images else str(number)
+            images[name] = size, functools.partial(lambda hdu: Plane(np.squeeze(hdu.data), hdu.header), hdu)
+    return Contents(images, next(iter(images), ""), hint="If these are OIFITS observations, list them under `data`.")
+
+
+def read_mat(path: Path, content: bytes) -> Contents:
+    import scipy.io
+
+    if content.startswith(_HDF5) or content[_MATLAB_HEADER:].startswith(_HDF5):
+        return read_hdf5(path, content, by_column=True)
+    if b"\0" not in content:  # from `save -ascii`, or Octave's own text
+        from distoi.images.tables import read_table
+
+        return read_table(path, content)
+
+    def load(name: str) -> np.ndarray:
+        value = scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name]
+        return value.toarray() if hasattr(value, "toarray") else value
+
+    listed = scipy.io.whosmat(io.BytesIO(content))
+    return _workspace({name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}, load)
+
+
+def read_hdf5(path: Path, content: bytes, by_column: bool = False) -> Contents:
+    """`by_column`: MATLAB stores a matrix column by column, which HDF5 shows transposed."""
+    import h5py
+
+    file, shapes = h5py.File(io.BytesIO(content)), {}
+
+    def add(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and item.dtype.kind in "biufcV" and not name.startswith("#"):
+            is_inside = not (item.external or item.is_virtual)
+            shapes.update({name: item.shape or ()} if is_inside and item.attrs.get("MATLAB_class") != b"char" else {})
+
+    file.visititems(add)
+    by_column = by_column or content.startswith(b"MATLAB")
+    return _workspace(shapes, lambda name: file[name][()].T if by_column else file[name][()])
+
+
+def read_npy(path: Path, content: bytes) -> Contents:
+    size = math.prod(_npy_shape(io.BytesIO(content)))
+    return Contents({"image": (size, lambda: Plane(np.squeeze(np.load(io.BytesIO(content), allow_pickle=False))))})
+
+
+def read_npz(path: Path, content: bytes) -> Contents:
+    def load(name: str) -> np.ndarray:
+        with np.load(path, allow_pickle=False) as arrays:
+            return arrays[name]
+
+    with zipfile.ZipFile(path) as archive:
+        return _workspace(
+            {name.removesuffix(".npy"): _npy_shape(archive.open(name)) for name in archive.namelist()}, load
+        )
+
+
+def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
+    major, _ = np.lib.format.read_magic(stream)
+    shape, _, kind = (np.lib.format.read_array_header_1_0 if major == 1 else np.lib.format.read_array_header_2_0)(
+        stream
+    )
+    return shape if kind.kind in "biufc" or math.prod(shape) * kind.itemsize < MOST_PIXELS else (*shape, kind.itemsize)
+
+
+def _workspace(shapes: Mapping[str, tuple[int, ...]], load: Callable[[str], np.ndarray]) -> Contents:
+    """Named arrays. The paper's files call the image x, but so does everyone their grid of coordinates."""
+    sizes = {name: math.prod(shape) for name, shape in shapes.items() if sum(side > 1 for side in shape) >= 2}
+    images = {
+        name: (size, functools.partial(lambda name: Plane(np.squeeze(load(name))), name))
+        for name, size in sizes.items()
+    }
+    if len(images) < 2 or sum(sizes.values()) > MOST_PIXELS:
+        return Contents(images)
+    likely = [name for name in images if not _is_grid(images[name][1]().pixels)]
+    return Contents(images, likely[0] if len(likely) == 1 else "x" if "x" in likely else "")
+
+
+def _is_grid(values: np.ndarray) -> bool:
+    """As from meshgrid: every row is the same, or every column."""
+    return bool((values == values[:1]).all() or (values == values[:, :1]).all())
