@@ -16,14 +16,17 @@ from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.methods.registry import METHODS, Choice, check_method, choose
 from distoi.sky.observations import Observations
-from distoi.sky.oifits.read import Paths, path_list, read_oifits
+from distoi.sky.oifits.files import Paths, path_list
+from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
 from distoi.sky.selection import Selection, select
 from distoi.sky.settings import SkySettings
+from distoi.sky.summary import describe_use
 from distoi.support.compiled import COMPILING, when_compiling
 from distoi.support.cores import check_workers, core_count
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 from distoi.support.randomness import check_seed
+from distoi.support.wording import some
 
 
 def image(
@@ -37,9 +40,10 @@ def image(
     scheduler: str | None = None,
     client: Any = None,
     quiet: bool = False,
+    relative: bool = False,
     **settings: Any,
 ) -> SkyImage:
-    """Image an OIFITS file, a list of them, or `Observations`. With `output`, also write the FITS file and its PNG.
+    """Image OIFITS files, named as for `read_oifits`, or `Observations`. With `output`, also `save` the result.
 
     `settings` are those that select points (`band`, `target` and so on), those of the sky (`fov`, `star_flux`)
     and the method's options (`prior`, `restarts`), named as in a sweep file. The work is shared among `workers`
@@ -51,20 +55,26 @@ def image(
         raise InputError(f"bootstrap = {bootstrap!r} is not valid: give 2 to {MOST_RESAMPLINGS:,} resamplings.")
     files = data.files if isinstance(data, Observations) else tuple(path_list(data))
     picture = None if output is None else check_outputs(output, files)
-    source = data.source if isinstance(data, Observations) else ", ".join(map(str, files))
+    source = data.source if isinstance(data, Observations) else some(files, 4)
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
-    observations = select(data, selection) if isinstance(data, Observations) else read_oifits(files, **selection)
+    observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
+    if output is not None:
+        check_outputs(output, observations.files)
 
     def say(text: object) -> None:
         if not quiet:
             print(text, flush=True)
 
+    say(describe_use(observations, recipe.sky.t3amp))
+    if quiet:
+        tell_left_out(observations)
+    tell(observations)
     once = functools.cache(lambda: say(COMPILING.capitalize()))
     with _surroundings(seed, workers, scheduler, client, quiet) as context, when_compiling(once):
         found = SkyImage(image_sky(observations, recipe, context, say))
     say(found)
     if output is not None:
-        found.save(output)
+        found.save(output, relative)
         say(f"Wrote {output} and {picture}")
     return found
 

@@ -58,11 +58,14 @@ class SkyImage:
         """The picture that `save` writes: the sky, the coverage, and the fit."""
         return sky_figure(self._found)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it."""
+    def save(self, path: str | os.PathLike[str], relative: bool = False) -> None:
+        """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it.
+
+        With `relative`, the WCS gives offsets from the target, and not its place on the sky.
+        """
         picture = check_outputs(path, self._found.data.observations.files)
         with replacing(Path(path)) as partial:
-            sky_hdus(self._found).writeto(partial, output_verify="silentfix")
+            sky_hdus(self._found, relative).writeto(partial, output_verify="silentfix")
         with replacing(picture) as partial:
             partial.write_bytes(self._png)
 

@@ -9,7 +9,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from distoi.cli import image, inspect, results, simulate, sweeps
-from distoi.cli.flags import GroupedHelp
+from distoi.cli.flags import Command
 from distoi.support.errors import InputError, InputWarning, RunError
 from distoi.version import fingerprint
 
@@ -31,7 +31,7 @@ for command in (
     image.image,
     simulate.simulate,
 ):
-    app.command(cls=GroupedHelp)(command)
+    app.command(cls=Command)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,7 +8,7 @@ import typer
 
 from distoi.cli import flags
 from distoi.cli.flags import METHOD, POINTS, SKY, WHERE, flag
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 
 ERRORS = "Errors"
 
@@ -17,18 +17,19 @@ def image(
     command: typer.Context,
     files: flags.Files,
     output: Annotated[Path, flag("IMAGE.fits", "The image. A PNG goes beside it.")],
+    relative: flags.Relative = False,
     size: flags.Size = "auto",
     fov: flags.Fov = None,
-    pixel: Annotated[float | None, flag("MAS", "A pixel's width.", SKY)] = None,
+    pixel: Annotated[str | None, flag("ANGLE", "A pixel's width.", SKY)] = None,
     free_flux: Annotated[bool, flag(None, "Fit the total flux.", SKY, "--free-flux")] = False,
     star_flux: Annotated[float, flag("SHARE", "Of an unresolved central star.", SKY)] = 0.0,
     star_index: Annotated[float, flag("POWER", "Star / image goes as wavelength to this.", SKY)] = -4.0,
-    target: flags.Target = "",
-    instrument: flags.Instrument = "",
-    band: flags.Band = "",
-    dates: flags.Dates = "",
-    baselines: flags.Baselines = "",
-    drop_baselines: flags.Dropped = "",
+    target: flags.Target = None,
+    instrument: flags.Instrument = None,
+    band: flags.Band = None,
+    dates: flags.Dates = None,
+    baselines: flags.Baselines = None,
+    drop_baselines: flags.Dropped = None,
     t3amp: Annotated[bool, flag(None, "Fit the triple amplitudes too.", POINTS, "--t3amp")] = False,
     vis2_floor: Annotated[float, flag("ERROR", "The least error of a V².", ERRORS)] = 0.0,
     vis2_relative_floor: Annotated[float, flag("SHARE", "The same, relative to the V².", ERRORS)] = 0.0,
@@ -48,10 +49,13 @@ def image(
     from distoi.methods.registry import choose
 
     # Every other flag has the name of the function's keyword.
-    keywords = {name: value for name, value in command.params.items() if value is not None}
+    keywords = {name: value for name, value in command.params.items() if value not in (None, ())}
+    keywords |= flags.selection_of(command.params)
     for name in ("files", "output", "options"):
         keywords.pop(name, None)
     if further := dict(map(_setting, options or [])):
+        if len(further) < len(options or []):
+            note("--set gives one option twice, and only the last counts.")
         choose(method, further, Kind.OBSERVED)  # --set reaches only the method
     make_image(files, output, **keywords | further)
 

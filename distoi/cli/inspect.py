@@ -4,64 +4,75 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
-from distoi.cli.flags import AsJson, Band, Baselines, Dates, Dropped, Files, Instrument, Target
+from distoi.cli.flags import AsJson, Band, Baselines, Dates, Dropped, Files, Instrument, Target, selection_of
+from distoi.support.wording import counted
+
+_MOST_NIGHTS = 40
 
 
 def inspect(
+    command: Context,
     files: Files,
     as_json: AsJson = False,
-    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the (u, v) coverage.")] = None,
-    target: Target = "",
-    instrument: Instrument = "",
-    band: Band = "",
-    dates: Dates = "",
-    baselines: Baselines = "",
-    drop_baselines: Dropped = "",
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the coverage, the V² and the phases.")] = None,
+    target: Target = None,
+    instrument: Instrument = None,
+    band: Band = None,
+    dates: Dates = None,
+    baselines: Baselines = None,
+    drop_baselines: Dropped = None,
 ) -> None:
-    """Show what OIFITS files hold, and which points are usable."""
-    from distoi.sky.oifits.read import read_oifits
+    """Show what OIFITS files hold, which points are usable, and what is doubtful in them."""
+    from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
+    from distoi.sky.summary import describe_use
+    from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
-    data = read_oifits(
-        files,
-        target=target,
-        instrument=instrument,
-        band=band,
-        dates=dates,
-        baselines=baselines,
-        drop_baselines=drop_baselines,
-    )
-    summary = data.summary()
-    print(json.dumps(summary, indent=2) if as_json else _describe(data.source, summary))
+    data = read_quietly(files, selection_of(command.params))
     if plot:
-        from distoi.report.sky_figure import coverage_figure
-        from distoi.support.output_files import check_output, replacing
+        check_output(plot, (".png",), data.files)
+        refuse_to_replace_others(plot)
+    summary = data.summary()
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        tell_left_out(data)
+    else:
+        print(describe_use(data), *_details(summary), sep="\n")
+    tell(data)
+    if plot:
+        from distoi.report.sky_figure import data_figure
 
-        check_output(plot, (".png",), files)
         with replacing(plot) as partial:
-            coverage_figure(data).savefig(partial, metadata={"Software": "distoi"})
+            data_figure(data).savefig(partial, metadata={"Software": "distoi"})
 
 
-def _describe(source: str, summary: dict[str, Any]) -> str:
-    from distoi.sky.observations import KIND_NAMES
-
-    lines = [f"{source}: usable are " + ", ".join(f"{summary[kind]:,} {name}" for kind, name in KIND_NAMES.items())]
-    for kind, reasons in summary["dropped"].items():
-        lines += [f"  dropped {count:,} {KIND_NAMES[kind]}: {reason}" for reason, count in reasons.items()]
+def _details(summary: dict[str, Any]) -> list[str]:
+    lines = [f"Typical errors: {errors}"] if (errors := _errors(summary)) else []
     for heading in ("targets", "instruments"):
         lines += [f"{heading.capitalize()}:"] * bool(summary[heading])
         for entry in summary[heading]:
             low, high = entry["band_um"]
-            lines.append(
-                f"  {entry['name']}: {entry['vis2']:,} V², {entry['t3phi']:,} phases, {low:.3f} to {high:.3f} µm"
-            )
-    if summary["mjd"]:
-        first, last = summary["mjd"]
-        lines.append(f"MJD {first:.2f} to {last:.2f}, stations {', '.join(summary['stations'])}")
+            lines.append(f"  {entry['name']}: {_counts(entry)}, {low:.3f} to {high:.3f} µm; {_errors(entry)}")
+    nights = summary["nights"]
+    lines += [f"{counted(len(nights), 'night').capitalize()}, by the UTC date of the first point:"] * bool(nights)
+    for night in nights[:_MOST_NIGHTS]:
+        first, last = night["mjd"]
+        lines.append(f"  {night['date']}, MJD {first:.2f} to {last:.2f}: {_counts(night)}; {_errors(night)}")
+    lines += [f"  ... and {len(nights) - _MOST_NIGHTS} more, which --json lists"] * (len(nights) > _MOST_NIGHTS)
+    lines += [f"Stations: {', '.join(summary['stations'])}"] * bool(summary["stations"])
     if summary["resolution_mas"]:
         lines.append(
             f"Resolution λ/2B: {summary['resolution_mas']:.3g} mas. "
             f"Largest scale λ/B: {summary['largest_scale_mas']:.3g} mas."
         )
-    return "\n".join(lines)
+    return lines
+
+
+def _counts(entry: dict[str, Any]) -> str:
+    return f"{entry['vis2']:,} V², {entry['t3phi']:,} phases"
+
+
+def _errors(entry: dict[str, Any]) -> str:
+    forms = {"vis2_error": "V² ± {:.2g}", "t3phi_error": "phases ± {:.3g}°"}
+    return ", ".join(form.format(entry[key]) for key, form in forms.items() if entry[key] is not None)

@@ -12,7 +12,7 @@ def simulate(
     image: Annotated[str, Argument(metavar="IMAGE", help="A built-in model, spikes:K, or an image file.")],
     output: Annotated[Path, Option(metavar="FILE.oifits", help="The observations.")],
     like: Annotated[Path | None, Option(metavar="FILE.oifits", help="Take its coverage and errors.")] = None,
-    target: Target = "",
+    target: Target = None,
     fov: Fov = None,
     size: Size = "auto",
     noise: Annotated[float, Option(metavar="SCALE", min=0, max=1e6, help="Of the errors; 0 adds no noise.")] = 1.0,
@@ -26,16 +26,18 @@ def simulate(
     from distoi.sky.settings import SkySettings
     from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
+    from distoi.support.randomness import check_seed
 
-    check_output(
-        output, (".oifits", ".oifits.gz", *FITS_ENDINGS), [split_choice(Path(image))[0], *filter(None, [like])]
-    )
+    endings = (".oifits", ".oifits.gz", *FITS_ENDINGS)
+    check_output(output, endings, [split_choice(Path(image))[0], *filter(None, [like])])
     refuse_to_replace_others(output)
-    sky = SkySettings.parse({"size": size, "fov": "auto" if fov is None else fov}, image)
+    check_seed(seed)
+    sky = SkySettings.parse({"size": size, "fov": fov or "auto"}, image)
     placed = place_on_sky(image, sky.size, Path())
     pixels = placed.source.image(seed)
-    coverage = read_oifits(like, target=target) if like else simple_array(Path(image).stem)
+    coverage = read_oifits(like, target=target or "") if like else simple_array(Path(image).stem)
     coverage.only_target()
+    check_output(output, endings, coverage.files)
     width = placed.field(None if sky.fov == "auto" else sky.fov, coverage.scales)
     observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed)
     with replacing(output) as partial:

@@ -9,6 +9,7 @@ import scipy.spatial
 
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
+from distoi.support.rows import distinct_rows
 
 # Frequencies this close, in cycles across the field, are one frequency.
 _SAME_FREQUENCY = 2e-6
@@ -60,12 +61,3 @@ class Frequencies:
         """[triangle, side]: the V² that was measured nearest to each side."""
         measured, sides = self.cycles_per_pixel[self.baselines], self.cycles_per_pixel[self.triangles % len(self)]
         return scipy.spatial.KDTree(np.vstack([measured, -measured])).query(sides)[1] % len(measured)
-
-
-def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first stands, and for each row which of them it is."""
-    order = np.lexsort(rows.T)
-    new = np.concatenate([[True], np.diff(rows[order], axis=0).any(axis=1)])
-    index = np.empty(len(rows), np.int64)
-    index[order] = np.cumsum(new) - 1
-    return order[new], index

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from distoi.sky.data_terms import DataTerms
-from distoi.sky.frequencies import distinct_rows
 from distoi.sky.observations import baselines
+from distoi.support.rows import distinct_rows
 
 # Baselines within about this share of the longest are held out, or resampled, together. Set by hand.
 _GROUP_CELL = 1 / 25

@@ -23,7 +23,7 @@ POINT = np.dtype(
         *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
         ("legs", float, (2, 2)),
         ("stations", np.int32, 3),
-        *((name, np.int32) for name in ("target", "instrument")),
+        *((name, np.int32) for name in ("target", "instrument", "file")),
     ]
 )
 
@@ -33,6 +33,12 @@ class Target(NamedTuple):
     #: In degrees.
     ra: float
     dec: float
+
+
+class Unused(NamedTuple):
+    tables: int
+    #: 0 where the tables hold no measurements.
+    points: int
 
 
 def mjd_of(text: str) -> float:
@@ -68,6 +74,12 @@ class Observations:
     files: tuple[Path, ...] = ()
     #: The selection settings that have been applied, as they were given.
     selected_by: Mapping[str, Any] = field(default_factory=dict)
+    #: Those of the reasons in `dropped` that the selection asked for.
+    deselected: frozenset[str] = frozenset()
+    #: The tables that nothing was taken from, by name.
+    unused: Mapping[str, Unused] = field(default_factory=dict)
+    #: What was assumed, merged or kept apart in reading them.
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"Observations({self.source!r}: {len(self.vis2)} V², {len(self.t3)} closure phases)"
@@ -119,6 +131,7 @@ class Observations:
         if not len(self.vis2):
             reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped["vis2"].items())
             cause = f"every V² was dropped ({reasons})" if reasons else "it has no OI_VIS2 data"
+            cause += f", and its {', '.join(self.unused)} cannot be imaged" * bool(self.unused and not reasons)
             raise InputError(f"{self.source}: no usable squared visibilities: {cause}. `distoi inspect` shows more.")
         if not self.has_baselines:
             raise InputError(f"{self.source}: every UCOORD and VCOORD is zero. Reduce the data again with baselines.")
@@ -129,25 +142,7 @@ class Observations:
         return present[0]
 
     def summary(self) -> dict[str, Any]:
-        def groups(column: str, names: Any) -> list[dict[str, Any]]:
-            found = []
-            for at in np.unique(self.column(column)):
-                wavelengths = 1e6 * self.column("wavelength")[self.column(column) == at]
-                counts = {"vis2": int(np.sum(self.vis2[column] == at)), "t3phi": int(np.sum(self.t3[column] == at))}
-                found.append({"name": names[at], **counts, "band_um": [wavelengths.min(), wavelengths.max()]})
-            return found
+        """What `distoi inspect --json` prints."""
+        from distoi.sky.summary import summarise  # which needs this module
 
-        finest, largest = self.scales if self.has_baselines else (None, None)
-        dates = self.column("mjd")[np.isfinite(self.column("mjd"))]
-        return {
-            "vis2": len(self.vis2),
-            "t3phi": len(self.t3),
-            "t3amp": int(np.isfinite(self.t3["amplitude"]).sum()),
-            "targets": groups("target", [target.name for target in self.targets]),
-            "instruments": groups("instrument", self.instruments),
-            "stations": [self.stations[at] for at in np.unique(self.column("stations"))],
-            "mjd": [dates.min(), dates.max()] if len(dates) else None,
-            "resolution_mas": finest and finest / 2,
-            "largest_scale_mas": largest,
-            "dropped": {kind: dict(reasons) for kind, reasons in self.dropped.items()},
-        }
+        return summarise(self)

@@ -1,7 +1,6 @@
 """Choosing among observed points, and error floors."""
 
 import fnmatch
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
@@ -9,7 +8,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, field_validator
 
-from distoi.sky.observations import Observations, baselines, mjd_of, plain_name
+from distoi.sky.identity import joined, once_each
+from distoi.sky.observations import Observations, baselines, plain_name
+from distoi.sky.ranges import names_bands, ranges, within
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.wording import suggest
@@ -24,7 +25,7 @@ class Selection(Options):
 
     target: str = ""
     instrument: str = ""
-    #: In µm.
+    #: In µm, or by name.
     band: str = ""
     #: Days or MJDs.
     dates: str = ""
@@ -36,32 +37,35 @@ class Selection(Options):
     #: In degrees.
     t3phi_floor: Floor = 0.0
 
-    @field_validator("target", "band", "dates", "baselines", mode="before")
+    @field_validator("target", "instrument", "drop_baselines", "band", "dates", "baselines", mode="before")
     @classmethod
-    def _as_text(cls, value: Any) -> Any:
-        return "..".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    def _as_text(cls, value: Any, info: Any) -> Any:
+        if not isinstance(value, tuple | list):
+            return str(value)
+        if info.field_name in cls.verbatim:
+            return ",".join(map(str, value))
+        is_ends = len(value) == 2 and not any(".." in str(end) or names_bands(str(end)) for end in value)
+        is_ends = is_ends and (isinstance(value, tuple) or info.field_name != "dates")
+        return (".." if is_ends else ";").join("" if end is None else str(end) for end in value)
 
     @field_validator("band", "baselines", "dates")
     @classmethod
     def _is_range(cls, text: str, info: Any) -> str:
-        _range(text, info.field_name == "dates")
-        return text
+        ranges(info.field_name, text)
+        return text.upper() if all(map(names_bands, text.split(";"))) else text
 
-    def apply(self, data: Observations) -> Observations:
-        for reason, keeps in list(self._tests(data)):
+    def apply(self, whole: Observations) -> Observations:
+        data, tests = whole, list(self._tests(whole))
+        for reason, keeps in tests:
             data = data.without(reason, ~keeps(data.vis2), ~keeps(data.t3))
+        data = joined(once_each(data), "," in self.target, whole if self.target else data)
         vis2, t3 = data.vis2.copy(), data.t3.copy()
         floor = np.maximum(self.vis2_floor, self.vis2_relative_floor * np.abs(vis2["value"]))
         vis2["error"], t3["error"] = np.maximum(vis2["error"], floor), np.maximum(t3["error"], self.t3phi_floor)
-        if "," in self.target and len(names := data.column("target")):
-            vis2["target"] = t3["target"] = names[0]  # listed together, they are names of one object
-        return replace(data, vis2=vis2, t3=t3)
+        return replace(data, vis2=vis2, t3=t3, deselected=data.deselected | {reason for reason, _ in tests})
 
     def _tests(self, data: Observations) -> Iterator[tuple[str, Any]]:
-        def within(values: np.ndarray, text: str, dates: bool = False) -> np.ndarray:
-            low, high = _range(text, dates)
-            return (values >= low) & (values <= high)
-
+        band, dates, lengths = (ranges(name, getattr(self, name)) for name in ("band", "dates", "baselines"))
         if self.target:
             targets = _matching(data, "target", self.target, [target.name for target in data.targets])
             yield "another target", lambda points: np.isin(points["target"], targets)
@@ -69,11 +73,11 @@ class Selection(Options):
             instruments = _matching(data, "instrument", self.instrument, data.instruments)
             yield "another instrument", lambda points: np.isin(points["instrument"], instruments)
         if self.band:  # EFF_WAVE is single precision, and a channel on the band's edge belongs to it
-            yield "outside the band", lambda points: within(np.round(1e6 * points["wavelength"], 5), self.band)
+            yield "outside the band", lambda points: within(np.round(1e6 * points["wavelength"], 5), band)
         if self.dates:
-            yield "outside the dates", lambda points: within(points["mjd"], self.dates, dates=True)
+            yield "outside the dates", lambda points: within(points["mjd"], dates)
         if self.baselines:
-            yield "baseline length", lambda points: within(_lengths(points), self.baselines).all(axis=1)
+            yield "baseline length", lambda points: within(_lengths(points), lengths).all(axis=1)
         for pair in filter(None, map(str.strip, self.drop_baselines.split(","))):
             ends = _ends(data, pair)
             yield "dropped baseline", lambda points, ends=ends: ~_joins(points, ends)
@@ -88,28 +92,6 @@ def select(data: Observations, given: Mapping[str, Any]) -> Observations:
                 f"{data.source}: was read with {name} = {data.selected_by[name]!r}. Read it again to change that."
             )
     return replace(selection.apply(data), selected_by={**data.selected_by, **given})
-
-
-def _range(text: str, dates: bool) -> tuple[float, float]:
-    example = "2019-06-01..2019-06-30, one day, or MJDs" if dates else "1.5..1.8"
-    ends = re.split(r"\.\." if dates else r"\.\.|(?<![eE])-|:", text.replace(",", ".") or "..")
-    try:
-        first, last = ends * 2 if dates and len(ends) == 1 else ends
-        low = _moment(first, 0) if dates and first.strip() else float(first.strip() or "-inf")
-        high = _moment(last, 1) if dates and last.strip() else float(last.strip() or "inf")
-    except ValueError:
-        raise ValueError(f"write a range, as in {example}") from None
-    if not low <= high:
-        raise ValueError("put the lower end first")
-    return low, high
-
-
-def _moment(text: str, day_end: int) -> float:
-    """As an MJD. A whole day at the end of a range is included."""
-    text = text.strip().upper()
-    if re.fullmatch(r"\d{1,6}(\.\d*)?", text):
-        return float(text) + day_end * text.isdigit()
-    return mjd_of(text) + day_end * (len(text) <= 10)
 
 
 def _matching(data: Observations, setting: str, patterns: str, names: Sequence[str]) -> list[int]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from distoi.images.pixels import size_setting
 from distoi.measurements.interface import Kind
@@ -11,8 +11,19 @@ from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
 from distoi.support.options import Options
+from distoi.support.units import quantity
 
-Angle = Annotated[float, Field(gt=0, le=1e6)] | Literal["auto"]
+
+def _in_mas(angle: Any) -> Any:
+    if isinstance(angle, int | float) or (isinstance(angle, str) and angle == "auto"):
+        return angle
+    try:
+        return quantity(angle, "mas")
+    except ValueError:
+        raise ValueError("give an angle, as in 20 or 20mas or 0.02arcsec") from None
+
+
+Angle = Annotated[Annotated[float, Field(ge=1e-6, le=1e6)] | Literal["auto"], BeforeValidator(_in_mas)]
 
 
 class SkySettings(Options):

@@ -32,7 +32,7 @@ class Options(BaseModel):
 
     @classmethod
     def _tidy_value(cls, name: str, value: Any) -> Any:
-        if hasattr(value, "item") and getattr(value, "ndim", None) == 0:
+        if hasattr(value, "item") and not hasattr(value, "unit") and getattr(value, "ndim", None) == 0:
             value = value.item()
         if isinstance(value, str) and name not in cls.verbatim:
             return value.strip().lower()

@@ -18,11 +18,14 @@ class Stream(IntEnum):
     BOOTSTRAP = 6
 
 
-def check_seed(seed: int) -> None:
+def check_seed(seed: int, limit: float = 2**64) -> None:
+    """The usual limit is what a FITS header can record."""
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed = {seed!r} is not valid: it must be a whole number, 0 or more.")
+    if seed >= limit:
+        raise InputError(f"seed = {seed!r} is past the limit of {limit - 1:,}. Give a smaller one.")
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
-    check_seed(seed)
+    check_seed(seed, np.inf)
     return np.random.default_rng([int(stream), int(seed)])

@@ -1,108 +1,79 @@
 """Reading OIFITS files as instruments really write them."""
 
-import gzip
-import io
-import os
 import warnings
-import zlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy.io import fits
 
-from distoi.sky.observations import POINT, Observations, Target, mjd_of, plain_name
+from distoi.sky.doubts import doubts
+from distoi.sky.identity import apart_by_position
+from distoi.sky.observations import POINT, Observations, Target, Unused
+from distoi.sky.oifits import axes, names
+from distoi.sky.oifits.files import NotOifits, Paths, members, open_hdus, path_list
+from distoi.sky.oifits.tables import Say, Table, Unreadable
 from distoi.sky.selection import Selection, select
-from distoi.support.errors import InputError
+from distoi.sky.summary import left_out
+from distoi.support.errors import InputError, note
+from distoi.support.wording import counted, some
 
-_LARGEST_FILE = 2 * 10**9
-# For each kind: its table, its value and error columns, and its baseline columns.
+# For each kind: its table, its value and error columns with their unit, and its baseline columns.
 _TABLES = {
-    "vis2": ("OI_VIS2", "VIS2DATA", "VIS2ERR", ("UCOORD", "VCOORD")),
-    "t3phi": ("OI_T3", "T3PHI", "T3PHIERR", ("U1COORD", "V1COORD", "U2COORD", "V2COORD")),
+    "vis2": ("OI_VIS2", "VIS2DATA", "VIS2ERR", "", ("UCOORD", "VCOORD")),
+    "t3phi": ("OI_T3", "T3PHI", "T3PHIERR", "deg", ("U1COORD", "V1COORD", "U2COORD", "V2COORD")),
 }
-_UNITS = {"rad": 180 / np.pi, "radian": 180 / np.pi, "radians": 180 / np.pi, "um": 1e-6, "micron": 1e-6, "nm": 1e-9}
-
-
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
-
-
-def path_list(paths: Paths) -> list[Path]:
-    try:
-        return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
-    except TypeError:
-        raise InputError(
-            f"a {type(paths).__name__} is not OIFITS data. Give a file's path, or a list of them."
-        ) from None
+_READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY")
+# The column that tells how many points a table that is not used holds.
+_POINTS_OF = {"OI_VIS": ("VISAMP", "VISPHI"), "OI_FLUX": ("FLUXDATA", "FLUX")}
+# In metres. No baseline is longer, and no value or error is larger or smaller, short of damage.
+_LONGEST_BASELINE, _LARGEST_VALUE = 1e9, 1e30
 
 
 def read_oifits(paths: Paths, **selection: Any) -> Observations:
-    """The usable V² and closure phases of one file or a list of them.
+    """The usable V² and closure phases of a file, a folder, a pattern, or a list of those.
 
-    The keywords select points and set error floors: see docs/observations.md.
+    The keywords select points and set error floors: see docs/observations.md. Whatever was assumed, left out or
+    found doubtful is told in an `InputWarning`.
     """
-    files = path_list(paths)
-    if not files:
+    data = read_quietly(paths, selection)
+    tell_left_out(data)
+    tell(data)
+    return data
+
+
+def tell_left_out(data: Observations) -> None:
+    """But for what the selection asked to leave out."""
+    if lines := left_out(data, asked_for=False):
+        note(f"{data.source}: {'; '.join(lines)}.")
+
+
+def tell(data: Observations) -> None:
+    """How the files were read, and what is doubtful in them."""
+    for text in (*data.notes, *(f"{data.source}: {one}" for one in doubts(data))):
+        note(text)
+
+
+def read_quietly(paths: Paths, selection: Mapping[str, Any]) -> Observations:
+    given = path_list(paths)
+    if not given:
         raise InputError("read_oifits: the list of files is empty. Give at least one.")
-    source = ", ".join(map(str, files))
+    source = some(given, 4)
     Selection.parse(selection, source)  # before the files, which can take long to read
     reader = _Reader()
-    for path in {path.resolve(): path for path in files}.values():
-        with warnings.catch_warnings(action="ignore"):
-            reader.add(path)
-    return select(replace(reader.observations(source), files=tuple(path.absolute() for path in files)), selection)
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for path in given:
+            if (inside := members(path)) is None:
+                reader.add(path)
+            else:
+                reader.add_those_that_are_oifits(path, inside)
+    return select(apart_by_position(reader.observations(source)), selection)
 
 
-def _open(path: Path) -> list[Any]:
-    try:
-        with path.open("rb") as raw:
-            compressed = raw.peek(2)[:2] == b"\x1f\x8b"
-            content = (gzip.GzipFile(fileobj=raw) if compressed else raw).read(_LARGEST_FILE + 1)
-    except (EOFError, zlib.error, gzip.BadGzipFile):
-        raise InputError(f"{path}: the compressed file is truncated or damaged. Copy it again.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if len(content) > _LARGEST_FILE:
-        raise InputError(f"{path}: larger than 2 GB, the limit for one file. Split it, or bin its channels.")
-    if not content.startswith(b"SIMPLE"):
-        raise InputError(f"{path}: {'not a FITS file' if content else 'the file is empty'}. Give an OIFITS file.")
-    truncated = InputError(f"{path}: the file is truncated. Copy it again.")
-    try:
-        hdus = list(fits.open(io.BytesIO(content), lazy_load_hdus=False, ignore_missing_end=False))
-    except (OSError, ValueError, TypeError):
-        raise truncated from None
-    last = hdus[-1].fileinfo()
-    rest = content[last["datLoc"] + last["datSpan"] :][:8]
-    if last["datLoc"] + hdus[-1].size > len(content) or (rest and b"XTENSION".startswith(rest)):
-        raise truncated
-    if not any(hdu.name.upper().startswith("OI_") for hdu in hdus):
-        what = "a plain FITS image" if any(hdu.is_image and hdu.size for hdu in hdus) else "FITS without OI_ tables"
-        raise InputError(f"{path}: {what}, not OIFITS observations. `distoi simulate` can observe an image.")
-    return hdus
-
-
-def _column(table: Any, name: str, default: float | None = None) -> np.ndarray:
-    """[row, element] in metres and degrees."""
-    names = [column.upper() for column in table.columns.names]
-    if name not in names:
-        if default is None:
-            raise ValueError(f"its {table.name} table has no {name} column")
-        return np.full((len(table.data), 1), default)
-    unit = (table.columns[names.index(name)].unit or "").strip().lower()
-    return np.array(table.data[name], float).reshape(len(table.data), -1) * _UNITS.get(unit, 1)
-
-
-def _keyword(table: Any, name: str) -> str:
-    return str(table.header.get(name, "")).strip()
-
-
-def _number(names: dict[Any, Any], key: Any, entry: Any) -> int:
-    """The position of `key`, which is added if it is new."""
-    names.setdefault(key, entry)
-    return list(names).index(key)
+def _number(numbers: dict[Any, int], key: Any) -> int:
+    return numbers.setdefault(key, len(numbers))
 
 
 class _Reader:
@@ -111,105 +82,104 @@ class _Reader:
     def __init__(self) -> None:
         self._points: dict[str, list[np.ndarray]] = {kind: [np.empty(0, POINT)] for kind in _TABLES}
         self._dropped = {kind: Counter[str]() for kind in _TABLES}
-        self._targets: dict[str, Target] = {}
-        self._instruments: dict[str, str] = {}
-        self._stations: dict[str, str] = {}
+        self._unused: dict[str, Unused] = {}
+        self._targets: dict[Target, int] = {}
+        self._instruments: dict[str, int] = {}
+        self._stations: dict[str, int] = {}
+        self._files: dict[Path, Path] = {}
+        #: The files of which each thing is to be said.
+        self._notes: dict[str, dict[Path, None]] = {}
 
     def observations(self, source: str) -> Observations:
         vis2, t3 = (np.concatenate(self._points[kind]) for kind in _TABLES)
-        names = tuple(self._targets.values()), tuple(self._instruments), tuple(self._stations)
-        return Observations(source, vis2, t3, *names, self._dropped)
+        lists = tuple(self._targets), tuple(self._instruments), tuple(self._stations)
+        notes = tuple(f"{some(files, 3)}: {text}" for text, files in self._notes.items())
+        files = tuple(path.absolute() for path in self._files.values())
+        return replace(Observations(source, vis2, t3, *lists, self._dropped, files), unused=self._unused, notes=notes)
 
-    def add(self, path: Path) -> None:
-        hdus = _open(path)
+    def add_those_that_are_oifits(self, place: Path, files: list[Path]) -> None:
+        others = []
+        for path in files:
+            try:
+                self.add(path, is_named=False)
+            except NotOifits:
+                others.append(path.name)
+        if len(others) == len(files):
+            what = "the folder holds no OIFITS file" if place.is_dir() else "no OIFITS file matches"
+            raise InputError(f"{place}: {what}. Check the path. For the folders below one, write FOLDER/**/*.fits.")
+        if others:
+            self._say(place)(f"passed over {counted(len(others), 'file')} of other kinds: {some(others, 4)}.")
+
+    def add(self, path: Path, is_named: bool = True) -> None:
+        say = self._say(path)
+        if path.resolve() in self._files:
+            if is_named:
+                say("is listed twice, and was read once.")
+            return
+        hdus = open_hdus(path)
+        self._files[path.resolve()] = path
         try:
-            tables: dict[str, list[Any]] = {}
-            for hdu in hdus:
-                if not hdu.is_image and hdu.size:
-                    tables.setdefault(hdu.name.upper(), []).append(hdu)
+            tables: dict[str, list[Table]] = {name: [] for name in _READ}
+            every = [Table(hdu, at, say) for at, hdu in enumerate(hdus) if not hdu.is_image]
+            for table in every:
+                if table.name in _READ and table.rows:
+                    tables[table.name].append(table)
+                else:
+                    self._leave(table)
+            data = [table for table in every if table.rows and table.name in (*_READ[:2], *_POINTS_OF)]
             for kind, (name, *_) in _TABLES.items():
-                for table in tables.get(name, []):
-                    self._add_table(kind, table, tables)
-        except (ValueError, KeyError, TypeError, fits.VerifyError) as error:
-            raise InputError(f"{path}: not valid OIFITS: {error}. Write it again from its pipeline.") from None
+                for table in tables[name]:
+                    self._add_table(kind, table, tables, data, say)
+        except Unreadable as error:
+            raise InputError(f"{path}: {error}.") from None
+        except Exception as error:  # astropy has many errors for a damaged table
+            raise InputError(
+                f"{path}: not valid OIFITS: {str(error)[:200]}. Write it again from its pipeline."
+            ) from None
 
-    def _add_table(self, kind: str, table: Any, tables: dict[str, list[Any]]) -> None:
-        _, value, error, coordinates = _TABLES[kind]
-        instrument, values = _keyword(table, "INSNAME"), _column(table, value)
+    def _say(self, path: Path) -> Say:
+        return lambda text: self._notes.setdefault(text, {}).setdefault(path)
+
+    def _leave(self, table: Table) -> None:
+        points = 0
+        if table.rows and (column := next((one for one in _POINTS_OF.get(table.name, ()) if one in table), None)):
+            points = table.numbers(column).size
+        name = (table.name or "a table without a name") + " (empty)" * (not table.rows)
+        tables, earlier = self._unused.get(name, Unused(0, 0))
+        self._unused[name] = Unused(tables + 1, earlier + points)
+
+    def _add_table(self, kind: str, table: Table, tables: dict[str, list[Table]], data: list[Table], say: Say) -> None:
+        _, value, error, unit, coordinates = _TABLES[kind]
+        values = table.measured(value, unit)
         points = np.zeros(values.shape, POINT)
-        points["value"], points["error"] = values, _column(table, error)
-        points["wavelength"] = _wavelengths(instrument, values.shape[1], tables.get("OI_WAVELENGTH", []))
-        points["mjd"] = _dates(table)
+        points["value"], points["error"] = values, table.measured(error, unit, like=value)
+        points["wavelength"] = axes.wavelengths(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
+        points["mjd"], points["file"] = axes.dates(table, say), len(self._files) - 1
         for at, name in enumerate(coordinates):
-            points["legs"][:, :, at // 2, at % 2] = _column(table, name)
+            points["legs"][:, :, at // 2, at % 2] = table.measured(name, "m")
         points["amplitude"], points["amplitude_error"] = _amplitudes(table)
-        points["instrument"] = _number(self._instruments, instrument, instrument)
-        points["target"] = self._target_numbers(table, tables.get("OI_TARGET", []))
-        points["stations"] = self._station_numbers(table, tables.get("OI_ARRAY", []))[:, None]
+        points["instrument"] = _number(self._instruments, table.keyword("INSNAME"))
+        found, rows = names.targets(table, tables["OI_TARGET"], data, say)
+        points["target"] = np.array([_number(self._targets, target) for target in found])[rows, None]
+        stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
+        points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
 
-        placed = np.isfinite(points["legs"]).all(axis=(2, 3)) & np.isfinite(points["wavelength"])
+        placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & np.isfinite(points["wavelength"])
         usable = np.ones(values.shape, bool)
         for reason, passes in (
-            ("flagged", _column(table, "FLAG", 0) == 0),
-            ("value not finite", np.isfinite(values)),
-            ("error not positive and finite", np.isfinite(points["error"]) & (points["error"] > 0)),
-            ("coordinates not finite", placed & (points["wavelength"] > 0)),
+            ("flagged", table.numbers("FLAG", 0) == 0),
+            ("value not finite", np.abs(values) < _LARGEST_VALUE),
+            ("error not positive and finite", (points["error"] > 1 / _LARGEST_VALUE) & np.isfinite(points["error"])),
+            ("coordinates not finite", placed & (points["wavelength"] > 1 / _LARGEST_VALUE)),
         ):
             self._dropped[kind] += Counter({reason: int(np.sum(usable & ~passes))})
             usable &= passes
         self._points[kind].append(points[usable])
 
-    def _target_numbers(self, table: Any, lists: list[Any]) -> np.ndarray:
-        known = {
-            int(number): Target(str(name).strip(), float(ra), float(dec))
-            for listed in lists
-            for name, (number,), (ra,), (dec,) in zip(
-                listed.data["TARGET"],
-                *(_column(listed, name, 0) for name in ("TARGET_ID", "RAEP0", "DECEP0")),
-                strict=True,
-            )
-        }
-        ids, rows = np.unique(_column(table, "TARGET_ID", 0).astype(int), return_inverse=True)
-        only = next(iter(known.values())) if len(known) == 1 else None  # then the ID cannot mean another
-        targets = [known.get(number) or only or Target(f"ID {number}", 0, 0) for number in ids]
-        numbers = [_number(self._targets, plain_name(target.name), target) for target in targets]
-        return np.array(numbers)[rows]
 
-    def _station_numbers(self, table: Any, arrays: list[Any]) -> np.ndarray:
-        """[row, 3], with a baseline's second station twice."""
-        own = [array for array in arrays if _keyword(array, "ARRNAME") == _keyword(table, "ARRNAME")] or arrays
-        known = {
-            int(index): str(name).strip()
-            for array in own[:1]
-            for index, name in zip(array.data["STA_INDEX"], array.data["STA_NAME"], strict=True)
-        }
-        if len(set(known.values())) < len(known):  # placeholders, the same for every station
-            known = {}
-        indices, rows = np.unique(_column(table, "STA_INDEX", 0).astype(int), return_inverse=True)
-        names = [known.get(index) or str(index) for index in indices]
-        numbers = np.array([_number(self._stations, name, name) for name in names])[rows]
-        return numbers[:, np.minimum([0, 1, 2], numbers.shape[1] - 1)]
-
-
-def _wavelengths(instrument: str, channels: int, tables: list[Any]) -> np.ndarray:
-    for table in tables:
-        if _keyword(table, "INSNAME") == instrument and len(table.data) == channels:
-            return _column(table, "EFF_WAVE")[:, 0]
-    raise ValueError(f"no OI_WAVELENGTH table gives the {channels} channels of instrument '{instrument}'")
-
-
-def _dates(table: Any) -> np.ndarray:
-    """MJD, or DATE-OBS and TIME where it was left empty."""
-    mjd = _column(table, "MJD", np.nan)
-    try:
-        return np.where(mjd >= 1, mjd, mjd_of(_keyword(table, "DATE-OBS")[:10]) + _column(table, "TIME", 0) / 86400)
-    except ValueError:
-        return mjd
-
-
-def _amplitudes(table: Any) -> tuple[np.ndarray, np.ndarray]:
+def _amplitudes(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """T3AMP and its error, with NaN where they are unusable or a placeholder."""
-    amplitude, error = np.broadcast_arrays(_column(table, "T3AMP", np.nan), _column(table, "T3AMPERR", np.nan))
+    amplitude, error = np.broadcast_arrays(table.numbers("T3AMP", np.nan), table.numbers("T3AMPERR", np.nan))
     usable = np.isfinite(amplitude) & np.isfinite(error) & (error > 0)
     if np.isin(amplitude[usable], (0, 1, -1)).all():
         usable[:] = False

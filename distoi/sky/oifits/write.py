@@ -9,6 +9,8 @@ from astropy.io import fits
 from distoi.sky.observations import MJD_ZERO, Observations, Target
 
 _ARRAY = "SIMULATED"
+#: A header whose text may run on over several cards must say so.
+LONG_STRINGS = ("LONGSTRN", "OGIP 1.0", "text may be continued")
 
 
 def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDUList:
@@ -26,7 +28,7 @@ def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDU
             "DATE": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"),
             "DATE-OBS": day,
             "TELESCOP": _ARRAY,
-            "INSTRUME": "MULTI" if len(data.instruments) > 1 else data.instruments[0],
+            "INSTRUME": "MULTI" if len(data.instruments) > 1 else fits_text(data.instruments[0]),
             "OBSERVER": "distoi simulate",
             "OBJECT": fits_text(target.name),
             "INSMODE": "SIMULATED",
@@ -36,11 +38,14 @@ def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDU
     for version, number in enumerate(np.unique(data.column("instrument")), 1):
         wavelengths = np.unique(data.column("wavelength")[data.column("instrument") == number])
         widths = np.gradient(wavelengths) if len(wavelengths) > 1 else wavelengths / 50
-        instrument = {"INSNAME": data.instruments[number], "EXTVER": version}
+        instrument = {"INSNAME": fits_text(data.instruments[number]) or "UNKNOWN", "EXTVER": version}
         hdus.append(_table("OI_WAVELENGTH", instrument, EFF_WAVE=("E", "m", wavelengths), EFF_BAND=("E", "m", widths)))
         for name, points in (("OI_VIS2", data.vis2), ("OI_T3", data.t3)):
             if len(own := points[points["instrument"] == number]):
                 hdus.append(_data_table(name, instrument | {"ARRNAME": _ARRAY, "DATE-OBS": day}, own, wavelengths))
+    for header in (hdu.header for hdu in hdus):
+        if any(len(card.image) > card.length for card in header.cards):
+            header.append(LONG_STRINGS)
     return hdus
 
 
@@ -63,7 +68,7 @@ def _target_table(target: Target) -> fits.BinTableHDU:
         "OI_TARGET",
         {},
         TARGET_ID=("I", None, [1]),
-        TARGET=("32A", None, [fits_text(target.name)]),
+        TARGET=("16A", None, [fits_text(target.name)[:16]]),
         RAEP0=("D", "deg", [target.ra]),
         DECEP0=("D", "deg", [target.dec]),
         EQUINOX=("E", "yr", [2000]),
@@ -73,7 +78,7 @@ def _target_table(target: Target) -> fits.BinTableHDU:
         VELDEF=("8A", None, ["OPTICAL"]),
         **dict.fromkeys(("PMRA", "PMDEC", "PMRA_ERR", "PMDEC_ERR"), ("D", "deg/yr", [0])),
         **dict.fromkeys(("PARALLAX", "PARA_ERR"), ("E", "deg", [0])),
-        SPECTYP=("32A", None, ["UNKNOWN"]),
+        SPECTYP=("16A", None, ["UNKNOWN"]),
     )
 
 
@@ -82,7 +87,7 @@ def _array_table(stations: tuple[str, ...], positions: np.ndarray | None) -> fit
     return _table(
         "OI_ARRAY",
         {"ARRNAME": _ARRAY, "FRAME": "GEOCENTRIC", "ARRAYX": 0.0, "ARRAYY": 0.0, "ARRAYZ": 0.0},
-        **dict.fromkeys(("TEL_NAME", "STA_NAME"), ("16A", None, stations)),
+        **dict.fromkeys(("TEL_NAME", "STA_NAME"), ("16A", None, [fits_text(name)[:16] for name in stations])),
         STA_INDEX=("I", None, np.arange(1, count + 1)),
         DIAMETER=("E", "m", np.ones(count)),
         STAXYZ=("3D", "m", np.zeros((count, 3)) if positions is None else positions),

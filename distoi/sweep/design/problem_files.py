@@ -48,5 +48,15 @@ class Problems:
             paths = {name: self.folder / os.path.expanduser(name) for name in names.split(_JOINER)}
             self._read[key] = read_oifits(list(paths.values()), **chosen)
             self._read[key].only_target()
-            self.checksums |= {name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for name, path in paths.items()}
+            self.checksums |= {name: _checksum(path, self._read[key].files) for name, path in paths.items()}
         return self._read[key]
+
+
+def _checksum(path: Path, read: tuple[Path, ...]) -> str:
+    """Of a file, or of those that a folder or a pattern stands for, whatever their names."""
+    from distoi.sky.oifits.files import members
+
+    inside = members(path)
+    files = [path] if inside is None else [file for file in inside if file.absolute() in read]
+    sums = sorted({hashlib.sha256(file.read_bytes()).hexdigest() for file in files})
+    return (sums[0] if len(sums) == 1 else hashlib.sha256("".join(sums).encode()).hexdigest())[:16]

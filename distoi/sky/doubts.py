@@ -1,0 +1,129 @@
+"""What is doubtful in observations, whatever image is made of them."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.spatial
+
+from distoi.sky.observations import KIND_NAMES, Observations
+from distoi.support.rows import distinct_rows
+from distoi.support.wording import some
+
+# A V² is impossible beyond 0 to 1 by this much, and by so many of its errors.
+_BEYOND, _BEYOND_ERRORS = 0.05, 5
+# Errors past these say nothing. A phase that is anywhere on the circle has a deviation of 104°.
+_USELESS_ERRORS = {"vis2": 1.0, "t3phi": 104.0}
+_TINY_ERROR = 1e-4
+# Two V² are comparable within these shares of their frequency and of their wavelength.
+_NEAR_FREQUENCY, _NEAR_WAVELENGTH = 0.02, 0.1
+_FEWEST_POINTS, _DISAGREEMENT = 10, 4.0
+# The coverage's width over its length.
+_ONE_LINE = 0.1
+# In metres: the holes of the smallest masks are further apart, and the telescopes of the largest arrays nearer.
+_LIKELY_BASELINES, _LONGEST_INFRARED = (0.05, 5000), 30e-6
+
+
+def doubts(data: Observations) -> list[str]:
+    with np.errstate(all="ignore"):
+        checks = (_impossible_vis2, _errors, _phases, _instruments, _coverage, _repeats)
+        return [text for check in checks for text in check(data)]
+
+
+def _where(data: Observations, point: np.void) -> str:
+    stations = "-".join(data.stations[at] for at in dict.fromkeys(point["stations"].tolist()))
+    return f"at {1e6 * point['wavelength']:.3f} µm on {stations}" + f", MJD {point['mjd']:.3f}" * bool(point["mjd"] > 0)
+
+
+def _impossible_vis2(data: Observations) -> Iterator[str]:
+    beyond = np.abs(data.vis2["value"] - 0.5) - 0.5
+    if count := int(np.sum(wrong := beyond > np.maximum(_BEYOND, _BEYOND_ERRORS * data.vis2["error"]))):
+        worst = data.vis2[np.argmax(np.where(wrong, beyond, 0))]
+        yield (
+            f"{count:,} of {len(beyond):,} V² cannot be right, being far outside 0 to 1. The worst is "
+            f"V² = {worst['value']:.3g} ± {worst['error']:.2g} {_where(data, worst)}. Flag those points."
+        )
+
+
+def _errors(data: Observations) -> Iterator[str]:
+    for kind, points in (("vis2", data.vis2), ("t3phi", data.t3)):
+        if not len(points):
+            continue
+        typical, unit = np.median(points["error"]), "°" * (kind == "t3phi")
+        if typical > _USELESS_ERRORS[kind]:
+            yield f"the {KIND_NAMES[kind]} constrain nothing: a typical error is {typical:,.5g}{unit}. Check it."
+        elif count := int(np.sum(points["error"] < _TINY_ERROR * typical)):
+            least = points[points["error"].argmin()]
+            yield (
+                f"{count:,} of the {KIND_NAMES[kind]} would outweigh all the rest, with errors down to "
+                f"{least['error']:.2g}{unit} {_where(data, least)}. Set a floor (--{kind}-floor)."
+            )
+        if len(points) >= _FEWEST_POINTS and not np.ptp(points["value"]):
+            yield f"all the {KIND_NAMES[kind]} are exactly {points['value'][0]:g}{unit}, as a placeholder is."
+
+
+def _phases(data: Observations) -> Iterator[str]:
+    """Degrees that crowd up to 3.14 and never pass it are radians."""
+    sizes = np.abs(data.t3["value"])
+    if np.sum(sizes > 0.95 * np.pi) >= _FEWEST_POINTS and sizes.max() <= 1.001 * np.pi:
+        yield "the closure phases reach ±3.14° and never pass it, as radians would. If so, set their TUNIT to rad."
+
+
+def _instruments(data: Observations) -> Iterator[str]:
+    """By the V² that two of them measured of one target at nearly the same frequency and wavelength."""
+    uv, vis2 = data.vis2_frequencies, data.vis2
+    # Logarithms make nearness relative, and the doubled angle makes a frequency its own negative.
+    length, angle = np.log(np.hypot(*uv.T)), 2 * np.arctan2(*uv.T)
+    places = np.column_stack([length, np.cos(angle) / 2, np.sin(angle) / 2]) / _NEAR_FREQUENCY
+    places = np.column_stack([places, np.log(vis2["wavelength"]) / _NEAR_WAVELENGTH, 2 * vis2["target"]])
+    usable, worst = np.isfinite(places).all(axis=1), (_DISAGREEMENT, "")
+    own = [np.flatnonzero(usable & (vis2["instrument"] == at)) for at in np.unique(vis2["instrument"][usable])]
+    trees = [scipy.spatial.KDTree(places[rows]) for rows in own] if len(own) > 1 else []
+    for (few, _), (many, tree) in itertools.combinations(
+        sorted(zip(own, trees, strict=False), key=lambda one: len(one[0])), 2
+    ):
+        distances, nearest = tree.query(places[few], distance_upper_bound=1)
+        one, other = vis2[few[near := np.isfinite(distances)]], vis2[many[nearest[near]]]
+        if len(one) >= _FEWEST_POINTS:
+            gaps = np.abs(one["value"] - other["value"])
+            apart = float(np.sqrt(np.mean(np.minimum(gaps / np.hypot(one["error"], other["error"]), 10) ** 2)))
+            if apart > worst[0] and np.sqrt(np.mean(gaps**2)) > _BEYOND:
+                first, second = (data.instruments[points["instrument"][0]] for points in (one, other))
+                worst = (
+                    apart,
+                    (
+                        f"{first} and {second} disagree: at {len(one):,} frequencies that both have, their V² differ "
+                        f"by {apart:.1f} times their errors. Choose one with --instrument."
+                    ),
+                )
+    yield from filter(None, worst[1:])
+
+
+def _coverage(data: Observations) -> Iterator[str]:
+    if not data.has_baselines:
+        return
+    uv = data.vis2_frequencies
+    moments, axes = np.linalg.eigh(uv.T @ uv)
+    if moments[0] < _ONE_LINE**2 * moments[1]:
+        angle = np.degrees(np.arctan2(*axes[:, 1])) % 180
+        yield f"the baselines lie on one line, at position angle {angle:.0f}°, so the data say nothing across it."
+    longest = np.linalg.norm(data.vis2["legs"], axis=2).max()
+    if data.middle_wavelength < _LONGEST_INFRARED and not _LIKELY_BASELINES[0] < longest < _LIKELY_BASELINES[1]:
+        yield f"the longest baseline is {longest:.3g} m, which no optical array has. Check UCOORD's unit."
+
+
+def _repeats(data: Observations) -> Iterator[str]:
+    """Two reductions of one exposure differ in their values, and are still not two measurements."""
+    vis2 = data.vis2[data.vis2["mjd"] > 1]
+    if len(np.unique(vis2["file"])) < 2:
+        return
+    columns = [vis2["mjd"], vis2["stations"], vis2["instrument"], vis2["target"], vis2["wavelength"].astype(np.float32)]
+    first, index = distinct_rows(np.column_stack([*columns, vis2["legs"][:, 0].round(2)]))
+    if (again := vis2["file"] != vis2["file"][first[index]]).any():
+        files = some(
+            (data.files[at].name for at in np.union1d(vis2["file"][again], vis2["file"][first[index[again]]])), 4
+        )
+        yield (
+            f"{again.sum():,} V² have the time, baseline and wavelength of another with a different value, in {files}. "
+            "Both count. If they are two reductions of one exposure, give only one."
+        )

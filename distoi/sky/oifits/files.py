@@ -1,0 +1,78 @@
+"""Finding OIFITS files, by name, folder or pattern, and opening them."""
+
+import glob
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from astropy.io import fits
+
+from distoi.support.errors import InputError
+from distoi.support.packed_files import read_unpacked, unpacked_name
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+_LARGEST_FILE = 2 * 10**9
+_MOST_AXES = 999
+_ENDINGS = (".oifits", ".fits", ".fit", ".fts", ".oif", ".oifits2")
+
+
+class NotOifits(InputError):
+    """A sound file of another kind, which a folder may well hold beside its observations."""
+
+
+def path_list(paths: Paths) -> list[Path]:
+    try:
+        return [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
+    except TypeError:
+        raise InputError(
+            f"a {type(paths).__name__} is not OIFITS data. Give a file's path, or a list of them."
+        ) from None
+
+
+def members(path: Path) -> list[Path] | None:
+    """The files that a folder or a pattern may stand for, in order. None for the name of one file."""
+    if os.path.isdir(path):
+        names = glob.glob(os.path.join(glob.escape(str(path)), "*"))
+        found = [name for name in names if unpacked_name(Path(name)).endswith(_ENDINGS)]
+    elif not os.path.lexists(path) and any(mark in str(path) for mark in "*?["):
+        fixed = next(parent for parent in path.parents if os.path.isdir(parent))  # its brackets are no pattern
+        found = glob.glob(os.path.join(glob.escape(str(fixed)), path.relative_to(fixed)), recursive=True)
+    else:
+        return None
+    return sorted(file for name in found for file in _files_of(Path(name)))
+
+
+def _files_of(path: Path) -> list[Path]:
+    """A pattern can match folders."""
+    if path.is_dir():
+        return [one for one in path.iterdir() if one.is_file() and unpacked_name(one).endswith(_ENDINGS)]
+    return [path]
+
+
+def open_hdus(path: Path) -> list[Any]:
+    content = read_unpacked(path, _LARGEST_FILE, "Split it, or bin its channels.")
+    if not content.startswith(b"SIMPLE"):
+        error = InputError if not content or unpacked_name(path).endswith(_ENDINGS) else NotOifits
+        raise error(f"{path}: {'not a FITS file' if content else 'the file is empty'}. Give an OIFITS file.")
+    truncated, hdus, end = InputError(f"{path}: the file is truncated or damaged. Copy it again."), [], 0
+    try:
+        for hdu in fits.open(io.BytesIO(content), ignore_missing_end=False, disable_image_compression=True):
+            place = hdu.fileinfo()
+            # A negative size would send the reader back, and round for ever.
+            if hdu.size < 0 or place["datLoc"] + hdu.size > len(content) or hdu.header["NAXIS"] > _MOST_AXES:
+                raise truncated
+            hdus.append(hdu)
+            end = place["datLoc"] + place["datSpan"]
+        names = [str(hdu.name).upper() for hdu in hdus]
+    except Exception:  # astropy has many errors for a damaged header
+        raise truncated from None
+    if content[end:].strip(b"\0 \r\n\x1a"):
+        raise truncated
+    if any(hdu.header.get("ZTABLE") for hdu in hdus):
+        raise InputError(f"{path}: its tables were compressed by fpack. Unpack it with funpack.")
+    if not any(name.startswith("OI_") for name in names):
+        what = "a plain FITS image" if any(hdu.is_image and hdu.size for hdu in hdus) else "FITS without OI_ tables"
+        raise NotOifits(f"{path}: {what}, not OIFITS observations. `distoi simulate` can observe an image.")
+    return hdus
