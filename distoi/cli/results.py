@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
-from distoi.cli.flags import Store
+from distoi.cli.flags import Relative, Store
+from distoi.support.errors import InputError
 
 
 def report(
@@ -16,27 +17,36 @@ def report(
     """Write one self-contained HTML page about a sweep, finished or not."""
     from distoi.report.page import render
     from distoi.support.location import Location
-    from distoi.support.output_files import check_output, replacing
+    from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
     from distoi.sweep.store.reader import open_results
 
     results, place = open_results(store), Location(store)
     output = output or Path(place.path if place.is_local else Path(place.path).name).with_suffix(".html")
     check_output(output, (".html", ".htm"))
+    refuse_to_replace_others(output)
     with replacing(output) as partial:
         partial.write_text(render(results, threshold), "utf-8")
     print(f"Wrote {output}")
 
 
-def export(store: Store, output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")]) -> None:
+def export(
+    store: Store,
+    output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")],
+    relative: Relative = False,
+) -> None:
     """Write a sweep's results as a tidy table, as netCDF, or as FITS images."""
-    from distoi.report.export import WRITERS
+    from distoi.report.export import WRITERS, write_fits
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
     from distoi.sweep.store.reader import open_results
 
     check_output(output, tuple(WRITERS))
-    if output.suffix.lower() == ".fits":
-        refuse_to_replace_others(output)
+    refuse_to_replace_others(output)
+    if relative and output.suffix.lower() != ".fits":
+        raise InputError(f"{output}: --relative is for FITS images. Leave it out.")
     results = open_results(store)
     with replacing(output) as partial:
-        WRITERS[partial.suffix.lower()](results, partial)
+        if relative:
+            write_fits(results, partial, relative)
+        else:
+            WRITERS[partial.suffix.lower()](results, partial)
     print(f"Wrote {output}")

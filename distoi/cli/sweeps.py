@@ -54,7 +54,7 @@ def submit(
         from distoi.sweep.printed_summaries import describe_plan
 
         plan = describe_plan(submission.plan, submission.target.worker_memory)
-        print(plan, *submission.notes, f"Results go to {submission.store}", sep="\n")
+        print(plan, *submission.notes, sep="\n")
     elif detach:
         from distoi.sweep.detach import detach as run_detached
 

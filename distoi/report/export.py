@@ -27,6 +27,7 @@ _MOST_EXTENSIONS = 10_000
 def write_csv(results: xr.Dataset, path: Path) -> None:
     """One row for each trial that ran."""
     table = trial_table(results).astype({"iterations": "Int64"})
+    table["version"] = table.pop("version")  # last, which is how an export is known again
     for name in table.select_dtypes(exclude=["number", "bool"]):
         table[name] = pd.Series(list(map(_inert, table[name])), table.index, object)
     table.to_csv(path, index=False, lineterminator="\r\n")
@@ -49,7 +50,7 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
     plain.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False).compute(scheduler="synchronous")
 
 
-def write_fits(results: xr.Dataset, path: Path) -> None:
+def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
     """The finished trials' images, and a table TRIALS with a row for each."""
     table, design = trial_table(results), design_of(results)
     table = table[table["status"] == "done"].drop(columns=["status", "error"])
@@ -66,7 +67,7 @@ def write_fits(results: xr.Dataset, path: Path) -> None:
         if "bootstrap" in table:  # a viewer opens the first image, which must not be a resampling
             table = table.sort_values("bootstrap", key=lambda draw: draw > 0, kind="stable")
         hdus = [
-            _sky_image(results, design, position, row, number)
+            _sky_image(results, design, position, row, number, relative)
             for number, (position, row) in enumerate(table.iterrows())
         ]
     else:
@@ -81,11 +82,11 @@ def write_fits(results: xr.Dataset, path: Path) -> None:
     fits.HDUList([*hdus, fits.BinTableHDU(Table(columns), name="TRIALS")]).writeto(path, output_verify="silentfix")
 
 
-def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Series, number: int) -> Any:
+def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Series, number: int, relative: bool) -> Any:
     image, target = unpadded(image_at(results, position)), Target(row["object"], row["ra"], row["dec"])
     fixed = {name: values[0] for name, values in design.values_of(row["method"]).items()}
     settings = fixed | {name: value for name, value in row.dropna().to_dict().items() if value != "" or name in fixed}
-    header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target))
+    header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target, relative))
     header.extend(settings_cards(settings))
     pixels = image * row["flux"] * (1 - float(settings["star_flux"]))
     return fits.ImageHDU(pixels, header, f"TRIAL{number}") if number else fits.PrimaryHDU(pixels, header)

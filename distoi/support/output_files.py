@@ -4,10 +4,14 @@ import contextlib
 import gzip
 import os
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from distoi.support.errors import InputError
+
+# Of FITS, PNG and HTML.
+_OUR_MARKS = re.compile(rb"(CREATOR = '|Software\0)distoi| distoi</title>")
 
 
 def check_output(path: Path, endings: tuple[str, ...], inputs: Iterable[Path] = ()) -> None:
@@ -25,13 +29,28 @@ def check_output(path: Path, endings: tuple[str, ...], inputs: Iterable[Path] = 
 
 
 def refuse_to_replace_others(path: Path) -> None:
-    """Data and images are easily named by mistake, so a FITS or PNG file is replaced only if distoi made it."""
+    """Data and results are easily named by mistake, so a file is replaced only if distoi made it."""
     if path.is_file():
-        with path.open("rb") as raw, contextlib.suppress(OSError, EOFError):
+        with contextlib.suppress(OSError, EOFError, zlib.error), path.open("rb") as raw:
             head = (gzip.GzipFile(fileobj=raw) if path.suffix.lower() == ".gz" else raw).read(20_000)
-            if not head or re.search(rb"(CREATOR = '|Software\0)distoi", head):
+            if not head or _OUR_MARKS.search(head) or _is_our_table(head) or _is_our_netcdf(path, head):
                 return
-        raise InputError(f"{path}: exists, and distoi did not write it. Remove it, or give another --output.")
+        raise InputError(f"{path}: exists, and distoi did not write it. Remove it, or give another name.")
+
+
+def _is_our_table(head: bytes) -> bool:
+    """An export's heading, with no column that its owner has added at the end."""
+    names = head.partition(b"\r\n")[0].split(b",")
+    return names[-1] == b"version" and {b"seed", b"method", b"status", b"outcome"} <= set(names)
+
+
+def _is_our_netcdf(path: Path, head: bytes) -> bool:
+    if not head.startswith(b"\x89HDF"):
+        return False
+    import h5py
+
+    with h5py.File(path) as file:
+        return "distoi_format" in file.attrs and "reconstruction" in file
 
 
 @contextlib.contextmanager

@@ -14,6 +14,7 @@ from distributed import Client
 
 from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
+from distoi.support.wording import describe_bytes
 from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.design.backlog import Backlog
@@ -28,6 +29,7 @@ from distoi.sweep.store.extension import prepare, stored_design
 from distoi.sweep.store.kept_settings import keep_stored_settings
 from distoi.sweep.store.lock import Lease, refuse_if_in_use
 from distoi.sweep.store.reader import open_results, read_attributes
+from distoi.sweep.store.space import check_space, store_bytes
 from distoi.sweep.store.trial_table import failures_by_cause
 from distoi.tensor.zarr_engine import check_scratch
 
@@ -50,7 +52,12 @@ class Submission:
     @property
     def notes(self) -> list[str]:
         """What a run and a dry run both say of how the file was understood."""
-        return self.warnings + ([self.target.jobs.describe()] if self.target.jobs else [])
+        jobs = [self.target.jobs.describe()] if self.target.jobs else []
+        return [
+            *self.warnings,
+            *jobs,
+            f"Results go to {self.store}, and take up to {describe_bytes(store_bytes(self.plan))}",
+        ]
 
     @property
     def scratch(self) -> str:
@@ -118,6 +125,7 @@ def check(
         if not target.jobs:  # the nodes of a queue may have disks that this machine lacks
             submission.check_scratch(target.worker_memory, None)
     stored_design(store, plan, overwrite)
+    check_space(plan, store)
     return submission
 
 

@@ -72,7 +72,7 @@ def test_each_file_has_its_own_wavelengths_and_targets_merge_by_name(hdus):
         10,
     )
 
-    hdus["OI_TARGET"].data["TARGET"] = "other"
+    hdus["OI_TARGET"].data["TARGET"], hdus["OI_TARGET"].data["DECEP0"] = "other", 10
     hdus.writeto("k.oifits", overwrite=True)
     with pytest.raises(distoi.InputError, match=r"2 targets \(star, other\)"):
         distoi.reconstruct(distoi.read_oifits(["h.oifits", "k.oifits"]))

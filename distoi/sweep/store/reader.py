@@ -11,6 +11,7 @@ from zarr.storage import WrapperStore
 
 from distoi.support.errors import InputError
 from distoi.support.location import Location
+from distoi.sweep.design.axes import Design
 from distoi.sweep.store.schema import FORMAT
 
 if TYPE_CHECKING:
@@ -81,6 +82,8 @@ class _FixedLayout(WrapperStore[Store]):
 def _load(store: Location) -> "xarray.Dataset":
     import xarray
 
+    from distoi.sweep.store.mixed_labels import mixed_labels
+
     if read_attributes(store) is None:
         raise InputError(f"{store}: not a distoi result store. Give the path that `distoi submit` printed.")
     arrays = _FixedLayout(current_arrays(store).zarr_store(read_only=True))
@@ -90,6 +93,14 @@ def _load(store: Location) -> "xarray.Dataset":
         if variable.nbytes < _LARGEST_EAGER_VARIABLE:
             variable.load()
     arrays.opened = store, (current_arrays(store).path, results.attrs["design"])
+    for name, values in Design.from_json(results.attrs["design"]).axes.items():
+        if len({isinstance(value, str) for value in values}) > 1:
+            index = xarray.indexes.PandasIndex(mixed_labels(results[name].values), name, results[name].dtype)
+            results = results.assign_coords(
+                xarray.Coordinates(index.create_variables({name: results[name]}), {name: index})
+            )
+    for variable in results.variables.values():  # this store's codecs would be refused by a store of another format
+        variable.encoding = {key: value for key, value in variable.encoding.items() if key == "preferred_chunks"}
     # `method` is a keyword of `.sel` itself, so the same labels go under a second name, which `.sel` indexes on use.
     # A standing index would keep its old order when xarray aligns the data by `method`, and so mislabel them.
     results = results.assign_coords(solver=("method", results["method"].values))
