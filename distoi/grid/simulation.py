@@ -1,6 +1,6 @@
 """Simulated measurements of a known image (sections 3 and 6 of the paper)."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,8 @@ BOTH_PROFILES = "`width` and `cycles` are two ways to give one profile. Remove o
 
 class Acquisition(Options):
     """How an image is measured."""
+
+    alternatives: ClassVar = frozenset({"width", "cycles"})
 
     ratio: Annotated[float, Field(gt=0, le=1e6)]
     isnr: Annotated[float, Field(ge=-100, allow_inf_nan=True)] = 30.0

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distoi.report.drawing import panels, plain
-from distoi.report.simulation_figures import axis_label, facet_title, numeric_dimensions, simulated
+from distoi.report.simulation_figures import axis_label, facet_title, simulated
+from distoi.sweep.design.axes import Design
 from distoi.sweep.store.trial_table import design_of
 
 USUAL_THRESHOLD = 10.0
@@ -43,7 +44,9 @@ def map_rows(results: xr.Dataset) -> list[Row]:
     design, rows = design_of(results), list[Row]()
     for method, label in enumerate(map(str, results["method"].values)):
         ran = results["status"].isel({"method": method}, drop=True).notnull().any("seed")
-        names = [name for name in numeric_dimensions(results) if results.sizes[name] > 1 and design.varies(label, name)]
+        names = [
+            name for name in map(str, ran.dims) if design.varies(label, name) and _is_numeric(results[name], design)
+        ]
         for across, down in itertools.combinations(names, 2):
             filled = ran.any([across, down])
             for place in np.argwhere(filled.values).tolist():
@@ -53,13 +56,21 @@ def map_rows(results: xr.Dataset) -> list[Row]:
     return sorted(rows, key=lambda row: sum(row[2].values()))
 
 
+def _is_numeric(labels: xr.DataArray, design: Design) -> bool:
+    """A word such as "auto" may stand among the numbers."""
+    return len(labels) > 1 and sum(type(value) in (int, float) for value in design.axes[str(labels.name)]) > 1
+
+
 def _draw(axes: Axes, values: xr.DataArray, label: str, form: str, limits: tuple[float, float]) -> None:
     """The cells are all alike, however the values are spaced."""
     drawn: Any = axes.imshow(values, "viridis", aspect="auto", origin="lower", vmin=limits[0], vmax=limits[1])
     axes.figure.colorbar(drawn, ax=axes, label=label)
     for axis, name in zip((axes.yaxis, axes.xaxis), map(str, values.dims), strict=True):
         ticks = np.arange(0, values.sizes[name], -(-values.sizes[name] // _MOST_TICKS))
-        axis.set_ticks(ticks, [f"{value:g}" for value in values[name].values[ticks]])
+        axis.set_ticks(
+            ticks,
+            [plain(value, 10) if isinstance(value, str) else f"{value:g}" for value in values[name].values[ticks]],
+        )
         axis.set_label_text(axis_label(values, name))
     for (row, column), value in np.ndenumerate(values.values) if max(values.shape) <= _MOST_TICKS else ():
         if not np.isnan(value):

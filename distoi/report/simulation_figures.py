@@ -69,7 +69,7 @@ def simulated(results: xr.Dataset) -> xr.Dataset:
     return with_all_axes(results)
 
 
-def numeric_dimensions(results: xr.Dataset) -> list[str]:
+def _numeric_dimensions(results: xr.Dataset) -> list[str]:
     return [str(name) for name in results["status"].dims if name != "seed" and results[name].dtype.kind in "fi"]
 
 
@@ -80,7 +80,7 @@ def axis_label(results: xr.Dataset | xr.DataArray, name: str) -> str:
 
 def _across(results: xr.Dataset) -> str:
     """The ratio, unless it has one value and another numeric dimension has more. With no such one, the array."""
-    usable = [name for name in numeric_dimensions(results) if np.isfinite(results[name]).all()]
+    usable = [name for name in _numeric_dimensions(results) if np.isfinite(results[name]).all()]
     if results.sizes.get("ratio", 0) > 1:
         return "ratio"
     return max(usable, key=lambda name: results.sizes[name], default="like")

@@ -22,6 +22,8 @@ class Options(BaseModel):
     execution: ClassVar[frozenset[str]] = frozenset()
     #: Settings whose text keeps its letter case.
     verbatim: ClassVar[frozenset[str]] = frozenset()
+    #: Ways to say one thing. Where one is given, a store's value for another is not kept.
+    alternatives: ClassVar[frozenset[str]] = frozenset()
     #: For a setting that is newer than some stores and whose default does something new: the value that does not.
     former_behaviour: ClassVar[Mapping[str, Any]] = {}
 

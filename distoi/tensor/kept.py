@@ -47,10 +47,12 @@ def open_tensor(path: "str | os.PathLike[str] | xarray.DataArray") -> "xarray.Da
     """
     import xarray
 
-    if isinstance(path, xarray.DataArray):
+    if isinstance(path, xarray.DataArray | np.ndarray):
         if path.size != 1:
             raise InputError(f"open_tensor: these are {path.size} trials. Pick one, as in results.tensor.sel(seed=0).")
         path = str(path.item())
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"open_tensor: a {type(path).__name__} is no path. Give a trial's `tensor`.")
     if not path:
         raise InputError("open_tensor: this trial kept no tensor. Run NM with keep_tensor = true.")
     location = Location(path)

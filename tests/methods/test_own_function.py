@@ -74,11 +74,13 @@ def test_the_example_is_short_and_makes_an_image(capsys):
 
 
 def test_options_reach_it_as_it_spells_and_types_them():
-    def solve(data, *, seed, maxIter=3, rate=0.5, mask=None, weights=(1, 2)):
-        return distoi.Result(np.ones(data.shape), 2, maxIter, details={"got": (seed, maxIter, rate, mask, weights)})
+    def solve(data, *, seed, maxIter=3, rate=0.5, mask=None, weights=(1, 2), kernel=TRUTH, preset="a"):
+        return distoi.Result(
+            np.ones(data.shape), 2, maxIter, details={"got": (seed, maxIter, rate, mask, weights, preset)}
+        )
 
-    result = distoi.reconstruct(GRID, solve, seed=4, maxIter=7.0, rate=1, mask=TRUTH)
-    assert repr(result.details["got"]) == repr((4, 7, 1.0, TRUTH, (1, 2)))
+    result = distoi.reconstruct(GRID, solve, seed=4, maxIter=7.0, rate=1, mask=TRUTH, preset="default")
+    assert repr(result.details["got"]) == repr((4, 7, 1.0, TRUTH, (1, 2), "default"))
     assert result.image.sum() == pytest.approx(1) and result.outcome == "returned"
     with pytest.raises(distoi.InputError, match="unknown setting 'rat'. Did you mean 'rate'"):
         distoi.reconstruct(GRID, solve, rat=1)
@@ -93,7 +95,7 @@ def test_options_reach_it_as_it_spells_and_types_them():
         ("", "mine:solve", 'For a file, write "mine.py"'),
         ("def solve(data:\n", "mine.py:solve", 'SyntaxError.*\n  File "mine.py", line 1'),
         ("x = 1\n1 / 0", "mine.py:solve", 'ZeroDivisionError.*\n  File "mine.py", line 2, in <module>\n    1 / 0$'),
-        ("import beside", "mine.py:solve", "join beside.py to it"),
+        ("import absent", "mine.py:solve", "Install what is missing"),
         ("raise SystemExit", "mine.py:solve", "__main__"),
         ("def solve(): pass", "mine.py:solve", "must take the data first"),
         ("def solve(data, rate): pass", "mine.py:solve", "'rate' is missing"),
@@ -103,7 +105,6 @@ def test_options_reach_it_as_it_spells_and_types_them():
 def test_code_that_cannot_be_used_is_refused_with_the_reason(text, use, message, monkeypatch):
     monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry])
     Path("mine.py").write_text(text)
-    Path("beside.py").touch()
     with pytest.raises(distoi.InputError, match=message):
         distoi.reconstruct(GRID, use)
 
@@ -114,6 +115,7 @@ SCALE, NAMES, TABLE = 2, {"a", "b", "c"}, np.arange(3)
 @dataclasses.dataclass
 class Step:
     length: float = 0.25
+    _hidden = 11
     @property
     def twice(self): return 2 * self.length
 @functools.cache
@@ -126,9 +128,11 @@ def solve(data, rate=0.1): return [helper(1) * STEP.twice * TABLE for _ in NAMES
 @pytest.mark.parametrize(
     ("old", "new", "changes"),
     [
-        ("def solve", "UNUSED = 3\n# a remark\ndef solve", False),
+        ("def solve", "twice = 3\n# a remark\ndef solve", False),
         *((old, new, True) for old, new in [("= 2,", "= 3,"), ('"c"', '"d"'), ("(3)", "(4)"), ("+ 7", "- 7")]),
         *((old, new, True) for old, new in [("(0.5)", "(0.6)"), ("2 * self", "3 * self"), ("=0.1", "=0.2")]),
+        ("= 11", "= 12", True),
+        ("STEP = ", "helper.__wrapped__.gain = 2\nSTEP = ", True),
     ],
 )
 def test_a_notebooks_checksum_follows_what_the_function_names_and_nothing_else(old, new, changes):

@@ -36,7 +36,7 @@ def solve(data, *, seed, level=1.0, iterations=2, size=3, fault="none", mask=Non
         "exit": lambda: os._exit(3),
         "crash": lambda: os.kill(os.getpid(), signal.SIGKILL),
         "late": lambda: time.sleep(1.3) or image,
-        "sleep": lambda: open("pid", "w").write(str(os.getpid())) and time.sleep(600),
+        "sleep": lambda: open(os.devnull, "w").write(str(os.getpid())) and time.sleep(600),
         "locked": lambda: re.match("(a+)+b", "a" * 80),
         "hungry": lambda: [np.ones(200_000_000), time.sleep(600)],
     }
@@ -64,7 +64,11 @@ def test_options_are_swept_and_those_named_like_a_variable_or_a_setting_get_a_pr
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [("levle = 2", "unknown setting 'levle'. Did you mean 'level'"), ("level = [[1, 2]]", "give numbers, text")],
+    [
+        ("levle = 2", "unknown setting 'levle'. Did you mean 'level'"),
+        ("level = [[1, 2]]", "give numbers, text"),
+        ("mask = [1, '1']", "both as text"),
+    ],
 )
 def test_bad_options_are_refused(capsys, options, message):
     status, _, error = call(capsys, "submit", mine(options), "--dry-run")
@@ -103,9 +107,11 @@ def test_changed_code_is_refused_unless_it_never_worked_or_has_a_new_name(client
     def submit(text, options=""):
         return distoi.submit(mine(options, text, method=["mine", "am"]), client=client)
 
-    first = submit("def solve(data, old=1): raise ValueError", "old = 2")
+    first = submit("def solve(data, old=1): raise ValueError", "old = [2, 3]")
     mended = submit(SOLVER, "level = [1, 2]")
-    assert (mended.status == 1).all() and (mended.seconds.sel(solver="am") == first.seconds.sel(solver="am")).all()
+    assert (mended.status == 1).all() and (
+        mended.seconds.sel(solver="am") == first.seconds.sel(solver="am", old=2)
+    ).all()
     Path("solver.py").write_text(SOLVER, "utf-16", newline="\r\n")
     assert distoi.submit("sweep.toml", client=client).seconds.equals(mended.seconds)
     with pytest.raises(distoi.InputError, match=r"solver.py:solve: the code changed \(checksum"):
@@ -113,6 +119,45 @@ def test_changed_code_is_refused_unless_it_never_worked_or_has_a_new_name(client
     Path("sweep.toml").write_text(Path("sweep.toml").read_text().replace("mine", "newer"))
     both = distoi.submit("sweep.toml", client=client).sel(seed=1, level=1)
     np.testing.assert_allclose(corner(both.sel({"method": ["mine", "newer"]})), [6, 7], 1e-6)
+
+
+WITH_HELPERS = """\
+import multiprocessing, os, signal
+from concurrent.futures import ProcessPoolExecutor
+import numba, numpy as np
+from kit.parts import GAIN
+
+@numba.njit(cache=True)
+def twice(x):
+    return 2 * x
+
+def in_pool(x):
+    import helper
+    return helper.LEVEL * x
+
+def solve(data, *, seed, folder):
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork" if seed else "spawn"))
+    image = np.ones(data.shape)
+    image[0, 0] = twice(pool.submit(in_pool, GAIN).result())
+    open(f"{folder}/pid", "w").write(str(pool.submit(os.getpid).result()))
+    return os.kill(os.getpid(), signal.SIGKILL) if seed else image
+"""
+
+
+@pytest.mark.slow
+def test_files_beside_it_travel_and_count_as_its_code_and_its_pools_end_with_it(client):
+    Path("kit").mkdir()
+    for name, text in (("helper.py", "LEVEL = 3"), ("kit/__init__.py", ""), ("kit/parts.py", "GAIN = 5")):
+        Path(name).write_text(text)
+    sweep = mine(f"folder = '{Path.cwd()}'\ntrials_per_task = 2", WITH_HELPERS)
+    results = distoi.submit(sweep, client=client)
+    assert corner(results)[0] == pytest.approx(30) and "signal 9" in results.error.values.flat[1]
+    pid = int(Path("pid").read_text())
+    wait_for(lambda: not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE, 10)
+    assert "kit" not in sys.modules
+    Path("helper.py").write_text("LEVEL = 4")
+    with pytest.raises(distoi.InputError, match="the code changed"):
+        distoi.submit(sweep, client=client)
 
 
 def test_only_submit_runs_the_file(client, capsys):
@@ -148,7 +193,7 @@ def test_a_function_from_python_and_one_from_a_module(client):
 def test_on_workers_that_cannot_see_the_file_it_is_resumed_and_extended(tmp_path):
     slow = f"os.path.exists({str(tmp_path / 'slow')!r})"
     blind = f"import os\nassert os.getcwd() == {str(tmp_path)!r} or not os.path.exists(__file__) or not {slow}\n"
-    text = blind + SOLVER.replace('open("pid", "w")', f'open({str(tmp_path / "pid")!r}, "w")')
+    text = blind + SOLVER.replace('open(os.devnull, "w")', f'open({str(tmp_path / "pid")!r}, "w")')
     text = text.replace("and time.sleep(600)", f"and [time.sleep(600 * {slow}), image][1]")
     sweep = mine("fault = 'sleep'\ntrials_per_task = 1", text, seed=4)
     Path("slow").touch()

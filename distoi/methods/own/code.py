@@ -1,42 +1,43 @@
 """Where a user's function comes from. Each kind can travel to a worker, and has a checksum of its code."""
 
+import contextlib
 import functools
 import hashlib
 import importlib
 import inspect
-import linecache
 import os
 import pickle
-import sys
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distoi.methods.own.live_function import live_checksum, pickled_with_its_code
+from distoi.methods.own.loose_files import Texts, Unpacked, gather
 from distoi.methods.own.tracebacks import described, into_users_code
 from distoi.support.errors import InputError
-from distoi.support.text_files import read_text
 from distoi.support.wording import suggest
 
 Function = Callable[..., Any]
-# It goes along with every task.
-_LARGEST_FILE = 1_000_000
 
 
 @dataclass(frozen=True)
 class FileCode:
     path: str
-    text: str
+    texts: Texts
     name: str
 
-    @property
+    @functools.cached_property
     def checksum(self) -> str:
-        return _checksum(self.text)
+        """The named file may be renamed, but the others are imported by name."""
+        return hashlib.sha256(repr([self.texts[0][1], *sorted(self.texts[1:])]).encode()).hexdigest()[:16]
 
-    def load(self) -> Function:
-        return _named(_run_file(self.path, self.text), self.name)
+    @contextlib.contextmanager
+    def loaded(self) -> Iterator[Function]:
+        with _unpacked(self.texts, f"own_method_{self.checksum}", self.path).importable() as module:
+            yield _named(module, self.name)
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,11 @@ class ModuleCode:
     name: str
     checksum: str
 
-    def load(self) -> Function:
+    def loaded(self) -> AbstractContextManager[Function]:
         function, checksum = _import_once(self.module, self.name)
         if checksum != self.checksum:
             raise ImportError(f"{self.module} differs from the submitter's. Install the same, and restart the worker")
-        return function
+        return contextlib.nullcontext(function)
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,8 @@ class PickledCode:
     pickled: bytes
     checksum: str
 
-    def load(self) -> Function:
-        return _unpickled(self.pickled)
+    def loaded(self) -> AbstractContextManager[Function]:
+        return contextlib.nullcontext(_unpickled(self.pickled))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +74,8 @@ class LiveCode:
     def checksum(self) -> str:
         return self._packed.checksum
 
-    def load(self) -> Function:
-        return self.function
+    def loaded(self) -> AbstractContextManager[Function]:
+        return contextlib.nullcontext(self.function)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PickledCode, (self._packed.pickled, self.checksum)
@@ -105,8 +106,9 @@ def find_code(use: str, folder: Path) -> tuple[Code, Function]:
     path = folder / os.path.expanduser(place.replace("\\", "/"))
     try:
         if path.suffix.lower() == ".py":
-            code = FileCode(os.path.abspath(path), read_text(path, _LARGEST_FILE), name)
-            return code, code.load()
+            code = FileCode(os.path.abspath(path), gather(path), name)
+            with code.loaded() as function:
+                return code, function
         function, checksum = _import(place, name)
         return ModuleCode(place, name, checksum), function
     except InputError:
@@ -122,23 +124,7 @@ def _remedy(error: BaseException, place: str, path: Path) -> str:
         return "Mend this:"
     if Path(f"{path}.py").is_file():
         return f'For a file, write "{place}.py".'
-    if error.name and (path.parent / f"{error.name}.py").is_file():
-        return f"Only the one file travels to the workers: join {error.name}.py to it, or install both as a package."
     return "Install what is missing, here and on the workers."
-
-
-def _checksum(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-@functools.lru_cache(maxsize=16)
-def _run_file(path: str, text: str) -> types.ModuleType:
-    module = types.ModuleType(f"own_method_{_checksum(path + text)}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses and pickle look for it there
-    linecache.cache[path] = len(text), None, text.splitlines(keepends=True), path  # for a worker without the file
-    into_users_code(exec, into_users_code(compile, text, path, "exec"), vars(module))
-    return module
 
 
 def _import(module_name: str, name: str) -> tuple[Function, str]:
@@ -152,6 +138,7 @@ def _import(module_name: str, name: str) -> tuple[Function, str]:
     return function, hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
+_unpacked = functools.cache(Unpacked)
 _import_once = functools.cache(_import)
 _unpickled = functools.lru_cache(maxsize=16)(pickle.loads)
 

@@ -1,8 +1,9 @@
 """A function that exists only in the submitter's process: sending it, and telling whether it has changed."""
 
-import functools
+import dis
 import hashlib
 import inspect
+import site
 import sys
 import types
 from collections.abc import Callable, Iterator
@@ -13,8 +14,8 @@ import numpy as np
 
 
 def pickled_with_its_code(function: Callable[..., Any]) -> bytes:
-    """Also for a function imported from a loose file, which the workers may lack."""
-    modules = _loose_modules(function) - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
+    """With whatever it names in loose files, which the workers may lack."""
+    modules = _loose_modules() - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
     for name in modules:
         cloudpickle.register_pickle_by_value(sys.modules[name])
     try:
@@ -26,7 +27,7 @@ def pickled_with_its_code(function: Callable[..., Any]) -> bytes:
 
 def live_checksum(function: Callable[..., Any]) -> str:
     """Of its code, and of the helpers and values that it names. A pickle's bytes would change with each new kernel."""
-    digest, modules, seen = hashlib.sha256(), _loose_modules(function), dict[int, object]()
+    digest, modules, seen = hashlib.sha256(), _loose_modules(), dict[int, object]()
 
     def add(value: Any) -> None:
         if isinstance(value, str | bytes | int | float | complex | None):
@@ -40,16 +41,24 @@ def live_checksum(function: Callable[..., Any]) -> str:
     return digest.hexdigest()[:16]
 
 
-def _loose_modules(function: Any) -> set[str]:
-    """The notebook, and the function's own module unless that is part of a package."""
-    name = getattr(function.func if isinstance(function, functools.partial) else function, "__module__", "")
-    return {"__main__"} | ({name} if getattr(sys.modules.get(name), "__package__", None) == "" else set())
+def _loose_modules() -> set[str]:
+    """The notebook, and the single files that it has imported from outside Python's installation."""
+    installed = (sys.prefix, sys.base_prefix, site.getusersitepackages(), *site.getsitepackages())
+    known = {name: getattr(module, "__dict__", {}) for name, module in list(sys.modules.items())}
+    files = {
+        name: str(held.get("__file__"))
+        for name, held in known.items()
+        if held.get("__package__") == "" and held.get("__name__") == name
+    }
+    return {"__main__"} | {
+        name for name, file in files.items() if file.endswith(".py") and not file.startswith(installed)
+    }
 
 
 def _parts(value: Any, modules: set[str]) -> Iterator[Any]:
     """What stands for a value in the checksum."""
     if isinstance(value, types.ModuleType):
-        yield value.__name__
+        yield _written(value) if value.__name__ in modules - {"__main__"} else value.__name__
     elif isinstance(value, np.ndarray) and value.dtype != object:
         yield from (value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).digest())
     elif isinstance(value, dict | types.MappingProxyType):
@@ -65,9 +74,9 @@ def _parts(value: Any, modules: set[str]) -> Iterator[Any]:
     elif value.__module__ not in modules and "<" not in value.__qualname__:
         yield from (value.__module__, value.__qualname__)
     elif isinstance(value, type):
-        yield from (value.__bases__, {name: part for name, part in vars(value).items() if _is_written(name, part)})
+        yield from (value.__bases__, _written(value))
     else:
-        yield from (value.__code__, value.__defaults__, value.__kwdefaults__)
+        yield from (value.__code__, value.__defaults__, value.__kwdefaults__, _written(value))
         yield [cell.cell_contents for cell in value.__closure__ or ()]
         yield {name: value.__globals__[name] for name in _names(value.__code__) if name in value.__globals__}
 
@@ -85,13 +94,18 @@ def _parts_of_instance(value: Any) -> Iterator[Any]:
     yield [list(part) if isinstance(part, Iterator) else part for part in state] if isinstance(state, tuple) else state
 
 
-def _is_written(name: str, part: object) -> bool:
-    """Of a class's attributes: whether its author wrote it, and Python did not add it."""
-    return not name.startswith("_") or isinstance(part, types.FunctionType)
+def _written(holder: object) -> dict[str, Any]:
+    """The attributes that its author wrote, and that Python did not add."""
+    return {
+        name: part
+        for name, part in vars(holder).items()
+        if not name.startswith(("__", "_abc_")) or isinstance(part, types.FunctionType)
+    }
 
 
 def _names(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
+    """Of the globals that it reads."""
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _names(constant)

@@ -33,7 +33,7 @@ class Call:
 class Signature:
     """Does for a user's function what an `Options` class does for a built-in method."""
 
-    execution = frozenset[str]()
+    execution = alternatives = frozenset[str]()
 
     def __init__(
         self, code: Code, function: Callable[..., Any], given: Collection[str], taken: Collection[str]
@@ -71,7 +71,8 @@ class Signature:
         for name, one in self.model_fields.items():
             if name not in given and one.default is one.empty:
                 raise InputError(f"{where}: '{one.name}' is missing, and the function has no default for it. Add it.")
-            if name in given and not (isinstance(given[name], str) and given[name] == DEFAULT != one.default):
+            means_default = not _is_plain(one.default) and one.default is not one.empty
+            if name in given and not (means_default and isinstance(given[name], str) and given[name] == DEFAULT):
                 values[name] = keywords[one.name] = _like(one.default, given[name])
         return Call(self.code, values, keywords, self._takes_seed)
 
@@ -79,12 +80,21 @@ class Signature:
 def check_plain(table: Mapping[str, Any], where: str) -> None:
     """A store can record nothing else."""
     for name, given in table.items():
-        if not all(map(_is_plain, given if isinstance(given, list) else [given])):
+        values = given if isinstance(given, list) else [given]
+        if not all(map(_is_plain, values)):
             raise InputError(f"{where}: {name} = {given!r} is not valid: give numbers, text, true or false.")
+        if {value for value in values if isinstance(value, str)} & {
+            str(one) for one in values if not isinstance(one, str)
+        }:
+            raise InputError(f"{where}: {name} = {given!r} has one value both as text and not. Remove one.")
 
 
 def _is_plain(value: Any) -> bool:
-    return type(value) in (bool, int, str) or (type(value) is float and not math.isnan(value))
+    return (
+        type(value) in (bool, str)
+        or (type(value) is int and abs(value) < 2**63)
+        or (type(value) is float and not math.isnan(value))
+    )
 
 
 def _like(default: Any, value: Any) -> Any:

@@ -20,8 +20,9 @@ COST = Cost(memory=150e6, seconds=1.0)
 
 
 def solve(measurements: Measurements, call: Call, context: Context) -> Result:
-    function, seed = call.code.load(), {"seed": context.seed} if call.takes_seed else {}
-    answer = into_users_code(function, Data(measurements, context.progress), **seed, **call.keywords)
+    seed = {"seed": context.seed} if call.takes_seed else {}
+    with call.code.loaded() as function:
+        answer = into_users_code(function, Data(measurements, context.progress), **seed, **call.keywords)
     context.progress(0, math.nan)  # an answer that comes late does not count
     result = answer if isinstance(answer, Result) else Result(answer)
     try:

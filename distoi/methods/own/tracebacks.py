@@ -1,5 +1,6 @@
 """Errors in users' code, told with the lines that led there and without ours."""
 
+import ast
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -22,7 +23,7 @@ def described(error: BaseException) -> str:
     lines = [
         (frame.filename, frame.lineno, f", in {frame.name}", frame.line)
         for frame in frames[start:]
-        if not frame.filename.startswith((_OURS, "<frozen"))
+        if not frame.filename.startswith((_OURS, "<frozen", ast.__file__))
     ]
     if isinstance(error, SyntaxError) and error.filename:
         lines.append((error.filename, error.lineno, "", error.text))

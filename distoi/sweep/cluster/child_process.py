@@ -5,7 +5,6 @@ cut off its other trials and its heartbeat, and no timeout could end it. Each th
 """
 
 import contextlib
-import ctypes
 import faulthandler
 import os
 import pickle
@@ -15,12 +14,15 @@ import subprocess
 import sys
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import IO, Any
 
+import distributed
 import psutil
 
 from distoi.fitting.context import Context
+from distoi.methods.own.loose_files import UNPACK_VARIABLE
 from distoi.methods.own.options import Call
 from distoi.support.compiled import when_compiling
 from distoi.support.native_libraries import tune_worker
@@ -31,7 +33,6 @@ from distoi.sweep.design.trial import Record, Trial
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 _LOOK_SECONDS = 0.2
 _COMPILING = "compiling"
-_SIGNAL_ON_PARENTS_DEATH = 1
 _of_thread = threading.local()
 
 
@@ -41,7 +42,7 @@ def attempt_apart(
     """As `attempt`. `memory` is the most that the child may take."""
     child = getattr(_of_thread, "child", None)
     if child is None or not child.is_alive:
-        child = _of_thread.child = _Child()
+        child = _of_thread.child = _Child(distributed.get_worker().local_directory)
     try:
         return child.run(trial, timeout, memory, check_wanted, compiling)
     except BaseException:
@@ -50,13 +51,26 @@ def attempt_apart(
 
 
 class _Child:
-    def __init__(self) -> None:
-        self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", _START, *sys.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    def __init__(self, folder: str) -> None:
+        # The child and all that it starts form a group, which this shell ends when the worker's end of its pipe closes.
+        guard = (
+            subprocess.Popen(["sh", "-c", "read _; kill -9 0"], stdin=subprocess.PIPE, process_group=0)
+            if os.name == "posix"
+            else None
         )
-        #: The trial's seconds so far, that it is compiling, its record, or None once the child has gone.
-        self._heard: queue.SimpleQueue[float | str | Record | None] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, name="distoi-child", daemon=True).start()
+        self._process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START, *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | {UNPACK_VARIABLE: folder},
+            process_group=guard.pid if guard else None,
+        )
+        self.kill = weakref.finalize(self, _end, self._process, guard)
+        #: The trial's seconds so far, that it is compiling, or its record.
+        self._heard: queue.SimpleQueue[float | str | Record] = queue.SimpleQueue()
+        threading.Thread(
+            target=_listen, args=(self._process.stdout, self._heard), name="distoi-child", daemon=True
+        ).start()
 
     @property
     def is_alive(self) -> bool:
@@ -87,7 +101,7 @@ class _Child:
             elif message == _COMPILING:
                 compiling()
             seconds = 0.0 if started is None else now - started
-            if message is None:
+            if not message and not self.is_alive:
                 error = f"Crash: the method's process ended {self._how_it_ended()}"
             elif seconds > timeout + 1.5 * GRACE_SECONDS:  # the child's own watch is not getting a turn
                 error = f"TimeoutError: {late(timeout)}"
@@ -102,35 +116,32 @@ class _Child:
                 self.kill()
                 return failure(error, seconds)
 
-    def kill(self) -> None:
-        with contextlib.suppress(psutil.Error):
-            for process in psutil.Process(self._process.pid).children(recursive=True) if self.is_alive else []:
-                process.kill()
-        self._process.kill()
-        self._process.wait()
-        with contextlib.suppress(OSError):
-            self._process.stdin.close()
-
-    def _listen(self) -> None:
-        with contextlib.suppress(Exception), self._process.stdout as stream:
-            while True:
-                self._heard.put(pickle.load(stream))
-        self._heard.put(None)
-
     def _bytes(self) -> int:
         with contextlib.suppress(psutil.Error):
             return int(psutil.Process(self._process.pid).memory_info().rss)
         return 0
 
     def _how_it_ended(self) -> str:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            status = self._process.wait(GRACE_SECONDS)
-            return f"with exit status {status}" if status >= 0 else f"by signal {-status} ({signal.strsignal(-status)})"
-        return "its connection"
+        status = self._process.returncode
+        return f"with exit status {status}" if status >= 0 else f"by signal {-status} ({signal.strsignal(-status)})"
+
+
+def _end(child: Any, guard: Any) -> None:
+    child.kill()
+    for process in filter(None, (child, guard)):
+        with contextlib.suppress(OSError):
+            process.stdin.close()
+        process.wait()
+
+
+def _listen(stream: IO[bytes], heard: queue.SimpleQueue[Any]) -> None:
+    with contextlib.suppress(Exception), stream:
+        while True:
+            heard.put(pickle.load(stream))
 
 
 def _send(stream: IO[bytes], message: object) -> None:
-    with contextlib.suppress(BrokenPipeError):  # the listener notices that the other side has gone
+    with contextlib.suppress(BrokenPipeError):  # the other side has gone, which is noticed elsewhere
         stream.write(pickle.dumps(message))
         stream.flush()
 
@@ -140,19 +151,18 @@ def serve() -> None:
     orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    with contextlib.suppress(AttributeError, OSError, TypeError):  # not Linux
-        ctypes.CDLL(None).prctl(_SIGNAL_ON_PARENTS_DEATH, signal.SIGKILL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the run decides what Ctrl-C ends
     faulthandler.enable()
     with contextlib.suppress(EOFError), when_compiling(lambda: _send(answers, _COMPILING)):
         while True:
             trial, timeout = pickle.load(orders)
-            if isinstance(trial.options, Call):
-                with contextlib.suppress(
-                    Exception, SystemExit
-                ):  # not on the trial's clock; a failure comes again there
-                    trial.options.code.load()
+            _import_ahead(trial.options)
             tune_worker()
             record = attempt(trial, timeout, Context(trial.seed), tell=lambda seconds: _send(answers, seconds))
             sys.stdout.flush()
             _send(answers, record)
+
+
+def _import_ahead(call: Call) -> None:
+    """So that it is not on the trial's clock. If it fails, it does so again in the trial."""
+    with contextlib.suppress(Exception, SystemExit), call.code.loaded():
+        return

@@ -243,7 +243,8 @@ def _some_seeds(given: Any, seeds: tuple[Value, ...], where: str) -> tuple[Value
 
 def _settings(model: Model, table: Mapping[str, Any], where: str, defaults: Mapping[str, Value]) -> Settings:
     """The model's settings out of `table`, each value checked and in its one canonical form."""
-    unstated, table = frozenset(model.model_fields.keys() - table.keys()), {**defaults, **table}
+    stated = table.keys() | (model.alternatives if model.alternatives & table.keys() else set())
+    unstated, table = frozenset(model.model_fields.keys() - stated), {**defaults, **table}
     lists = {name: _listed(name, value, where) for name, value in table.items() if name in model.model_fields}
     first = {name: values[0] for name, values in lists.items()}
     values = {name: (value,) for name, value in model.parse(first, where)}

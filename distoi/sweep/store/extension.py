@@ -12,7 +12,7 @@ from typing import Any
 
 from distoi.support.errors import InputError
 from distoi.support.location import PARTIAL, Location
-from distoi.sweep.design.axes import Design, Settings
+from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store import schema
@@ -24,8 +24,8 @@ from distoi.version import fingerprint
 _LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
 
 
-def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None:
-    """The design that the plan will extend, if any. Refuses a store that it would damage."""
+def stored_design(store: Location, plan: Plan, overwrite: bool) -> tuple[Design, Design] | None:
+    """The design in the store, if any, and the part of it that is kept. Refuses a store that the plan would damage."""
     attributes = read_attributes(store)
     if attributes is None:
         if (names := store.names()) and PRIVATE not in names:
@@ -33,37 +33,31 @@ def stored_design(store: Location, plan: Plan, overwrite: bool) -> Design | None
         return None
     if overwrite:
         return None
-    stored = _with_mended_code(store, Design.from_json(attributes["design"]), plan.design)
-    stored = with_newer_settings(stored, plan.sweep)
-    stored = with_plain_size(stored, plan.design)
-    if changes := conflicts(stored, plan.design):
+    stored = with_plain_size(with_newer_settings(Design.from_json(attributes["design"]), plan.sweep), plan.design)
+    kept = _without_failed_drafts(store, stored, plan.design)
+    if changes := conflicts(kept, plan.design):
         raise InputError(
             f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
             + "\n  ".join(changes)
             + "\nUndo the change, list both values to keep both, choose another --output, "
             "or discard the stored results with --overwrite."
         )
-    refuse_too_large(merged(stored, plan.design))
-    return stored
+    refuse_too_large(merged(kept, plan.design))
+    return stored, kept
 
 
-def _with_mended_code(store: Location, stored: Design, wanted: Design) -> Design:
+def _without_failed_drafts(store: Location, stored: Design, wanted: Design) -> Design:
     """Code that has never given a result is free to change. A first draft's error must not cost the other results."""
     changed = [
         label
         for label, new in wanted.variants.items()
-        if new.checksum and (old := stored.variants.get(label)) and old.checksum and not old.is_same_method(new)
+        if (old := stored.variants.get(label)) and old.checksum and not old.is_same_method(new)
     ]
     if not changed:
         return stored
-    done, variants = open_results(store.address)["status"] == schema.DONE, dict(stored.variants)
-    for label in changed:
-        if not done.sel({"method": label}).any():
-            old, new = stored.variants[label], wanted.variants[label]
-            swept = {name: old.settings.values[name] for name in old.settings.swept}  # the arrays have these dimensions
-            fixed = {name: values[:1] for name, values in new.settings.values.items()}
-            variants[label] = replace(new, settings=Settings(fixed | swept, old.settings.swept), seeds=old.seeds)
-    return replace(stored, variants=variants)
+    done = open_results(store.address)["status"] == schema.DONE
+    drafts = [label for label in changed if not done.sel({"method": label}).any()]
+    return replace(stored, variants={label: old for label, old in stored.variants.items() if label not in drafts})
 
 
 def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
@@ -72,14 +66,14 @@ def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
     for name in store.files():
         if name.endswith(PARTIAL) and not name.startswith(PRIVATE):
             store.remove(name)
-    stored = stored_design(store, plan, overwrite)
-    design = plan.design if stored is None else merged(stored, plan.design)
+    stored, kept = stored_design(store, plan, overwrite) or (None, None)
+    design = plan.design if kept is None else merged(kept, plan.design)
     old = None if stored is None else ResultArrays(store, stored)
     held_shape = (0, 0) if old is None else old["reconstruction"].shape[-2:]
     image_shape = tuple(map(max, held_shape, plan.image_shape))
     attributes = _attributes(plan, design)
 
-    if old is not None and image_shape == held_shape and _same_layout(old, design):
+    if old is not None and kept == stored and image_shape == held_shape and _same_layout(old, design):
         old.describe(attributes)
         return ResultArrays(store, design)
     outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
@@ -91,8 +85,8 @@ def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
     try:
         staged = ResultArrays(store / STAGED, design)
         staged.create(image_shape)
-        if old is not None:
-            staged.copy_from(old)
+        if old is not None and kept is not None:
+            staged.copy_from(old, kept.variants)
         staged.describe(attributes)
         store.write_json(STAGED_IS_WHOLE, {"outdated": outdated})
     except OSError:

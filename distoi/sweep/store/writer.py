@@ -119,11 +119,11 @@ class ResultArrays:
                     block[(*cell, *map(slice, np.shape(values[row])))] = values[row]
             array[region] = block
 
-    def copy_from(self, old: "ResultArrays") -> None:
-        """Carry every stored cell over, one chunk of the new layout at a time."""
+    def copy_from(self, old: "ResultArrays", labels: Iterable[str]) -> None:
+        """Carry every stored cell of these methods over, one chunk of the new layout at a time."""
         maps = {
             label: {axis: origins(old.design, self.design, label, axis) for axis in self.design.axes}
-            for label in old.design.variants
+            for label in labels
         }
         for name in schema.variables(self.design):
             if name not in old:
@@ -144,8 +144,9 @@ def _fill(block: np.ndarray, sources: dict[str, np.ndarray], old: Any, old_axes:
     held = {axis: np.flatnonzero(source >= 0) for axis, source in sources.items()}
     if not all(map(len, held.values())):
         return
-    picked = {axis: np.unique(sources[axis][held[axis]], return_inverse=True) for axis in old_axes}
-    values = old.oindex[tuple(unique for unique, _ in picked.values())]
+    picked = {axis: np.unique(sources[axis][held[axis]], return_inverse=True) for axis in old_axes if axis in sources}
+    # A dimension that has gone was only a discarded method's, so the others repeat along it.
+    values = old.oindex[tuple(picked[axis][0] if axis in picked else 0 for axis in old_axes)]
     values = values[np.ix_(*(inverse for _, inverse in picked.values()))]
     values = np.expand_dims(values, [at for at, axis in enumerate(sources) if axis not in old_axes])
     cells: tuple[Any, ...] = (*np.ix_(*held.values()), *map(slice, old.shape[len(old_axes) :]))

@@ -82,3 +82,8 @@ def test_the_default_folds_of_observations_are_kept_too(client, capsys, binary, 
     assert "folds = 5, where a new store would have 3" in dry_run(capsys, **settings)[1]
     error = dry_run(capsys, **settings | {"fov": None, "pixel": [0.3]})[2]
     assert "disagree" in error and "[sweep] fov = 5.0, where" in error
+
+
+def test_a_width_in_the_file_is_not_overruled_by_the_cycles_of_its_store(client, capsys):
+    distoi.submit(write_sweep(cycles=1), client=client)
+    assert "cycles: stored 1.0, now 'none'" in call(capsys, "submit", write_sweep(width=0.25), "--dry-run")[2]
