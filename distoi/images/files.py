@@ -47,8 +47,7 @@ def read_image(name: Path) -> Plane:
     reader = _READERS[ending]
     limit = _LARGEST_TABLE if reader is read_table else _LARGEST_FILE
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(record=True, action="ignore") as said:  # only our own are passed on
             warnings.simplefilter("always", InputWarning)
             content = b"" if reader is read_npz else read_unpacked(path, limit)  # that is an archive itself
             plane = _chosen(path, reader(path, content), choice)
@@ -57,6 +56,8 @@ def read_image(name: Path) -> Plane:
     except Exception as error:  # each library has its own errors for a damaged file
         reason = str(error).partition(". ")[0][:200]
         raise InputError(f"{path}: cannot be read as {ending} ({reason}). Save it again.") from None
+    for warning in said:
+        note(str(warning.message))
     return replace(plane, pixels=unit_flux(plane.pixels, str(name)))
 
 

@@ -127,7 +127,7 @@ def _is_heading(cells: list[str], last: list[str]) -> bool:
         return True
     has_corner = len(cells) == len(last) and (not cells[0] or (_is_name(cells[0]) and _is_number(last[0])))
     labels = cells[1:] if has_corner else cells if len(cells) == len(last) - 1 else ["?"]
-    return all(map(_is_number, labels)) and is_evenly_spaced(np.array(list(map(_value, labels))), 2 + (not has_corner))
+    return all(map(_is_number, labels)) and is_evenly_spaced(np.array(list(map(_value, labels))), 2 + bool(cells[0]))
 
 
 def _value(cell: str) -> float:

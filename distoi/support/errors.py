@@ -1,5 +1,7 @@
 """The two errors, and the one warning, that users are meant to see."""
 
+import sys
+import traceback
 import warnings
 
 
@@ -16,5 +18,7 @@ class InputWarning(UserWarning):
 
 
 def note(text: str) -> None:
-    """The command line prints it. From Python it is a warning."""
-    warnings.warn(text, InputWarning, stacklevel=2)
+    """The command line prints it. From Python it is a warning, at the caller's own line."""
+    modules = (str(frame.f_globals.get("__name__")) for frame, _ in traceback.walk_stack(sys._getframe()))
+    level = next((at for at, name in enumerate(modules, 1) if not name.startswith("distoi.")), 2)
+    warnings.warn(text, InputWarning, stacklevel=level)
