@@ -34,7 +34,7 @@ CALLS = [
     "open_results(store)",
     pytest.param(
         "image(data, output=None, *, method='auto', bootstrap=0, seed=0, workers=None, scheduler=None, client=None,"
-        " quiet=False, **settings)",
+        " quiet=False, relative=False, **settings)",
         marks=since("1.1.0"),
     ),
 ]
@@ -54,6 +54,8 @@ FLAGS = [
     ("image", "--t3phi-floor"),
     ("simulate", "--output --like --target --fov --size --noise --seed"),
     pytest.param("image", "--workers", marks=since("1.1.0")),
+    pytest.param("image", "--relative", marks=since("1.1.0")),
+    pytest.param("export", "--relative", marks=since("1.1.0")),
     pytest.param("init", "--array", marks=since("1.1.0")),
     pytest.param("report", "--threshold", marks=since("1.1.0")),
 ]
@@ -192,7 +194,7 @@ def test_the_keys_and_the_results_of_observations(client, capsys):
 def test_what_came_with_the_second_release(client):
     assert not lacking("image mean stddev details warnings figure save", dir(distoi.SkyImage))
     assert distoi.submit(write_sweep(), client=client).sel(solver="am").method == "am"
-    assert not lacking("Data open_tensor", distoi.__all__) + lacking("maps", distoi.figures.__all__)
+    assert not lacking("Data open_tensor InputWarning", distoi.__all__) + lacking("maps", distoi.figures.__all__)
     assert not lacking("methods", inspect.signature(distoi.submit).parameters)
     seen = []
     distoi.reconstruct(distoi.simulate([[1, 2], [3, 4]], cycles=1), lambda data: seen.append(data) or [[1, 1], [1, 1]])
@@ -203,6 +205,7 @@ def test_what_came_with_the_second_release(client):
 def test_the_keys_and_the_results_of_an_array(client, capsys):
     call(capsys, "simulate", "m51", "--output", "a.oifits", "--size", 8)
     keys = {"ratio": None, "like": ["a.oifits"], "fov": 2, "noise": 2, "resolution": 1, "method": "map", "seed": 1}
+    assert not lacking("vis2_error t3phi_error nights unused files", distoi.read_oifits("a.oifits").summary())
     results = distoi.submit(write_sweep(**keys, **SELECTION), client=client)
     assert results.status.dims == ("image", "like", "seed", "method") and (results.status == 1).all()
     assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES} chi2_vis2 chi2_t3phi pixel_size blur", results.data_vars)
