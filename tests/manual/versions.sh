@@ -53,7 +53,8 @@ for command in "" init submit status cancel report export inspect image simulate
 distoi image 2> /dev/null || [ $? = 2 ]
 
 distoi simulate eta_carinae --output star.oifits
-distoi inspect star.oifits --plot coverage.png
+distoi inspect star.oifits --plot data.png
+xz --keep star.oifits && distoi inspect 'star.oifits.*' --band H
 distoi image star.oifits --output star.fits --size 32 --fov 8 --bootstrap 2
 distoi init observed.toml --observations
 distoi submit observed.toml
@@ -69,13 +70,17 @@ distoi status results/sweep.zarr --json
 commands=$(PYTHONPATH=source/tests/helpers python -c 'import stand_in_queue as q; print(q.install(q.Path("queue").absolute()))')
 cat > queued.toml <<'END'
 [sweep]
-image = ["star.fits", "coverage.png"]
+image = ["star.fits", "star.png[red]"]
 size = 6
 ratio = 1
-method = ["map", "nm", "spread"]
+method = ["map", "nm", "spread", "mine"]
+[method.mine]
+use = "source/examples/solver.py:solve"
 [method.spread]
 use = "nm"
 engine = "zarr"
+transform = ["pruned", "fft"]
+chunk_rows = [2, "auto"]
 max_iterations = 3
 [cluster]
 type = "slurm"
@@ -85,7 +90,11 @@ tls = true
 END
 PATH=$commands:$PATH distoi submit queued.toml
 
-for store in results/{sweep,observed}.zarr; do
+printf '[sweep]\nimage = "m51"\nlike = "star.oifits"\nfov = [2, "3mas"]\nnoise = [1, 3]\nsize = 16\nmethod = "map"' > array.toml
+distoi submit array.toml
+python -c 'import distoi; print(distoi.open_results("results/queued.zarr").snr.sel(chunk_rows=2).values.ravel())'
+
+for store in results/{sweep,observed,array}.zarr; do
     distoi report "$store"
     for ending in csv nc fits; do distoi export "$store" --output "export.$ending"; done
 done

@@ -85,8 +85,9 @@ class LiveCode:
         try:
             return PickledCode(pickled_with_its_code(self.function), live_checksum(self.function))
         except (pickle.PickleError, TypeError, RecursionError) as error:
+            name = getattr(self.function, "__name__", "the function")
             raise InputError(
-                f"the function cannot be sent to the workers ({error}). Make that object inside it, or use a file."
+                f"{name} cannot be sent to the workers ({error}). Make that object inside it, or use a file."
             ) from None
 
 

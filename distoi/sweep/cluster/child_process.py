@@ -31,6 +31,8 @@ from distoi.sweep.cluster.attempt import GRACE_SECONDS, attempt, failure, late
 from distoi.sweep.design.trial import Record, Trial
 
 _START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+# The child and all that it starts join this shell's group, which it ends when the worker's end of its pipe closes.
+_GUARD = ["sh", "-c", "read _; kill -9 0"]
 _LOOK_SECONDS = 0.2
 _COMPILING = "compiling"
 _of_thread = threading.local()
@@ -52,12 +54,7 @@ def attempt_apart(
 
 class _Child:
     def __init__(self, folder: str) -> None:
-        # The child and all that it starts form a group, which this shell ends when the worker's end of its pipe closes.
-        guard = (
-            subprocess.Popen(["sh", "-c", "read _; kill -9 0"], stdin=subprocess.PIPE, process_group=0)
-            if os.name == "posix"
-            else None
-        )
+        guard = subprocess.Popen(_GUARD, stdin=subprocess.PIPE, process_group=0) if os.name == "posix" else None
         self._process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _START, *sys.path],
             stdin=subprocess.PIPE,
@@ -109,9 +106,7 @@ class _Child:
                 check_wanted()
                 looked = now
                 if self._bytes() > memory:
-                    error = (
-                        f"MemoryError: the method took more than the {describe_bytes(memory)} that a worker can give"
-                    )
+                    error = f"MemoryError: the method took more than a worker can give, {describe_bytes(memory)}"
             if error:
                 self.kill()
                 return failure(error, seconds)

@@ -1,0 +1,123 @@
+"""The [method.NAME] tables of a sweep file: which methods run, and with what."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from distoi.methods.own.code import names_code
+from distoi.methods.own.options import Signature, check_plain
+from distoi.methods.registry import METHODS, Choice, Model, own_signature
+from distoi.support.errors import InputError
+from distoi.support.options import Options, refuse_unknown
+from distoi.support.wording import suggest
+from distoi.sweep.design.axes import RESULT_NAMES, Value, Variant
+from distoi.sweep.design.table_values import as_list, lowered_table, settings_of, some_seeds
+
+
+class Terms(Options):
+    """How a method's trials are run. They may stand at the top of the file, under [sweep], or in a method's table."""
+
+    #: Seconds that a trial may take.
+    timeout: Annotated[float, Field(gt=0, allow_inf_nan=True)] = math.inf
+    trials_per_task: Annotated[int, Field(ge=1, le=100_000)] | Literal["auto"] = "auto"
+
+    @property
+    def per_task(self) -> int | None:
+        return None if self.trials_per_task == "auto" else self.trials_per_task
+
+
+_TABLE_KEYS = ("use", "seed", *Terms.model_fields)
+
+
+@dataclass(frozen=True)
+class MethodTable:
+    where: str
+    table: Mapping[str, Any]
+    #: What checks its options.
+    model: Model
+
+    def option_names(self, general: Collection[str]) -> list[str]:
+        """As the [sweep] table, whose keys are `general`, may spell them."""
+        model = self.model
+        renamed = [
+            name for name in general if isinstance(model, Signature) and model.name_of(name) in model.model_fields
+        ]
+        return [*model.model_fields, *renamed]
+
+    def variant(self, general: Mapping[str, Any], seeds: tuple[Value, ...], kind: Any) -> Variant:
+        """`general` is the [sweep] table, whose options hold for every method that has them."""
+        model, own, defaults, checksum = self.model, self.table, kind.method_defaults, ""
+        if isinstance(model, Signature):
+            own, defaults, checksum = _renamed(own, model, _TABLE_KEYS), {}, model.code.checksum
+            general = _renamed(general, model, [*_TABLE_KEYS, *kind.settings.model_fields])
+            check_plain(
+                {name: value for name, value in (general | own).items() if name in model.model_fields}, self.where
+            )
+        refuse_unknown(own, [*model.model_fields, *_TABLE_KEYS], f"{self.where}: ")
+        own_seeds = some_seeds(own.get("seed", len(seeds)), seeds, self.where)
+        return Variant(own["use"], settings_of(model, {**general, **own}, self.where, defaults), own_seeds, checksum)
+
+    def terms(self, general: Mapping[str, Any]) -> Terms:
+        given = {**general, **self.table}
+        return Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, self.where)
+
+
+def method_tables(
+    listed: Any, tables: Any, folder: Path, functions: Mapping[str, Choice], kind: Any
+) -> dict[str, MethodTable]:
+    """Of each listed method, by its label. This imports the code of users' own."""
+    found, taken = {}, {*RESULT_NAMES, *kind.settings.model_fields, *_TABLE_KEYS}
+    for label, own in _listed_tables(listed, tables, functions).items():
+        where, use = f"[method.{label}]", own["use"]
+        try:
+            model = (
+                METHODS[use].options
+                if use in METHODS
+                else own_signature(functions.get(use, use), folder, own.keys() - _TABLE_KEYS, taken)
+            )
+            found[label] = MethodTable(where, own, model)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    return found
+
+
+def _label(name: str) -> str:
+    return name.strip().lower() if name.strip().lower() in METHODS else name.strip()
+
+
+def _listed_tables(listed: Any, tables: Any, functions: Mapping[str, Choice]) -> dict[str, dict[str, Any]]:
+    """The table of each listed method, with `use` filled in."""
+    if listed is None:
+        raise InputError(f"[sweep]: 'method' is missing. Add it, with some of: {', '.join(METHODS)}.")
+    lowered_table(tables, "[method.NAME]")
+    for name in functions:
+        if _label(name) in METHODS:
+            raise InputError(f"methods: '{name}' is the name of a built-in method. Give your function another.")
+    uses = {name.lower(): name for name in [*METHODS, *functions]}
+    known: dict[str, dict[str, Any]] = {name: {"use": name} for name in uses.values()}
+    for name, table in tables.items():
+        own = lowered_table(table, f"[method.{name}]")
+        use = str(own.get("use", name)).strip()
+        use = uses.get(use.lower(), use)
+        if use not in uses.values() and not ("use" in own and names_code(use)):
+            remedy = "" if "use" in own else ' A variant names its method, as in use = "am" or use = "solver.py:solve".'
+            raise InputError(f"[method.{name}]: unknown method '{use}'. {suggest(use, uses.values())}{remedy}")
+        known[_label(name)] = own | {"use": use}
+    by_lower = {label.lower(): label for label in known}
+    chosen = {}
+    for name in as_list("method", listed, "[sweep]"):
+        label = by_lower.get(str(name).strip().lower())
+        if label is None:
+            raise InputError(f"[sweep]: unknown method '{name}'. {suggest(str(name), known)}")
+        chosen[label] = known[label]
+    return chosen
+
+
+def _renamed(table: Mapping[str, Any], signature: Signature, others: Collection[str]) -> dict[str, Any]:
+    """With a user's function's options under the names that results give them. The `others` are not its own."""
+    names = {name: signature.name_of(name) for name in table if name not in others}
+    return {names[name] if names.get(name) in signature.model_fields else name: value for name, value in table.items()}
