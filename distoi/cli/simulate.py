@@ -33,7 +33,7 @@ def simulate(
     refuse_to_replace_others(output)
     check_seed(seed)
     sky = SkySettings.parse({"size": size, "fov": fov or "auto"}, image)
-    placed = place_on_sky(image, sky.size, Path())
+    placed = place_on_sky(image, sky.size if size.strip().isdecimal() or sky.size == "auto" else size, Path())
     pixels = placed.source.image(seed)
     coverage = read_oifits(like, target=target or "") if like else simple_array(Path(image).stem)
     coverage.only_target()

@@ -3,9 +3,10 @@
 import functools
 import io
 import math
+import re
 import zipfile
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -35,6 +36,8 @@ class Contents:
     usual: str = ""
     #: Those that are parts of the usual one, and so not left out by taking it.
     parts: Collection[str] = ()
+    #: Other names of the images.
+    aliases: Mapping[str, str] = field(default_factory=dict)
     hint: str = "Save the image as a matrix of numbers."
 
     @classmethod
@@ -45,12 +48,18 @@ class Contents:
 def read_fits(path: Path, content: bytes) -> Contents:
     from astropy.io import fits
 
-    images = {}
+    images, numbers = {}, {}
     for number, hdu in enumerate(fits.open(io.BytesIO(content), lazy_load_hdus=False)):
         if hdu.is_image and len(hdu.shape) and (size := math.prod(hdu.shape)):
             name = hdu.name if hdu.name and hdu.name not in images else str(number)
             images[name] = size, functools.partial(lambda hdu: Plane(np.squeeze(hdu.data), hdu.header), hdu)
-    return Contents(images, next(iter(images), ""), hint="If these are OIFITS observations, list them under `data`.")
+            numbers[str(number)] = name
+    return Contents(
+        images,
+        next(iter(images), ""),
+        aliases=numbers,
+        hint="If these are OIFITS observations, list them under `data`.",
+    )
 
 
 def read_mat(path: Path, content: bytes) -> Contents:
@@ -61,14 +70,37 @@ def read_mat(path: Path, content: bytes) -> Contents:
     if b"\0" not in content:  # from `save -ascii`, or Octave's own text
         from distoi.images.tables import read_table
 
-        return read_table(path, content)
+        _, *named = re.split(rb"(?m)^# name: (\w+)\s*$", content)
+        texts = {name.decode(): text for name, text in zip(named[::2], named[1::2], strict=True) if b"# rows:" in text}
+        if not named:
+            return read_table(path, content)
+        return _of_arrays({name: read_table(path, text).images["image"][1]().pixels for name, text in texts.items()})
 
-    def load(name: str) -> np.ndarray:
-        value = scipy.io.loadmat(io.BytesIO(content), variable_names=[name])[name]
+    def load(name: str) -> Any:
+        value = scipy.io.loadmat(io.BytesIO(content), variable_names=[name], simplify_cells=True)[name]
         return value.toarray() if hasattr(value, "toarray") else value
 
     listed = scipy.io.whosmat(io.BytesIO(content))
-    return _workspace({name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}, load)
+    nested = dict(one for name, _, kind in listed if kind in ("struct", "cell") for one in _inside(name, load(name)))
+    shapes = {name: shape for name, shape, kind in listed if kind.startswith(_MATLAB_NUMBERS)}
+    shapes |= {name: value.shape for name, value in nested.items()}
+    return _workspace(shapes, lambda name: nested[name] if name in nested else load(name))
+
+
+def _inside(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """The numbers in a struct or a cell, by their names in MATLAB."""
+    if isinstance(value, dict):
+        for key, part in value.items():
+            yield from _inside(f"{name}.{key}", part)
+    elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+        for at, part in enumerate(value, 1):
+            yield from _inside(f"{name}{{{at}}}", part)
+    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        yield name, value
+
+
+def _of_arrays(arrays: Mapping[str, np.ndarray]) -> Contents:
+    return _workspace({name: value.shape for name, value in arrays.items()}, arrays.__getitem__)
 
 
 def read_hdf5(path: Path, content: bytes, by_column: bool = False) -> Contents:
@@ -120,7 +152,8 @@ def _workspace(shapes: Mapping[str, tuple[int, ...]], load: Callable[[str], np.n
     }
     if len(images) < 2 or sum(sizes.values()) > MOST_PIXELS:
         return Contents(images)
-    likely = [name for name in images if not _is_grid(images[name][1]().pixels)]
+    planes = {name: make().pixels for name, (_, make) in images.items()}
+    likely = [name for name, pixels in planes.items() if pixels.ndim == 2 and not _is_grid(pixels)]
     return Contents(images, likely[0] if len(likely) == 1 else "x" if "x" in likely else "")
 
 

@@ -32,51 +32,58 @@ _LINEAR_KEY = re.compile(r"(CDELT|CROTA|CD|PC)0*(\d)(?:_?0*(\d))?")
 class PlacedImage:
     name: str
     source: Source
-    #: The field's width as its file gives it, or 0, and the unit of that if the file states one.
+    #: The field's width as its file gives it, or 0; its unit, if the file states one; and one that a comment names.
     width: float = 0
     unit: str = ""
+    hinted: str = ""
+    is_fits: bool = False
 
     def field(self, given: float | None, scales: tuple[float, float]) -> float:
         """Its width in mas. `scales` are the array's finest and coarsest fringes, by which a wrong unit shows."""
-        (finest, coarsest), columns = scales, self.source.shape[1]
+        finest, coarsest = scales
+        widest = _STATED_PIXEL * coarsest * self.source.shape[1]
         if given or not self.width:
-            width = given or float(f"{_USUAL_FRINGES * finest:.2g}")
-            if width / columns > _STATED_PIXEL * coarsest:
-                raise InputError(
-                    f"{self.name}: a field of {width:.3g} mas is far beyond what this array sees. Lower fov."
-                )
+            if (width := given or float(f"{_USUAL_FRINGES * finest:.2g}")) > widest:
+                raise InputError(f"{self.name}: a field of {width:.3g} mas is far beyond this array. Lower fov.")
+            if not given and self.is_fits:
+                note(f"{self.name}: has no CDELT or CD in angles, so its width was set to {width:g} mas. Give --fov.")
             return width
-        standard = self.width * (factor(self.unit or "deg", "mas") or math.nan)
-        if self.unit and finest / _STATED_SMALLER <= standard <= _STATED_PIXEL * coarsest * columns:
-            return standard
-        found = plausible_units(_ANGLES, "mas", lambda scale: finest <= self.width * scale <= _MOST_FRINGES * coarsest)
-        readings = {unit: f"{self.width * scale:.4g} mas in {unit}" for unit, scale in found.items()}
-        if not self.unit and "deg" in found:
-            others = "".join(f" It would be {text}." for unit, text in readings.items() if unit != "deg")
-            note(f"{self.name}: has no CUNIT, so CDELT was taken as degrees: a field of {standard:.4g} mas.{others}")
-            return standard
-        said = f"its CUNIT is '{self.unit}'" if self.unit else "it has no CUNIT, which means degrees"
-        said += "" if math.isnan(standard) else f", and that makes a field of {standard:.3g} mas"
-        if len(found) != 1 or self.unit:
-            could = f" It would be {', or '.join(readings.values())}." if found else ""
-            raise InputError(
-                f"{self.name}: {said}, which this array cannot image.{could} Correct CUNIT, or give the width (--fov)."
-            )
-        ((unit, scale),) = found.items()
-        note(f"{self.name}: {said}. Only {unit} suits this array, which makes it {self.width * scale:.4g} mas.")
-        return self.width * scale
+        possible = self._readings([self.unit or "deg"], finest / _STATED_SMALLER, widest)
+        if self.unit and possible:
+            return possible[self.unit]
+        likely = self._readings([self.hinted, *_ANGLES], finest, _MOST_FRINGES * coarsest)
+        listed = ", or ".join(f"{width:.4g} mas if they are {unit}" for unit, width in (possible | likely).items())
+        # A comment decides, and else the standard, and else the only unit that is left.
+        chosen = [unit for unit in (self.hinted, "deg") if unit in likely][:1] or list(possible | likely)
+        if self.unit or len(chosen) != 1:
+            said = f"its CUNIT is '{self.unit}', which gives no field for this array" if self.unit else "has no CUNIT"
+            could = f"Its steps make a field of {listed}" if listed else "No usual unit of its steps suits this array"
+            raise InputError(f"{self.name}: {said}. {could}. Set CUNIT, or give the width (--fov).")
+        widths = possible | likely
+        width = widths.pop(chosen[0])
+        others = "".join(f" As {unit} it would be {other:.4g} mas." for unit, other in widths.items())
+        note(f"{self.name}: has no CUNIT, so its steps were taken as {chosen[0]}: a field of {width:.4g} mas.{others}")
+        return width
+
+    def _readings(self, units: list[str], least: float, most: float) -> dict[str, float]:
+        found = plausible_units(units, "mas", lambda scale: least <= self.width * scale <= most)
+        return {unit: self.width * scale for unit, scale in found.items()}
 
 
 def place_on_sky(name: str, size: int | str, folder: Path) -> PlacedImage:
     """A single number for `size` is that of a file's longer side. Relative paths start at `folder`."""
     if (found := read_named(name, folder)) is None:
         return PlacedImage(name, resolve(name, _MODEL_SHAPE if size == "auto" else parse_size(size), folder))
-    (plane, checksum), width, unit = found, 0.0, ""
+    (plane, checksum), width, unit, hinted = found, 0.0, "", ""
     pixels = plane.pixels[::-1] if plane.top_down else plane.pixels
     if plane.header is not None and (geometry := _geometry(name, plane.header)):
-        steps, unit = geometry
+        (steps, unit), hinted = geometry, _hinted_unit(plane.header)
         pixels, step = _upright(name, pixels, steps)
-        width, checksum = step * pixels.shape[1], f"{checksum} {' '.join(f'{one:.6g}' for one in steps.flat)} {unit}"
+        has_scale = not unit.lower().startswith("pix")
+        width, checksum = (
+            has_scale * step * pixels.shape[1],
+            f"{checksum} {' '.join(f'{one:.6g}' for one in steps.flat)} {unit}",
+        )
     if size == "auto" and max(pixels.shape) > LARGEST_SIDE:
         raise InputError(f"{name}: more than {LARGEST_SIDE} pixels a side. Give `distoi simulate` a --size, or bin it.")
     rows, columns = pixels.shape
@@ -89,11 +96,12 @@ def place_on_sky(name: str, size: int | str, folder: Path) -> PlacedImage:
         if width:
             raise InputError(f"{stretch} Give one number, or ROWSxCOLUMNS in its own proportions.")
         note(f"{stretch} One number would keep its proportions.")
-    return PlacedImage(name, Source((rows, columns), resample(pixels, (rows, columns)), checksum=checksum), width, unit)
+    source = Source((rows, columns), resample(pixels, (rows, columns)), checksum=checksum)
+    return PlacedImage(name, source, width, unit, hinted, is_fits=plane.header is not None)
 
 
 def _geometry(name: str, header: fits.Header) -> tuple[np.ndarray, str] | None:
-    """[(East, North), (column, row)]: the step from one pixel to the next, and its unit. None if it has no scale."""
+    """[(East, North), (column, row)]: the step from one pixel to the next, and its unit. None if it says nothing."""
     axes = [axis for axis in range(1, header["NAXIS"] + 1) if header[f"NAXIS{axis}"] > 1]
     linear = fits.Header({"WCSAXES": 2})
     for key in header:
@@ -105,8 +113,14 @@ def _geometry(name: str, header: fits.Header) -> tuple[np.ndarray, str] | None:
         step = abs(linear.get("CDELT1", linear.get("CDELT2")))
         linear.extend([("CDELT1", -step), ("CDELT2", step)], unique=True)
         note(f"{name}: has only one CDELT, so its pixels were taken as square.")
-    if not has_matrix and not any(linear.get(key) for key in ("CDELT1", "CDELT2", "PC1_1", "PC1_2")):
-        return None
+    has_steps = has_matrix or any(linear.get(key) for key in ("CDELT1", "CDELT2", "PC1_1", "PC1_2"))
+    if not has_steps:
+        if not linear.get("CROTA2"):
+            return None
+        linear.update(CDELT1=-1, CDELT2=1)
+    for key in [key for key in linear if key.startswith("PC")] if has_matrix else []:  # astropy would prefer them
+        if linear.pop(key) != (key[2] == key[4]):
+            note(f"{name}: has both a CD and a PC matrix, and the CD was taken.")
     if linear.get("CROTA1") and not linear.get("CROTA2"):
         raise InputError(f"{name}: is turned by CROTA1 alone, which programs read differently. Give it as CROTA2.")
     # astropy applies CROTA2 only to axes that it knows to be celestial.
@@ -117,9 +131,11 @@ def _geometry(name: str, header: fits.Header) -> tuple[np.ndarray, str] | None:
         np.linalg.inv(steps)
     except ValueError:
         raise InputError(f"{name}: its CDELT, CD or PC give pixels of no size. Correct them, or remove them.") from None
-    units = [_unit(header, axis) for axis in axes]
+    units = [re.sub(r"(?i)\s*(/|per)\s*pix\w*$", "", str(header.get(f"CUNIT{axis}") or "").strip()) for axis in axes]
     units = [unit or units[0] or units[1] for unit in units]
-    if units[0].lower().startswith("pix") or (not units[0] and np.array_equal(np.abs(steps), np.eye(2))):
+    if not has_steps:
+        return steps, "pixel"
+    if (not units[0] or units[0].lower().startswith("pix")) and np.array_equal(np.abs(steps), np.eye(2)):
         return None  # 1 is FITS's default, and no real pixel
     if (ratio := factor(units[1], "mas")) and (first := factor(units[0], "mas")):
         steps[1] *= ratio / first
@@ -139,11 +155,9 @@ def _number(name: str, header: fits.Header, key: str) -> float:
     raise InputError(f"{name}: its {key} is not a number. Correct it, or remove it.")
 
 
-def _unit(header: Any, axis: int) -> str:
-    """CUNIT, or else an angle that the comment on the step names."""
-    if unit := str(header.get(f"CUNIT{axis}") or "").strip():
-        return unit
-    comment = " ".join(header.comments[key] for key in (f"CDELT{axis}", f"CD{axis}_{axis}") if key in header)
+def _hinted_unit(header: Any) -> str:
+    """An angle that the comment on the step names."""
+    comment = " ".join(header.comments[key] for key in ("CDELT1", "CD1_1") if key in header)
     return next((word for word in re.findall(r"[A-Za-z-]{3,}", comment) if factor(word, "mas")), "")
 
 

@@ -48,7 +48,7 @@ def _plane(path: Path, picture: Any, frame: int, channel: int | None) -> Plane:
 def _brightness(path: Path, colours: np.ndarray, channel: int | None) -> np.ndarray:
     rgb, opacity = colours[..., :3], colours[..., 3]
     if channel is None and len(coloured := rgb[(np.ptp(rgb, axis=2) > 0) & (opacity > 0)]):
-        if maps := _colour_maps(coloured):
+        if coloured.any(axis=0).sum() > 1 and (maps := _colour_maps(coloured)):
             raise InputError(
                 f"{path}: drawn with the colour map {some(maps, 3)}, or its reverse, so its colours are no fluxes. "
                 'Save the values themselves, as FITS or .npy, or draw them with cmap="gray".'

@@ -1,5 +1,6 @@
 """Numbers in a text table that are not pixels: labels of rows and columns, and the coordinates of a list."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from distoi.support.errors import InputError, note
 # Fewer evenly spaced numbers are too easily an accident.
 _FEWEST_LABELS = 4
 _MOST_LIST_COLUMNS = 8
-_ACROSS, _DOWN = ("x", "col", "column", "j", "ix"), ("y", "row", "i", "iy")
+_ACROSS, _DOWN = ("x", "ix", "dx", "col", "column", "j"), ("y", "iy", "dy", "row", "i")
+_ON_SKY = ("ra", "dec", "dra", "ddec", "alpha", "delta", "east", "north", "sep", "pa", "u", "v")
 _SAVE_PLAIN = "Save the pixels alone, one image row a line, or save them as .npy or FITS."
 
 
@@ -19,7 +21,10 @@ def is_evenly_spaced(values: np.ndarray, fewest: int = _FEWEST_LABELS) -> bool:
     if len(values) < fewest or not np.isfinite(values).all() or values[0] == values[-1]:
         return False
     step = (values[-1] - values[0]) / (len(values) - 1)
-    return bool(np.abs(np.diff(values) - step).max() <= 0.02 * abs(step))
+    digit = next((10.0**-places for places in range(5) if np.allclose(values, values.round(places), 0, 1e-9)), 0.0)
+    return bool(
+        np.abs(np.diff(values) - step).max() <= max(0.02 * abs(step), digit if digit < min(1, abs(step) / 2) else 0)
+    )
 
 
 def without_labels(path: Path, table: np.ndarray) -> np.ndarray:
@@ -33,16 +38,23 @@ def without_labels(path: Path, table: np.ndarray) -> np.ndarray:
     if labels(table, 1) and labels(table.T, 1):
         note(f"{path}: its first row and column are evenly spaced, so they were taken as labels, and not as pixels.")
         return table[1:, 1:]
-    for name, lines, rest in (("row", table, table[1:]), ("column", table.T, table[:, 1:])):
+    for name, lines, rest in (
+        ("first row", table, table[1:]),
+        ("first column", table.T, table[:, 1:]),
+        ("last row", table[::-1], table[:-1]),
+        ("last column", table.T[::-1], table[:, :-1]),
+    ):
         if labels(lines, 0):
             first, second = lines[0, :2]
-            if first not in (0, 1) or second != first + 1:
+            if min(first, lines[0, -1]) not in (0, 1) or abs(second - first) != 1:
                 raise InputError(
-                    f"{path}: its first {name} ({first:g}, {second:g} and so on) is evenly spaced, "
+                    f"{path}: its {name} ({first:g}, {second:g} and so on) is evenly spaced, "
                     f"so it could be labels or pixels. {_SAVE_PLAIN}"
                 )
-            note(f"{path}: its first {name} counts from {first:g}, so it was taken as labels, and not as pixels.")
+            note(f"{path}: its {name} counts from {first:g}, so it was taken as labels, and not as pixels.")
             return rest
+    if table.shape[1] <= _FEWEST_LABELS <= len(table) / table.shape[1]:
+        note(f"{path}: read as an image of {len(table)}×{table.shape[1]}. A list of pixels needs the heading x y flux.")
     return table
 
 
@@ -50,8 +62,11 @@ def from_list(path: Path, table: np.ndarray, heading: Sequence[str]) -> np.ndarr
     """The image, if the table lists one pixel a line with its two coordinates."""
     if not 3 <= table.shape[1] <= _MOST_LIST_COLUMNS or len(table) < _FEWEST_LABELS:
         return None
-    names = [name.lower() for name in heading] if len(heading) == table.shape[1] else []
-    across, down = ([at for at, name in enumerate(names) if name in known] for known in (_ACROSS, _DOWN))
+    heading = [name for name in heading if not name.startswith(("(", "["))]  # units that stood apart
+    names = [re.split(r"[^a-z]", name.lower())[0] for name in heading] if len(heading) == table.shape[1] else []
+    across, down = ([names.index(name) for name in known if names.count(name) == 1] for known in (_ACROSS, _DOWN))
+    if len(on_sky := [name for name in _ON_SKY if name in names]) > 1:
+        raise InputError(f"{path}: lists points by {' and '.join(on_sky)}, and not pixels by x and y. {_SAVE_PLAIN}")
     if not (across and down):
         if _has_coordinates(table):
             raise InputError(

@@ -14,7 +14,7 @@ from distoi.support.wording import some
 _BEYOND, _BEYOND_ERRORS = 0.05, 5
 # Errors past these say nothing. A phase that is anywhere on the circle has a deviation of 104°.
 _USELESS_ERRORS = {"vis2": 1.0, "t3phi": 104.0}
-_TINY_ERROR = 1e-4
+_TINY_ERROR, _MANY = 1e-4, 0.25
 # Two V² are comparable within these shares of their frequency and of their wavelength.
 _NEAR_FREQUENCY, _NEAR_WAVELENGTH = 0.02, 0.1
 _FEWEST_POINTS, _DISAGREEMENT = 10, 4.0
@@ -52,6 +52,9 @@ def _errors(data: Observations) -> Iterator[str]:
         typical, unit = np.median(points["error"]), "°" * (kind == "t3phi")
         if typical > _USELESS_ERRORS[kind]:
             yield f"the {KIND_NAMES[kind]} constrain nothing: a typical error is {typical:,.5g}{unit}. Check it."
+        elif (share := np.mean(points["error"] > _USELESS_ERRORS[kind])) > _MANY:
+            limit = f"{_USELESS_ERRORS[kind]:g}{unit}"
+            yield f"{share:.0%} of the {KIND_NAMES[kind]} constrain nothing, with errors over {limit}."
         elif count := int(np.sum(points["error"] < _TINY_ERROR * typical)):
             least = points[points["error"].argmin()]
             yield (
@@ -65,6 +68,12 @@ def _errors(data: Observations) -> Iterator[str]:
 def _phases(data: Observations) -> Iterator[str]:
     """Degrees that crowd up to 3.14 and never pass it are radians."""
     sizes = np.abs(data.t3["value"])
+    if count := int(np.sum(sizes > 360)):
+        worst = data.t3[sizes.argmax()]
+        yield (
+            f"{count:,} closure phases lie beyond ±360°, as {worst['value']:.4g}° does {_where(data, worst)}. "
+            "If that marks a missing value, flag those points."
+        )
     if np.sum(sizes > 0.95 * np.pi) >= _FEWEST_POINTS and sizes.max() <= 1.001 * np.pi:
         yield "the closure phases reach ±3.14° and never pass it, as radians would. If so, set their TUNIT to rad."
 
@@ -115,11 +124,11 @@ def _coverage(data: Observations) -> Iterator[str]:
 def _repeats(data: Observations) -> Iterator[str]:
     """Two reductions of one exposure differ in their values, and are still not two measurements."""
     vis2 = data.vis2[data.vis2["mjd"] > 1]
-    if len(np.unique(vis2["file"])) < 2:
+    if len(np.unique(vis2["table"])) < 2:
         return
-    columns = [vis2["mjd"], vis2["stations"], vis2["instrument"], vis2["target"], vis2["wavelength"].astype(np.float32)]
+    columns = [vis2["mjd"], vis2["instrument"], vis2["target"], vis2["wavelength"].astype(np.float32)]
     first, index = distinct_rows(np.column_stack([*columns, vis2["legs"][:, 0].round(2)]))
-    if (again := vis2["file"] != vis2["file"][first[index]]).any():
+    if (again := vis2["table"] != vis2["table"][first[index]]).any():
         files = some(
             (data.files[at].name for at in np.union1d(vis2["file"][again], vis2["file"][first[index[again]]])), 4
         )

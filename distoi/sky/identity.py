@@ -86,11 +86,16 @@ def once_each(data: Observations) -> Observations:
 
 
 def _copies(points: np.ndarray) -> np.ndarray:
-    """In single precision, since a copy may have narrower columns."""
+    """In single precision, since a copy may have narrower columns. It may also name its stations otherwise."""
     is_copy = np.ones(len(points), bool)
     if len(points):
         columns = [points[name].reshape(len(points), -1) for name in ("value", "error", "wavelength", "mjd", "legs")]
         with np.errstate(over="ignore"):
-            keys = np.nan_to_num(np.hstack([*columns, points["stations"]]).astype(np.float32))
-        is_copy[distinct_rows(keys)[0]] = False
+            values = distinct_rows(np.nan_to_num(np.hstack(columns).astype(np.float32)))[1]
+        # Within one table, equal values on other stations are those of a redundant baseline without noise.
+        twins = distinct_rows(np.column_stack([points["stations"], points["table"], values]))[1]
+        sets = distinct_rows(np.column_stack([points["table"], values]))[1]
+        first_twin = np.full(len(points), len(points))
+        np.minimum.at(first_twin, sets, twins)
+        is_copy[distinct_rows(np.column_stack([values, twins - first_twin[sets]]))[0]] = False
     return is_copy

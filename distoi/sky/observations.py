@@ -23,7 +23,7 @@ POINT = np.dtype(
         *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
         ("legs", float, (2, 2)),
         ("stations", np.int32, 3),
-        *((name, np.int32) for name in ("target", "instrument", "file")),
+        *((name, np.int32) for name in ("target", "instrument", "file", "table")),
     ]
 )
 

@@ -22,7 +22,7 @@ BANDS = {
     "M": (4.3, 6.0),
     "N": (6.0, 15.0),
 }
-_BAND_NAMES = re.compile(rf"(?:(?:KS|[{''.join(BANDS)}]'?)[\s,+]*+)++(?:[-_]?BANDS?)?")
+_BAND_NAMES = re.compile(rf"(?:(?:KS|[{''.join(BANDS)}]'?)[\s,+]*+)++[-_]?")
 _EXAMPLES = {
     "band": "1.5..1.8 in µm, 1500..1800nm, or H",
     "baselines": "20..150",
@@ -31,13 +31,15 @@ _EXAMPLES = {
 
 
 def names_bands(text: str) -> bool:
-    return bool(_BAND_NAMES.fullmatch(text.strip().upper()))
+    return bool(_BAND_NAMES.fullmatch(text.strip().upper().replace("BAND", "")))
 
 
 def ranges(setting: str, text: str) -> list[Range]:
-    """Of `band`, `baselines` or `dates`. Several are parted by semicolons."""
+    """Of `band`, `baselines` or `dates`. Several are parted by semicolons, or by commas where that is clear."""
     found = []
-    for part in re.split(r";|,(?=\s*\d{4}-)" if setting == "dates" else ";", text):
+    if all(".." in part for part in text.split(",")):  # then no comma is a decimal one
+        text = text.replace(",", ";")
+    for part in re.split(r";|,(?=\s*\d{4}-)|(?<=\d{5}),(?=\s*[4-9]\d{4}\b)" if setting == "dates" else ";", text):
         if setting == "band" and names_bands(part):
             found += [BANDS[letter] for letter in part.upper().replace("BAND", "") if letter in BANDS]
         elif part.strip() or not text.strip():

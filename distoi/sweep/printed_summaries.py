@@ -22,7 +22,7 @@ _SCORES = ["validation", "chi2_vis2", "chi2_t3phi"]
 
 def describe_plan(plan: Plan, limit: float | None) -> str:
     """`limit` is a worker's memory, if it is known."""
-    lines = [f"{plan.sweep.path}: {plan.total:,} trials"]
+    lines = [f"{plan.sweep.path}: {counted(plan.total, 'trial')}"]
     lines += [f"  {name} ({len(values):,}): {some_values(name, values)}" for name, values in plan.design.axes.items()]
     for label in plan.design.variants:
         costs = [case.cost(limit or math.inf) for case in plan.cases if case.label == label]
@@ -36,7 +36,7 @@ def describe_plan(plan: Plan, limit: float | None) -> str:
                 else:
                     engine = "memory engine, " if "engine" in plan.design.variants[label].settings.values else ""
                     needs = f"{engine}up to {memory} of memory each"
-                lines.append(f"  {label}: {count:,} trials, {needs}")
+                lines.append(f"  {label}: {counted(count, 'trial')}, {needs}")
     if limit is None:
         lines.append("  The workers' memory is not known before connecting, so no limit was assumed.")
     return "\n".join(lines)

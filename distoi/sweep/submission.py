@@ -14,7 +14,7 @@ from distributed import Client
 
 from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
-from distoi.support.wording import describe_bytes
+from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.design.backlog import Backlog
@@ -166,7 +166,8 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
             raise RunError(f"The store could not be written: {error.strerror or error}") from None
         backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
         progress.done = plan.total - len(backlog)
-        tell(f"{plan.sweep.path}: {plan.total:,} trials, {progress.done:,} already done, {len(backlog):,} to run")
+        total = counted(plan.total, "trial")
+        tell(f"{plan.sweep.path}: {total}, {progress.done:,} already done, {len(backlog):,} to run")
         for line in submission.notes:
             tell(line)
         if backlog.missing:

@@ -72,6 +72,13 @@ def extensions(path):
     fits.HDUList([fits.PrimaryHDU(), fits.ImageHDU(SKY, name="SCI"), fits.ImageHDU(1 + SKY, name="ERR")]).writeto(path)
 
 
+def octave(path):
+    with open(path, "w") as file:
+        for name, values in (("a", SKY[:3] ** 2), ("b", SKY)):
+            np.savetxt(file, values, header=f"name: {name}\ntype: matrix\nrows: {len(values)}\ncolumns: 8")
+
+
+ROUNDED = listed(a=np.round(0.57 * COLUMNS, 1), b=np.round(0.57 * ROWS, 1), c=SKY)
 FRAME = pd.DataFrame(SKY)
 NAMED = pd.DataFrame(SKY, range(1, 7), [f"V{at}" for at in range(1, 9)])
 PLACED = pd.DataFrame(SKY, np.linspace(-1.25, 1.25, 6), np.linspace(1.75, -1.75, 8))
@@ -111,6 +118,12 @@ READ = {
     ),
     "paper.mat": (lambda path: scipy.io.savemat(path, {"noisy": SKY**2, "x": SKY}), "image x, and left noisy"),
     "two.mat[b]": (lambda path: scipy.io.savemat(path, {"a": SKY**2, "b": SKY}), ""),
+    "struct.mat": (lambda path: scipy.io.savemat(path, {"x": COLUMNS, "run": {"img": SKY}}), "image run.img"),
+    "cube.mat": (lambda path: scipy.io.savemat(path, {"all": [SKY, SKY], "mean": SKY}), "image mean, and left all"),
+    "octave.mat[b]": (octave, ""),
+    "last.csv": (lambda path: FRAME.assign(row=range(1, 7)).to_csv(path, index=False, header=False), "last column"),
+    "rounded.dat": (lambda path: np.savetxt(path, ROUNDED, header="x[mas] y[mas] flux"), "6×8"),
+    "several.fits[1]": (extensions, ""),
     "sparse.mat": (lambda path: scipy.io.savemat(path, {"a": scipy.sparse.csc_array(SKY)}), ""),
     "v73.mat": (matlab_73, ""),
     "a.h5": (hdf5, ""),
@@ -138,7 +151,7 @@ def test_one_plausible_reading_is_taken_and_said(name):
 
 
 @pytest.mark.parametrize(
-    "pixels", [ROWS + COLUMNS, ROWS * 8 + COLUMNS, np.random.default_rng(0).integers(0, 9, (12, 3))]
+    "pixels", [ROWS + COLUMNS, ROWS * 8 + COLUMNS, np.random.default_rng(0).integers(0, 9, (9, 3))]
 )
 def test_a_ramp_or_a_narrow_image_is_not_taken_for_labels(pixels):
     np.savetxt("a.txt", pixels)
@@ -160,6 +173,7 @@ REFUSED = {
         "even grid",
     ),
     "stokes.csv": (lambda path: listed(x=COLUMNS, y=ROWS, a=SKY, q=SKY).to_csv(path, index=False), r"values.*\(a, q\)"),
+    "stars.csv": (lambda path: listed(SKY.ravel() > 0, RA=COLUMNS, Dec=ROWS, f=SKY).to_csv(path), "by ra and dec"),
     "one_axis.csv": (lambda path: PLACED.to_csv(path, header=False), "could be labels or pixels"),
     "planes.txt": (lambda path: Path(path).write_text("1 2\n3 5\n6 9\n# next\n2 2\n3 4\n7 9"), "2 blocks of 3 rows"),
     "missing.csv": (lambda path: Path(path).write_text("NA,NA\n1,2\n3,4"), "'NA' is not a number"),
@@ -224,10 +238,13 @@ def steps(step, unit=None, **more):
         (steps(HALF_MAS, "deg", CUNIT2="mas", CDELT2=0.5), ""),
         (steps(HALF_MAS, "deg", CROTA2="0.00000", CDELT2=str(HALF_MAS)), ""),
         (steps(1, "deg", CDELT1=1, PC1_1=-HALF_MAS, PC2_2=HALF_MAS), ""),
-        ([("CDELT1", -0.5, "[mas] pixel size"), ("CDELT2", 0.5, "[mas]")], ""),
-        (steps(HALF_MAS), "taken as degrees"),
-        (steps(np.radians(HALF_MAS)), "Only rad suits"),
-        (steps(0.5), "Only mas suits"),
+        ([("CDELT1", -0.5, "[mas] pixel size"), ("CDELT2", 0.5, "[mas]")], "taken as mas"),
+        ([("CDELT1", -HALF_MAS, "0.5 mas per pixel"), ("CDELT2", HALF_MAS)], "taken as deg"),
+        (steps(0.5, "mas/pixel"), ""),
+        ({"CD1_1": -0.5, "CD2_2": 0.5, "PC1_1": 1, "PC2_2": 1, "CUNIT1": "mas"}, ""),
+        (steps(HALF_MAS), "taken as deg"),
+        (steps(np.radians(HALF_MAS)), "taken as rad"),
+        (steps(0.5), "taken as mas"),
         ({"CDELT2": 0.5, "CUNIT2": "mas"}, "only one CDELT"),
     ],
     ids=str,
@@ -241,9 +258,10 @@ def test_headers_as_other_tools_write_them(cards, words):
 @pytest.mark.parametrize(
     ("cards", "words"),
     [
-        (steps(np.radians(HALF_MAS), "deg"), "CUNIT is 'deg'.* 4 mas in rad"),
+        (steps(np.radians(HALF_MAS), "deg"), "CUNIT is 'deg'.* 4 mas if they are rad"),
         (steps(0.5, "furlong"), "CUNIT is 'furlong'"),
         (steps(1e-13), "no CUNIT"),
+        (steps(HALF_MAS / 5), "0.8 mas if they are deg, or 45.84 mas if they are rad"),
     ],
     ids=str,
 )
@@ -278,5 +296,6 @@ def test_a_turned_image_is_observed_where_astropy_places_its_pixels(capsys, card
 def test_one_number_for_the_size_keeps_a_files_proportions_on_the_sky(capsys):
     Image.fromarray(np.eye(8, 16, dtype=np.uint8)).save("wide.png")
     assert "with 4×8 pixels" in call(capsys, "simulate", "wide.png", "--size", 8, "--output", "a.oifits")[1]
+    assert "stretches" in call(capsys, "simulate", "wide.png", "--size", "8x8", "--output", "a.oifits")[1]
     with pytest.warns(distoi.InputWarning, match='squeezed into a square. size = "4x8"'):
         assert distoi.load_image("wide.png", 8).shape == (8, 8)

@@ -69,7 +69,7 @@ def test_every_legal_form_reads_as_the_clean_file(seed):
         (clean.targets, clean.instruments, clean.stations, clean.dropped)
     )
     for found, expected in ((odd.vis2, clean.vis2), (odd.t3, clean.t3)):
-        for name in found.dtype.names:
+        for name in set(found.dtype.names) - {"table"}:
             np.testing.assert_allclose(in_order(found)[name], in_order(expected)[name], rtol=3e-7, err_msg=name)
 
 
@@ -96,6 +96,7 @@ def renamed(table, name):
         (changed("OI_WAVELENGTH", "EFF_WAVE", "lambda", lambda values: values), "Only m "),
         (changed("OI_VIS2", "UCOORD", "coordinate", lambda values: values), "taken as m"),
         (changed("OI_VIS2", "MJD", ..., lambda values: values + 2_400_000.5), "Julian dates"),
+        (changed("OI_T3", "T3PHI", "rad", lambda values: values), "far too large"),
         (changed("OI_T3", "TARGET_ID", ..., lambda values: 7), "TARGET_ID 7"),
         (renamed("OI_VIS2", "simulated h"), "that of 'SIMULATED_H' was taken"),
         (lambda hdus: hdus["OI_ARRAY"].columns.change_name("STA_NAME", "NAME"), "go by their numbers"),
@@ -126,8 +127,10 @@ def test_tables_of_one_name_go_with_their_own_data_or_are_refused(hdus):
             "2 different OI_WAVELENGTH" in said
             and ((data.vis2["wavelength"] > 2e-6) == (data.vis2["mjd"] > 60001)).all()
         )
-    with pytest.raises(distoi.InputError, match="Give each its own INSNAME"):
-        read([*hdus[:4], other[3], *hdus[4:], *other[4:]])
+    for order in ([*hdus[:4], other[3], *hdus[4:], *other[4:]], [*hdus[:5], *other[3:5], hdus[5], other[5]]):
+        with pytest.raises(distoi.InputError, match="Give each its own INSNAME"):
+            read(order)
+    assert "far apart" in read([*hdus, *later(dec=10)[1:]])[1]
     assert counts(read([*hdus, *other[1:]], target="other")[0]) == (225, 300)
 
 
@@ -145,11 +148,16 @@ def test_targets_are_told_apart_by_their_positions(hdus):
 def test_the_same_data_count_once(hdus, capsys):
     read(hdus, second := later())
     Path("copy.gz").write_bytes(gzip.compress(Path("0.oifits").read_bytes()))
-    for files in (("0.oifits", "1.oifits", "copy.gz"), ([*hdus, *second[4:]], "1.oifits")):
+    for files in (("0.oifits", "1.oifits", "copy.gz"), ([*hdus, *second[4:]], [*second[:2], *second[3:]])):
         data, said = read(*files)
         assert counts(data) == (450, 600) and "dropped 225 V²: the same data twice" in said
     status, out, error = call(capsys, "inspect", "0.oifits", "1.oifits", "--json")
     assert json.loads(out)["vis2"] == 450 and "the same data twice" in error
+    assert "two reductions" in read([*hdus, *later(days=0)[4:]])[1]
+    redundant = hdus["OI_VIS2"].data
+    for name in ("UCOORD", "VCOORD", "VIS2DATA"):
+        redundant[name][1] = redundant[name][0]
+    assert counts(read(hdus)[0]) == counts(read(hdus, hdus)[0]) == (225, 300)
     assert "two reductions of one exposure" in read(hdus, later(days=0))[1]
 
 
@@ -158,9 +166,11 @@ def test_a_folder_or_a_pattern_stands_for_its_oifits_files(hdus, capsys, client)
     for name, content in (("a.oifits", hdus), ("b.FITS.gz", later(1)), ("more/c.fits", later(2))):
         content.writeto(f"run [1]/{name}")
     fits.writeto("run [1]/image.fits", np.eye(3))
+    Path("run [1]/more/._c.fits").write_text("a Mac's notes")
     Path("run [1]/log.txt").write_text("clouds")
     data, said = read("run [1]")
     assert counts(data) == (450, 600) and "passed over 1 file of other kinds: image.fits" in said
+    assert "did not look into more/" in said
     assert [counts(read(f"run [1]/{pattern}")[0])[0] for pattern in ("[ab].*", "**/*.fits", "*")] == [450, 225, 675]
     for _ in range(2):
         assert "(2 files): using 450 V²" in call(capsys, "image", "run [1]", "--output", "run [1]/out.fits", *QUICK)[1]
@@ -180,6 +190,9 @@ def test_a_folder_or_a_pattern_stands_for_its_oifits_files(hdus, capsys, client)
         ("--instrument SIM* --instrument SIMULATED_H", (225, 300)),
         ("--band 1.5..1.51 --band 1740..1760nm", (90, 120)),
         ("--dates ..60000.2 --dates 60000.3..", (150, 200)),
+        ("--dates 59999,60000", (225, 300)),
+        ("--band 1.5..1.51,1.7..1.8", (90, 120)),
+        ("--band Hband", (225, 300)),
         ("--band H", (225, 300)),
         ("--band J,Ks", (0, 0)),
         ("--band hk-band", (225, 300)),
@@ -244,6 +257,9 @@ def second_instrument(hdus):
         (one_value("OI_VIS2", "VIS2DATA", 40, np.s_[0, 2]), "V² = 40 ± 0.01 at 1.625 µm on T1-T2, MJD 60000.125"),
         (one_value("OI_T3", "T3PHIERR", 16_000), "the closure phases constrain nothing"),
         (one_value("OI_VIS2", "VIS2ERR", 1e-12, np.s_[0, 0]), "1 of the V² would outweigh all the rest"),
+        (one_value("OI_T3", "T3PHI", -999, np.s_[:2]), "10 closure phases lie beyond ±360°"),
+        (one_value("OI_T3", "MJD", 2019.4), "from before 1900"),
+        (one_value("OI_T3", "T3PHIERR", 500, np.s_[:24]), "40% of the closure phases constrain nothing"),
         (one_value("OI_T3", "T3PHI", 0), "as a placeholder is"),
         (one_value("OI_T3", "T3PHI", np.linspace(-np.pi, np.pi, 300).reshape(60, 5)), "as radians would"),
         (one_value("OI_VIS2", "VCOORD", 0), "lie on one line, at position angle 90°"),

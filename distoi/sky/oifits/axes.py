@@ -12,8 +12,8 @@ from distoi.support.units import factor, plausible_units
 _POSSIBLE_WAVELENGTHS, _LIKELY_WAVELENGTHS = (1e-7, 0.05), (3e-7, 14e-6)
 _WAVELENGTH_UNITS = ("m", "um", "nm", "Angstrom")
 _JD_OF_MJD_ZERO = 2_400_000.5
-# In the year 2132.
-_LAST_MJD = 100_000
+# In the years 1900 and 2132.
+_FIRST_MJD, _LAST_MJD = 15_020, 100_000
 
 
 def wavelengths(table: Table, channels: int, lists: Sequence[Table], data: Sequence[Table], say: Say) -> np.ndarray:
@@ -69,6 +69,8 @@ def dates(table: Table, say: Say) -> np.ndarray:
     if (is_wrong := np.abs(mjd) > _LAST_MJD).any():
         say(f"MJD holds values such as {mjd[is_wrong][0]:.6g}, which are no dates. DATE-OBS was used, where it is one.")
         mjd = np.where(is_wrong, np.nan, mjd)
+    if (is_early := (mjd >= 1) & (mjd < _FIRST_MJD)).any():
+        say(f"MJD holds values such as {mjd[is_early][0]:.6g}, from before 1900, so its dates and nights are not real.")
     if (mjd >= 1).all():
         return mjd
     try:

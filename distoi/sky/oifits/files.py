@@ -3,12 +3,14 @@
 import glob
 import io
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from astropy.io import fits
 
+from distoi.sky.oifits.tables import Say
 from distoi.support.errors import InputError
 from distoi.support.packed_files import read_unpacked, unpacked_name
 
@@ -16,6 +18,7 @@ Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _LARGEST_FILE = 2 * 10**9
 _MOST_AXES = 999
 _ENDINGS = (".oifits", ".fits", ".fit", ".fts", ".oif", ".oifits2")
+_MAY_HOLD_DATA = re.compile(r"fits[._~]|\.(zip|tar|tgz)\b", re.IGNORECASE)
 
 
 class NotOifits(InputError):
@@ -34,24 +37,37 @@ def path_list(paths: Paths) -> list[Path]:
 def members(path: Path) -> list[Path] | None:
     """The files that a folder or a pattern may stand for, in order. None for the name of one file."""
     if os.path.isdir(path):
-        names = glob.glob(os.path.join(glob.escape(str(path)), "*"))
-        found = [name for name in names if unpacked_name(Path(name)).endswith(_ENDINGS)]
+        found = [str(path)]
     elif not os.path.lexists(path) and any(mark in str(path) for mark in "*?["):
         fixed = next(parent for parent in path.parents if os.path.isdir(parent))  # its brackets are no pattern
         found = glob.glob(os.path.join(glob.escape(str(fixed)), path.relative_to(fixed)), recursive=True)
     else:
         return None
-    return sorted(file for name in found for file in _files_of(Path(name)))
+    places = list(map(Path, found))
+    inside = [one for place in places if place.is_dir() for one in _visible(place) if _is_fits(one)]
+    return sorted({*inside, *(place for place in places if not place.is_dir())})
 
 
-def _files_of(path: Path) -> list[Path]:
-    """A pattern can match folders."""
-    if path.is_dir():
-        return [one for one in path.iterdir() if one.is_file() and unpacked_name(one).endswith(_ENDINGS)]
-    return [path]
+def beyond_reach(folder: Path) -> list[str]:
+    """What a folder holds that may be observations too: folders, archives and oddly named files."""
+    return [
+        one.name + "/" * one.is_dir()
+        for one in (_visible(folder) if folder.is_dir() else [])
+        if (
+            any(map(_is_fits, _visible(one))) if one.is_dir() else not _is_fits(one) and _MAY_HOLD_DATA.search(one.name)
+        )
+    ]
 
 
-def open_hdus(path: Path) -> list[Any]:
+def _visible(folder: Path) -> list[Path]:
+    return sorted(map(Path, glob.glob(os.path.join(glob.escape(str(folder)), "*"))))
+
+
+def _is_fits(path: Path) -> bool:
+    return unpacked_name(path).endswith(_ENDINGS) and not path.is_dir()
+
+
+def open_hdus(path: Path, say: Say) -> list[Any]:
     content = read_unpacked(path, _LARGEST_FILE, "Split it, or bin its channels.")
     if not content.startswith(b"SIMPLE"):
         error = InputError if not content or unpacked_name(path).endswith(_ENDINGS) else NotOifits
@@ -68,8 +84,10 @@ def open_hdus(path: Path) -> list[Any]:
         names = [str(hdu.name).upper() for hdu in hdus]
     except Exception:  # astropy has many errors for a damaged header
         raise truncated from None
-    if content[end:].strip(b"\0 \r\n\x1a"):
-        raise truncated
+    if rest := content[end:].strip(b"\0 \r\n\x1a"):
+        if b"XTENSION".startswith(rest[:8]) or b"EXTNAME" in rest:
+            raise truncated
+        say("what follows its last table is not FITS, and was passed over.")
     if any(hdu.header.get("ZTABLE") for hdu in hdus):
         raise InputError(f"{path}: its tables were compressed by fpack. Unpack it with funpack.")
     if not any(name.startswith("OI_") for name in names):

@@ -16,7 +16,9 @@ def targets(table: Table, lists: Sequence[Table], data: Sequence[Table], say: Sa
 
     def meant(number: int, among: Sequence[Table]) -> list[Target]:
         found = [target for one in among for listed, target in entries[one] if listed == number]
-        return list({plain_name(target.name): target for target in found}.values())
+        return list(
+            {(plain_name(target.name), round(target.ra, 1), round(target.dec, 1)): target for target in found}.values()
+        )
 
     chosen = []
     for number in ids:
@@ -25,7 +27,7 @@ def targets(table: Table, lists: Sequence[Table], data: Sequence[Table], say: Sa
             say("its OI_TARGET tables give one number to several targets. Each went to the data that stand with it.")
             found = meant(number, [nearest])
         if len(found) > 1:
-            names = " and ".join(target.name for target in found)
+            names = " and ".join(f"{target.name} at {target.ra:.2f} {target.dec:+.2f}" for target in found)
             raise Unreadable(f"TARGET_ID {number} stands for both {names}. Give each its own number")
         if not found:
             found = list(everyone) if len(everyone) == len(ids) == 1 else [Target(f"ID {number}", 0, 0)]
@@ -50,9 +52,12 @@ def stations(table: Table, arrays: Sequence[Table], data: Sequence[Table], say: 
     """Those in use, and [row, 3] which they are, with a baseline's second twice. Imaging needs no OI_ARRAY."""
     known: dict[int, str] = {}
     if own := named(table, "ARRNAME", arrays) or list(arrays):
-        array = by_position(table, own, named(table, "ARRNAME", data)) or own[0]
+        nearest = by_position(table, own, named(table, "ARRNAME", data))
         try:
-            known = dict(zip(_whole(array.numbers("STA_INDEX")[:, 0]).tolist(), array.texts("STA_NAME"), strict=True))
+            known, *others = map(_station_names, [nearest] if nearest else own)
+            if any(other.get(number, name) != name for other in others for number, name in known.items()):
+                say("its OI_ARRAY tables give one number to several stations, so those go by their numbers.")
+                known = {}
         except (ValueError, TypeError, IndexError):
             say("its OI_ARRAY table cannot be read, so the stations go by their numbers.")
     if len(set(known.values())) < len(known):  # placeholders, the same for every station
@@ -61,6 +66,10 @@ def stations(table: Table, arrays: Sequence[Table], data: Sequence[Table], say: 
     indices, rows = np.unique(numbers, return_inverse=True)
     rows = rows.reshape(numbers.shape)[:, np.minimum([0, 1, 2], numbers.shape[1] - 1)]
     return [known.get(index) or str(index) for index in indices.tolist()], rows
+
+
+def _station_names(array: Table) -> dict[int, str]:
+    return dict(zip(_whole(array.numbers("STA_INDEX")[:, 0]).tolist(), array.texts("STA_NAME"), strict=True))
 
 
 def _whole(values: np.ndarray) -> np.ndarray:

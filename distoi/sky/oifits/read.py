@@ -13,7 +13,7 @@ from distoi.sky.doubts import doubts
 from distoi.sky.identity import apart_by_position
 from distoi.sky.observations import POINT, Observations, Target, Unused
 from distoi.sky.oifits import axes, names
-from distoi.sky.oifits.files import NotOifits, Paths, members, open_hdus, path_list
+from distoi.sky.oifits.files import NotOifits, Paths, beyond_reach, members, open_hdus, path_list
 from distoi.sky.oifits.tables import Say, Table, Unreadable
 from distoi.sky.selection import Selection, select
 from distoi.sky.summary import left_out
@@ -107,6 +107,8 @@ class _Reader:
         if len(others) == len(files):
             what = "the folder holds no OIFITS file" if place.is_dir() else "no OIFITS file matches"
             raise InputError(f"{place}: {what}. Check the path. For the folders below one, write FOLDER/**/*.fits.")
+        if unread := beyond_reach(place):
+            self._say(place)(f"did not look into {some(unread, 4)}. Name those too, if they hold its observations.")
         if others:
             self._say(place)(f"passed over {counted(len(others), 'file')} of other kinds: {some(others, 4)}.")
 
@@ -116,7 +118,7 @@ class _Reader:
             if is_named:
                 say("is listed twice, and was read once.")
             return
-        hdus = open_hdus(path)
+        hdus = open_hdus(path, say)
         self._files[path.resolve()] = path
         try:
             tables: dict[str, list[Table]] = {name: [] for name in _READ}
@@ -155,6 +157,7 @@ class _Reader:
         points["value"], points["error"] = values, table.measured(error, unit, like=value)
         points["wavelength"] = axes.wavelengths(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
         points["mjd"], points["file"] = axes.dates(table, say), len(self._files) - 1
+        points["table"] = len(self._points[kind])
         for at, name in enumerate(coordinates):
             points["legs"][:, :, at // 2, at % 2] = table.measured(name, "m")
         points["amplitude"], points["amplitude_error"] = _amplitudes(table)

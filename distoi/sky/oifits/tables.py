@@ -56,7 +56,10 @@ class Table:
         """In `unit`, which is the standard's. A column without a unit has that of the column that it is `like`."""
         stated = self.unit(column) or self.unit(like)
         scale = factor(stated, unit) if stated and column in self else 1
-        if scale is None and unit:  # V² and the like have no unit, and files call that many things
+        if unit == "deg" and scale and scale > 1 and _is_past_two_turns(self.numbers(like or column) * scale):
+            self._say(f"{like or column} is labelled {stated}, and is far too large for that. It was taken as degrees.")
+            scale = 1
+        elif scale is None and unit:  # V² and the like have no unit, and files call that many things
             self._say(f"{column} has the unit '{stated}', which is no kind of {unit}. It was taken as {unit}.")
         elif scale not in (None, 1):
             self._say(f"{column} is in {stated}, where the standard has {unit or 'plain numbers'}. It was converted.")
@@ -82,6 +85,11 @@ class Table:
         return np.asarray(values).reshape(self.rows, -1)
 
 
+def _is_past_two_turns(degrees: np.ndarray) -> bool:
+    """More often than placeholders would be."""
+    return bool(np.mean(np.abs(degrees) > 720) > 0.1 and len(np.unique(degrees[np.abs(degrees) > 720])) > 2)
+
+
 def named(table: Table, keyword: str, candidates: Sequence[Table]) -> list[Table]:
     """Those that have the table's name under this keyword: spelled the same, or else nearly so."""
     name = table.keyword(keyword)
@@ -97,6 +105,9 @@ def by_position(table: Table, candidates: Sequence[Table], users: Sequence[Table
     places = [candidate.position for candidate in candidates]
     slots = set(np.searchsorted(places, [user.position for user in users]).tolist())
     own = int(np.searchsorted(places, table.position))
+    of_its_kind = np.searchsorted(places, [user.position for user in users if user.name == table.name])
+    if len(set(of_its_kind)) < len(places) <= len(of_its_kind):  # enough for each, and yet gathered in one place
+        return None
     if slots == set(range(1, len(places) + 1)):
         return candidates[own - 1]
     return candidates[own] if slots == set(range(len(places))) else None
