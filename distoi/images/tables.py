@@ -16,7 +16,7 @@ _NUMBER = re.compile(r"[+-]?((\d++\.?\d*+|\.\d++)([ed][+-]?\d++)?|nan|inf(inity)
 _MISSING = re.compile(r"na|n/a|null|none|[-*?.]+|#.*", re.IGNORECASE)
 _WORD = re.compile(r"(?![eEdD])[^\W\d]")
 # Not a spreadsheet's #DIV/0!, #NAME? or #N/A, which must be refused as a value.
-_COMMENT = re.compile(r"(#(?![A-Z/0]++[!?]|N/A)|^\s*+%).*")
+_COMMENT = re.compile(r"(#(?![A-Z/0]++[!?]|N/A)|^\s*+(%|```)).*")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 Row = tuple[int, list[str]]
 
@@ -51,6 +51,8 @@ def _without_row_names(
 ) -> tuple[list[str], list[Row]]:
     """Names stand under a heading that has none for them, as R and pandas write it, or are plainly text."""
     firsts, width = [cells[0] if cells else "" for _, cells in rows], len(rows[0][1])
+    if is_heading and len(heading) > width and not heading[0]:
+        raise InputError(f"{path}: the column {heading[width][:30]!r} has no values. Fill in zeros, or remove it.")
     has_corner = is_heading and len(heading) == width and (not heading[0] or any(map(_is_number, heading[1:])))
     has_corner = has_corner and not _is_number(heading[0])
     counts = all(name.isdecimal() and len(name) < 9 for name in firsts) and is_evenly_spaced(np.array(firsts, float), 2)

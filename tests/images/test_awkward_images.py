@@ -176,6 +176,7 @@ REFUSED = {
     "stars.csv": (lambda path: listed(SKY.ravel() > 0, RA=COLUMNS, Dec=ROWS, f=SKY).to_csv(path), "by ra and dec"),
     "one_axis.csv": (lambda path: PLACED.to_csv(path, header=False), "could be labels or pixels"),
     "planes.txt": (lambda path: Path(path).write_text("1 2\n3 5\n6 9\n# next\n2 2\n3 4\n7 9"), "2 blocks of 3 rows"),
+    "gap.csv": (lambda path: NAMED.assign(V8=np.nan).to_csv(path), "column 'V8' has no values"),
     "missing.csv": (lambda path: Path(path).write_text("NA,NA\n1,2\n3,4"), "'NA' is not a number"),
     "two.mat": (lambda path: scipy.io.savemat(path, {"a": SKY**2, "b": SKY}), r"2 images \(a, b\)"),
     "two.mat[c]": (lambda path: scipy.io.savemat(path, {"a": SKY**2, "b": SKY}), "no image called 'c'"),
