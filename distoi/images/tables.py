@@ -106,7 +106,10 @@ def _separator(lines: list[str]) -> str:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    cells = line.split() if separator == " " else next(csv.reader([line], delimiter=separator))
+    try:
+        cells = line.split() if separator == " " else next(csv.reader([line], delimiter=separator))
+    except csv.Error:  # a cell too long to be a number, which is refused with its line
+        cells = line.split(separator)
     cells = [cell.strip(' \t"') for cell in cells]
     while cells and not cells[-1]:
         cells.pop()

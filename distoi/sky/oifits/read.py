@@ -167,7 +167,8 @@ class _Reader:
         stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
         points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
 
-        placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & np.isfinite(points["wavelength"])
+        points["legs"][np.abs(points["legs"]) < 1 / _LARGEST_VALUE] = 0
+        placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & (points["wavelength"] < _LARGEST_VALUE)
         usable = np.ones(values.shape, bool)
         for reason, passes in (
             ("flagged", table.numbers("FLAG", 0) == 0),
