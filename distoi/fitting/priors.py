@@ -10,7 +10,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator
 
-from distoi.support.compiled import compiled
+from distoi.support.compiled import compiled, inner
 from distoi.support.wording import suggest
 
 Prior = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -97,11 +97,33 @@ def log_smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
     return _slopes(x, _LOG, 0.0, 1.0)
 
 
+@inner
+def _laplacian(field: np.ndarray) -> np.ndarray:
+    """With the edges mirrored, which makes it its own adjoint."""
+    (height, width), out = field.shape, np.empty(field.shape)
+    for row in range(height):
+        above, here, below = field[row - (row > 0)], field[row], field[row + (row + 1 < height)]
+        for column in range(width):
+            beside = here[np.uintp(column - (column > 0))] + here[np.uintp(column + (column + 1 < width))]
+            out[row, column] = above[column] + below[column] + beside - 4 * here[column]
+    return out
+
+
+@compiled
 def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
     """0.0003 ∫(∇² log(ρ + floor))². Lets brightness fall off exponentially for free."""
-    lifted, scale = x + _FLOOR / x.size, 3e-4 * x.size
-    laplacian = _slopes(np.log(lifted), _PLAIN, 0.0, 0.5)[1]
-    return scale * np.vdot(laplacian, laplacian), _slopes(laplacian, _PLAIN, 0.0, scale)[1] / lifted
+    (height, width), floor, scale = x.shape, _FLOOR / x.size, 3e-4 * x.size
+    field, total = np.empty(x.shape), 0.0
+    for row in range(height):
+        for column in range(width):
+            field[row, column] = np.log(x[row, column] + floor)
+    curvature = _laplacian(field)
+    gradient = _laplacian(curvature)
+    for row in range(height):
+        for column in range(width):
+            total += curvature[row, column] ** 2
+            gradient[row, column] *= 2 * scale / (x[row, column] + floor)
+    return scale * total, gradient
 
 
 def compactness(x: np.ndarray) -> tuple[float, np.ndarray]:

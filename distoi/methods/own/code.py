@@ -84,7 +84,7 @@ class LiveCode:
     def _packed(self) -> PickledCode:
         try:
             return PickledCode(pickled_with_its_code(self.function), live_checksum(self.function))
-        except (pickle.PickleError, TypeError, RecursionError) as error:
+        except (pickle.PickleError, TypeError, ValueError, RecursionError) as error:
             name = getattr(self.function, "__name__", "the function")
             raise InputError(
                 f"{name} cannot be sent to the workers ({error}). Make that object inside it, or use a file."
