@@ -12,7 +12,7 @@ from distoi.fitting.lbfgs import Minimum
 from distoi.fitting.regularised import Effort, Misfit, fit
 from distoi.fitting.starts import blob, random_blob
 from distoi.fitting.tuning import Search, tuning_for
-from distoi.images.alignment import centred, regridded
+from distoi.images.alignment import centred, regridded, turned
 from distoi.measurements.interface import Measurements, Regriddable
 from distoi.measurements.products import product_misfit
 from distoi.support.randomness import Stream, generator
@@ -31,6 +31,7 @@ def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> 
     rows, columns = (max(round(side * data.pixel / pixel), 2) for side in data.shape)
     *_, (_, coarse) = growing_fields(data.on_grid((rows, columns), pixel), restarts, context)
     found = _continued(data, regridded(coarse.point, data.shape, data.pixel / pixel), coarse.iterations, context)
+    found = _better_way_round(data, found, context)
     if (easier := _product_misfit(data)) is None:
         return found
     # Near a null of the visibility a phase is so stiff that the fit stalls, with the outline of a smaller
@@ -60,6 +61,17 @@ def growing_fields(whole: Data, restarts: int, context: Context) -> Iterator[tup
                 best = winner._replace(iterations=best.iterations + fresh.iterations)
         best = best._replace(point=recentred(data, best.point))
         yield data, best
+
+
+def _better_way_round(data: Measurements, found: Minimum, context: Context) -> Minimum:
+    """An image turned by 180° has the same V², and no descent leads from the one to the other."""
+    if (
+        not data.has_phase.any()
+        or data.misfit(data.transform.forward(found.point))[0] <= Search.FOUND_CHI2 * data.count
+    ):
+        return found
+    other = _continued(data, turned(found.point), found.iterations, context)
+    return other if other.value < Search.CLEAR_GAIN * found.value else found._replace(iterations=other.iterations)
 
 
 def recentred(data: Measurements, image: np.ndarray) -> np.ndarray:

@@ -53,6 +53,11 @@ def centred(image: np.ndarray) -> np.ndarray:
     return image
 
 
+def turned(image: np.ndarray) -> np.ndarray:
+    """By 180°, about the central pixel."""
+    return np.roll(image[::-1, ::-1], 1 - np.array(image.shape) % 2, (0, 1))
+
+
 def regridded(image: np.ndarray, shape: tuple[int, int], scale: float) -> np.ndarray:
     """Interpolated onto pixels `scale` times as wide, about the same central pixel, at unit flux."""
     offset = np.array(image.shape) // 2 - scale * (np.array(shape) // 2)

@@ -6,7 +6,7 @@ import numpy as np
 
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
-from distoi.images.alignment import aligned
+from distoi.images.alignment import aligned, turned
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, parse_options, solve
 from distoi.sky.likelihood import SkyLikelihood
@@ -34,8 +34,7 @@ def spread_of(
     """The mean and the standard deviation, once each image is as near the reference as the data leave it free to be."""
 
     def nearest(image: np.ndarray) -> np.ndarray:
-        turned = np.roll(image[::-1, ::-1], 1 - np.array(image.shape) % 2, (0, 1))  # about the central pixel
-        choices = [aligned(one, reference) if may_shift else one for one in [image, turned][: 1 + may_turn]]
+        choices = [aligned(one, reference) if may_shift else one for one in [image, turned(image)][: 1 + may_turn]]
         return min(choices, key=lambda choice: float(np.linalg.norm(choice - reference)))
 
     stack = list(map(nearest, images))

@@ -69,7 +69,7 @@ def test_field_and_noise_are_swept_extended_and_reported(client, capsys, night):
 
 def test_a_fits_image_brings_its_field_and_orientation(client, capsys, night):
     pixels = np.zeros((20, 30))
-    pixels[8, 12], pixels[11, 16] = 3, 1
+    pixels[5, 8], pixels[14, 20] = 3, 1  # the search first finds this pair the wrong way round
     header = fits.Header({"CDELT1": 0.2, "CDELT2": 0.2, "CUNIT1": "mas", "CUNIT2": "mas"})  # East is the last column
     fits.writeto("pair.fits", pixels, header)
     results = distoi.submit(through_array(image=["pair.fits"], fov=None, size=30), client=client)
