@@ -12,6 +12,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from distoi.support.fits_counts import has_impossible_count
+
 MOST_PIXELS = 8192**2
 _HDF5 = b"\x89HDF"
 # MATLAB 7.3 puts a header of this length before its HDF5.
@@ -48,6 +50,8 @@ class Contents:
 def read_fits(path: Path, content: bytes) -> Contents:
     from astropy.io import fits
 
+    if has_impossible_count(content):
+        raise ValueError("its header is damaged")
     images, numbers = {}, {}
     for number, hdu in enumerate(fits.open(io.BytesIO(content), lazy_load_hdus=False)):
         if hdu.is_image and len(hdu.shape) and (size := math.prod(hdu.shape)):

@@ -121,6 +121,12 @@ def no_table(name):
     return write
 
 
+def endless_header(hdus):
+    hdus.writeto("a.fits")
+    sound = Path("a.fits").read_bytes()
+    Path("a.fits").write_bytes(sound.replace(b"NAXIS   =" + b"0".rjust(21), b"NAXIS   =" + (b"9" * 12).rjust(21)))
+
+
 def cut(length):
     def write(hdus):
         hdus.writeto("a.fits")
@@ -136,6 +142,7 @@ def cut(length):
         (lambda hdus: Path("a.fits").write_text("u v"), [], "not a FITS file"),
         (lambda hdus: fits.writeto("a.fits", np.ones((4, 4))), [], "a plain FITS image"),
         *((cut(length), [], "truncated") for length in (100, 2880 + 40, -5000)),
+        (endless_header, [], "damaged"),
         (no_table("OI_VIS2"), [], "no OI_VIS2 data"),
         (no_table("OI_WAVELENGTH"), [], "no OI_WAVELENGTH table"),
         (cut(None), ["--band", "3..4"], "225 outside the band"),

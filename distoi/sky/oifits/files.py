@@ -12,11 +12,11 @@ from astropy.io import fits
 
 from distoi.sky.oifits.tables import Say
 from distoi.support.errors import InputError
+from distoi.support.fits_counts import has_impossible_count
 from distoi.support.packed_files import read_unpacked, unpacked_name
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _LARGEST_FILE = 2 * 10**9
-_MOST_AXES = 999
 _ENDINGS = (".oifits", ".fits", ".fit", ".fts", ".oif", ".oifits2")
 _MAY_HOLD_DATA = re.compile(r"fits[._~]|\.(zip|tar|tgz)\b", re.IGNORECASE)
 
@@ -73,11 +73,12 @@ def open_hdus(path: Path, say: Say) -> list[Any]:
         error = InputError if not content or unpacked_name(path).endswith(_ENDINGS) else NotOifits
         raise error(f"{path}: {'not a FITS file' if content else 'the file is empty'}. Give an OIFITS file.")
     truncated, hdus, end = InputError(f"{path}: the file is truncated or damaged. Copy it again."), [], 0
+    if has_impossible_count(content):
+        raise truncated
     try:
         for hdu in fits.open(io.BytesIO(content), ignore_missing_end=False, disable_image_compression=True):
             place = hdu.fileinfo()
-            # A negative size would send the reader back, and round for ever.
-            if hdu.size < 0 or place["datLoc"] + hdu.size > len(content) or hdu.header["NAXIS"] > _MOST_AXES:
+            if place["datLoc"] + hdu.size > len(content):
                 raise truncated
             hdus.append(hdu)
             end = place["datLoc"] + place["datSpan"]
