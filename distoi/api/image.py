@@ -65,12 +65,12 @@ def image(
         if not quiet:
             print(text, flush=True)
 
-    say(describe_use(observations, recipe.sky.t3amp))
-    if quiet:
-        tell_left_out(observations)
-    tell(observations)
     once = functools.cache(lambda: say(COMPILING.capitalize()))
     with _surroundings(seed, workers, scheduler, client, quiet) as context, when_compiling(once):
+        say(describe_use(observations, recipe.sky.t3amp))
+        if quiet:
+            tell_left_out(observations)
+        tell(observations)
         found = SkyImage(image_sky(observations, recipe, context, say))
     say(found)
     if output is not None:

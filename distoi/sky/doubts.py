@@ -1,6 +1,5 @@
 """What is doubtful in observations, whatever image is made of them."""
 
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,6 +17,8 @@ _TINY_ERROR, _MANY = 1e-4, 0.25
 # Two V² are comparable within these shares of their frequency and of their wavelength.
 _NEAR_FREQUENCY, _NEAR_WAVELENGTH = 0.02, 0.1
 _FEWEST_POINTS, _DISAGREEMENT = 10, 4.0
+# A pair counts as at most so many errors apart, so that one outlier makes no disagreement.
+_WILD = 10
 # The coverage's width over its length.
 _ONE_LINE = 0.1
 # In metres: the holes of the smallest masks are further apart, and the telescopes of the largest arrays nearer.
@@ -85,27 +86,30 @@ def _instruments(data: Observations) -> Iterator[str]:
     length, angle = np.log(np.hypot(*uv.T)), 2 * np.arctan2(*uv.T)
     places = np.column_stack([length, np.cos(angle) / 2, np.sin(angle) / 2]) / _NEAR_FREQUENCY
     places = np.column_stack([places, np.log(vis2["wavelength"]) / _NEAR_WAVELENGTH, 2 * vis2["target"]])
-    usable, worst = np.isfinite(places).all(axis=1), (_DISAGREEMENT, "")
+    usable = np.isfinite(places).all(axis=1)
     own = [np.flatnonzero(usable & (vis2["instrument"] == at)) for at in np.unique(vis2["instrument"][usable])]
-    trees = [scipy.spatial.KDTree(places[rows]) for rows in own] if len(own) > 1 else []
-    for (few, _), (many, tree) in itertools.combinations(
-        sorted(zip(own, trees, strict=False), key=lambda one: len(one[0])), 2
-    ):
-        distances, nearest = tree.query(places[few], distance_upper_bound=1)
-        one, other = vis2[few[near := np.isfinite(distances)]], vis2[many[nearest[near]]]
-        if len(one) >= _FEWEST_POINTS:
-            gaps = np.abs(one["value"] - other["value"])
-            apart = float(np.sqrt(np.mean(np.minimum(gaps / np.hypot(one["error"], other["error"]), 10) ** 2)))
-            if apart > worst[0] and np.sqrt(np.mean(gaps**2)) > _BEYOND:
-                first, second = (data.instruments[points["instrument"][0]] for points in (one, other))
-                worst = (
-                    apart,
-                    (
-                        f"{first} and {second} disagree: at {len(one):,} frequencies that both have, their V² differ "
-                        f"by {apart:.1f} times their errors. Choose one with --instrument."
-                    ),
-                )
-    yield from filter(None, worst[1:])
+    worst, text = _DISAGREEMENT, ""
+    own.sort(key=len)
+    for at, many in enumerate(own[1:], 1):
+        tree = scipy.spatial.KDTree(places[many])
+        for few in own[:at]:
+            distances, nearest = tree.query(places[few], distance_upper_bound=1)
+            near = np.isfinite(distances)
+            one, other = vis2[few[near]], vis2[many[nearest[near]]]
+            if (apart := _errors_apart(one, other)) > worst:
+                names = " and ".join(data.instruments[points["instrument"][0]] for points in (one, other))
+                worst = apart
+                text = f"{names} disagree: at {len(one):,} frequencies that both have, their V² differ by {apart:.1f}"
+    if text:
+        yield f"{text} times their errors. Choose one with --instrument."
+
+
+def _errors_apart(one: np.ndarray, other: np.ndarray) -> float:
+    """Of pairs of V², as a root mean square. 0 where they are too few, or too close for it to matter."""
+    gaps = np.abs(one["value"] - other["value"])
+    if len(gaps) < _FEWEST_POINTS or np.sqrt(np.mean(gaps**2)) <= _BEYOND:
+        return 0.0
+    return float(np.sqrt(np.mean(np.minimum(gaps / np.hypot(one["error"], other["error"]), _WILD) ** 2)))
 
 
 def _coverage(data: Observations) -> Iterator[str]:

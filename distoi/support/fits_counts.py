@@ -11,4 +11,4 @@ _CARD = 80
 
 def has_impossible_count(content: bytes) -> bool:
     ninth_bytes = np.frombuffer(content, np.uint8)[8::_CARD]
-    return any(_IMPOSSIBLE.match(content, card * _CARD) for card in np.flatnonzero(ninth_bytes == ord("=")))
+    return any(_IMPOSSIBLE.match(content, card * _CARD) for card in np.flatnonzero(ninth_bytes == ord("=")).tolist())
