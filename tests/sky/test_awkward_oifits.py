@@ -281,6 +281,7 @@ def test_relative_coordinates_put_the_target_at_zero(hdus, capsys):
     assert WCS(header).pixel_to_world_values(3, 6) == pytest.approx((0.75 / 3600e3, 1.5 / 3600e3))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("fitsverify"), reason="fitsverify is not installed")
 def test_fitsverify_has_no_warning_for_any_file_that_is_written(capsys, client):
     long = "an observer's very long name for a file, with é and more, " * 2

@@ -160,6 +160,7 @@ def test_files_beside_it_travel_and_count_as_its_code_and_its_pools_end_with_it(
         distoi.submit(sweep, client=client)
 
 
+@pytest.mark.slow
 def test_only_submit_runs_the_file(client, capsys):
     text = f"open({str(Path('ran').resolve())!r}, 'w').close()\n{SOLVER}"
     distoi.submit(mine("fault = 'raise'", text), client=client)
