@@ -1,14 +1,16 @@
 """`distoi.image` and its result."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy.io import fits
-from common import call, write_sweep
+from common import assert_same_results, call, command, write_sweep
 from skies import as_points, observed_points
 
 import distoi
+from distoi.support.compiled import COMPILING
 
 SETTINGS = {"size": "20x27", "pixel": 0.3, "method": "map", "band": "1.5..1.7", "star_flux": 0.75}
 
@@ -21,6 +23,7 @@ def pair(own_folder):
 def test_it_writes_and_prints_what_the_command_does(capsys):
     flags = [word for name, value in SETTINGS.items() for word in (f"--{name.replace('_', '-')}", value)]
     printed = call(capsys, "image", "pair.oifits", "--output", "a.fits", "--bootstrap", 2, "--workers", 1, *flags)[1]
+    printed = printed.replace(f"{COMPILING.capitalize()}\n", "")  # said only by the first run after an install
     written = [Path(name).read_bytes() for name in ("a.fits", "a.png")]
     found = distoi.image("pair.oifits", "a.fits", bootstrap=2, **SETTINGS)
     assert capsys.readouterr().out == printed and repr(found) in printed
@@ -102,3 +105,17 @@ def test_bad_arguments_are_refused_before_any_work(capsys, arguments, words):
     with pytest.raises(distoi.InputError, match=words):
         distoi.image(**{"data": "pair.oifits"} | arguments)
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.slow
+def test_a_first_run_says_that_it_is_compiling_and_gives_the_bits_of_later_ones(tmp_path):
+    write_sweep(method=["auto"], seed=1)
+    runs = []
+    for name in ("first", "later"):
+        cache = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}
+        swept = command("submit", "sweep.toml", "--workers", 1, "--output", f"{name}.zarr", **cache)
+        imaged = command("image", "pair.oifits", "--output", f"{name}.fits", "--size", 8, "--fov", 6, **cache)
+        runs.append([COMPILING in done.stdout.lower() for done in (swept, imaged)])
+    assert runs == [[True, True], [False, False]]
+    assert_same_results(distoi.open_results("first.zarr"), distoi.open_results("later.zarr"))
+    assert Path("first.fits").read_bytes() == Path("later.fits").read_bytes()
