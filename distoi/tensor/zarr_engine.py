@@ -37,6 +37,7 @@ from distoi.tensor.scratch import Export, Scratch, ZarrChunks, load_checkpoint
 _BYTES_PER_TASK = 400e6
 _ATTEMPTS = 8
 _PAUSE_SECONDS = 3
+_POLL_SECONDS, _KEEP_ALIVE_SECONDS = 0.002, 0.5
 # Above the trials of a sweep, or a solve would wait for all of them at every iteration.
 _PRIORITY = 10
 _native_pools = functools.cache(threadpoolctl.ThreadpoolController)  # finding them takes milliseconds
@@ -133,15 +134,14 @@ class ZarrEngine:
         return wait
 
     def _result(self, future: distributed.Future) -> Any:
-        patience = 0.5
-        while True:
-            try:
-                return future.result(timeout=patience)
-            except TimeoutError:
-                if future.status == "error":
-                    raise
-                patience *= 2 if future.done() else 1  # then it is the transfer that takes the time
+        """With no time limit on the fetch, since one that is cut off cancels the client's next fetch too."""
+        heard = time.monotonic()
+        while not future.done():
+            time.sleep(_POLL_SECONDS)
+            if time.monotonic() - heard > _KEEP_ALIVE_SECONDS:
                 self._keep_alive()
+                heard = time.monotonic()
+        return future.result()
 
 
 class _Job:
