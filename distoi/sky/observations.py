@@ -18,9 +18,11 @@ KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitu
 
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
+#: `bandwidth` is the channel's width over its wavelength, and 0 where the file does not give it.
 POINT = np.dtype(
     [
         *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
+        ("bandwidth", float),
         ("legs", float, (2, 2)),
         ("stations", np.int32, 3),
         *((name, np.int32) for name in ("target", "instrument", "file", "table")),

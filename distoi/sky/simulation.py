@@ -35,6 +35,7 @@ def simple_array(name: str, snapshots: int = 7) -> Observations:
         points["legs"] = np.einsum("tux,glx->tglu", np.array([_projection(hour) for hour in hours]), legs)[:, :, None]
         points["stations"], points["mjd"] = stations[:, None], 60_000.25 + hours[:, None, None] / 24
         points["wavelength"], points["error"], points["amplitude"] = _WAVELENGTHS.astype(np.float32), np.nan, np.nan
+        points["bandwidth"] = np.gradient(_WAVELENGTHS) / _WAVELENGTHS
         tables.append(points.ravel())
     names = tuple(f"T{number}" for number in range(1, len(STATION_POSITIONS) + 1))
     target = Target(name, 150.0, float(np.degrees(_DECLINATION)))

@@ -1,6 +1,7 @@
 """The wavelengths and the dates of a data table, whose values often cannot be what their unit says."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,19 @@ _WAVELENGTH_UNITS = ("m", "um", "nm", "Angstrom")
 _JD_OF_MJD_ZERO = 2_400_000.5
 # In the years 1900 and 2132.
 _FIRST_MJD, _LAST_MJD = 15_020, 100_000
+# As a share of the wavelength.
+_WIDEST_CHANNEL = 0.6
 
 
-def wavelengths(table: Table, channels: int, lists: Sequence[Table], data: Sequence[Table], say: Say) -> np.ndarray:
-    """In metres. `lists` are the file's OI_WAVELENGTH tables, and `data` those that use them."""
+class Channels(NamedTuple):
+    #: In metres.
+    wavelengths: np.ndarray
+    #: As shares of the wavelengths.
+    bandwidths: np.ndarray
+
+
+def channels_of(table: Table, channels: int, lists: Sequence[Table], data: Sequence[Table], say: Say) -> Channels:
+    """`lists` are the file's OI_WAVELENGTH tables, and `data` those that use them."""
     instrument = table.keyword("INSNAME")
     own = named(table, "INSNAME", lists)
     if not own and len(lists) == 1 and not (instrument and lists[0].keyword("INSNAME")):
@@ -32,12 +42,20 @@ def wavelengths(table: Table, channels: int, lists: Sequence[Table], data: Seque
         say(f"no OI_WAVELENGTH table has INSNAME '{instrument}', so that of '{spelled}' was taken.")
     found = {one: _in_metres(one, say) for one in fitting}
     if all(np.allclose(values, found[fitting[0]], rtol=1e-6, atol=0, equal_nan=True) for values in found.values()):
-        return found[fitting[0]]
+        return Channels(found[fitting[0]], _bandwidths(fitting[0], found[fitting[0]]))
     shared = f"{len(fitting)} different OI_WAVELENGTH tables have INSNAME '{instrument}'"
     if (nearest := by_position(table, own, named(table, "INSNAME", data))) not in found:
         raise Unreadable(f"{shared}, and their order does not show whose data are whose. Give each its own INSNAME")
     say(f"{shared}. Each was given to the data that stand with it in the file.")
-    return found[nearest]
+    return Channels(found[nearest], _bandwidths(nearest, found[nearest]))
+
+
+def _bandwidths(table: Table, wavelengths: np.ndarray) -> np.ndarray:
+    """EFF_BAND is in its stated unit where that is possible, and otherwise in EFF_WAVE's. A placeholder gives 0."""
+    widths = np.abs(table.numbers("EFF_BAND", 0)[:, 0])
+    stated = widths * (factor(table.unit("EFF_BAND") or "m", "m") or np.nan) / wavelengths
+    shares = np.where(stated < _WIDEST_CHANNEL, stated, widths / table.numbers("EFF_WAVE")[:, 0])
+    return np.where((shares > 0) & (shares < _WIDEST_CHANNEL), shares, 0.0)
 
 
 def _in_metres(table: Table, say: Say) -> np.ndarray:

@@ -155,7 +155,8 @@ class _Reader:
         values = table.measured(value, unit)
         points = np.zeros(values.shape, POINT)
         points["value"], points["error"] = values, table.measured(error, unit, like=value)
-        points["wavelength"] = axes.wavelengths(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
+        channels = axes.channels_of(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
+        points["wavelength"], points["bandwidth"] = channels
         points["mjd"], points["file"] = axes.dates(table, say), len(self._files) - 1
         points["table"] = len(self._points[kind])
         for at, name in enumerate(coordinates):

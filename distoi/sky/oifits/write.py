@@ -36,8 +36,11 @@ def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDU
     )
     hdus = fits.HDUList([primary, _target_table(target), _array_table(data.stations, positions)])
     for version, number in enumerate(np.unique(data.column("instrument")), 1):
-        wavelengths = np.unique(data.column("wavelength")[data.column("instrument") == number])
-        widths = np.gradient(wavelengths) if len(wavelengths) > 1 else wavelengths / 50
+        is_own = data.column("instrument") == number
+        wavelengths, first = np.unique(data.column("wavelength")[is_own], return_index=True)
+        spacing = np.gradient(wavelengths) if len(wavelengths) > 1 else wavelengths / 50
+        widths = wavelengths * data.column("bandwidth")[is_own][first]
+        widths = np.where(widths > 0, widths, spacing)
         instrument = {"INSNAME": fits_text(data.instruments[number]) or "UNKNOWN", "EXTVER": version}
         hdus.append(_table("OI_WAVELENGTH", instrument, EFF_WAVE=("E", "m", wavelengths), EFF_BAND=("E", "m", widths)))
         for name, points in (("OI_VIS2", data.vis2), ("OI_T3", data.t3)):
