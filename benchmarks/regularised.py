@@ -13,7 +13,7 @@ from distoi.fitting.starts import blob
 from distoi.sky.components import PixelImage
 from distoi.sky.settings import SkySettings
 from distoi.sky.simulation import observe, simple_array
-from distoi.sky.transform import NufftTransform, SeparableTransform, continuous_transform
+from distoi.sky.transform import GriddedTransform, NufftTransform, continuous_transform
 
 
 def iteration_seconds(data):
@@ -47,7 +47,7 @@ def choice_of_transform():
     rng = np.random.default_rng(0)
     for side, count, reach in np.array(np.meshgrid([64, 128, 256], [300, 3000, 30_000], [12, 33])).reshape(3, -1).T:
         shape, frequencies, times = (int(side),) * 2, rng.uniform(-reach, reach, (count, 2)) / 100, {}
-        for transform in (kind(shape, frequencies) for kind in (SeparableTransform, NufftTransform)):
+        for transform in (kind(shape, frequencies) for kind in (GriddedTransform, NufftTransform)):
             times[type(transform)] = fastest(lambda t=transform, s=shape: t.adjoint(t.forward(np.ones(s))), 5)
         chosen = times[type(continuous_transform(shape, frequencies))] / min(times.values())
         shown = ", ".join(f"{kind.__name__} {1e3 * seconds:.2f} ms" for kind, seconds in times.items())

@@ -3,6 +3,7 @@
 Phases refer to the pixel (rows // 2, columns // 2).
 """
 
+import functools
 import threading
 from typing import Any
 
@@ -11,7 +12,9 @@ import numpy as np
 from distoi.measurements.transform import Transform
 from distoi.support.compiled import compiled
 
-_ACCURACY = 1e-9
+_ACCURACY = 1e-7
+# Points of the kernel along each axis, and its steepness, which give that accuracy on a grid twice as fine as needed.
+_WIDTH, _STEEPNESS = 8, 18.4
 
 
 class _ContinuousTransform(Transform):
@@ -29,29 +32,31 @@ class _ContinuousTransform(Transform):
         return float(np.linalg.norm(image))
 
 
-class SeparableTransform(_ContinuousTransform):
-    """The exact sum, as matrix products.
+class GriddedTransform(_ContinuousTransform):
+    """Matrix products give the coefficients on a grid, and a short kernel interpolates between them.
 
-    An array sees only low frequencies of a finely sampled image, so along each axis the waves span few
-    even and few odd functions. Projecting on those first makes the products thin.
+    An array sees only low frequencies of a finely sampled image, so the grid is small. A real image needs half of it.
     """
 
     def __init__(self, shape: tuple[int, int], frequencies: np.ndarray) -> None:
         super().__init__(shape, frequencies)
-        self._down, self._down_waves, self._even_rows = _axis(shape[0], frequencies[:, 0])
-        self._across, self._across_waves, self._even_columns = _axis(shape[1], frequencies[:, 1])
-        self._recentre = np.exp(2j * np.pi * frequencies @ [side // 2 - (side - 1) / 2 for side in shape])
+        folded = frequencies - np.rint(frequencies)
+        self._signs = np.where(folded[:, 1] < 0, -1.0, 1.0)
+        self._down, first_rows, self._row_kernels = _axis(shape[0], folded[:, 0] * self._signs)
+        across, first_columns, self._column_kernels = _axis(shape[1], folded[:, 1] * self._signs)
+        self._up, self._across = self._down.conj().T.copy(), across.T.copy().view(float)
+        self._corners, self._grid = first_rows * len(across) + first_columns, (len(self._down), len(across))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        reduced, split = self._down @ image @ self._across.T, self._even_columns
-        even, odd = reduced[:, :split] @ self._across_waves[:split], reduced[:, split:] @ self._across_waves[split:]
-        return _sum_rows(even, odd, self._down_waves, self._even_rows) * self._recentre
+        grid = self._down @ (image @ self._across).view(complex)
+        return _gather(grid, self._corners, self._row_kernels, self._column_kernels, self._signs)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        even, odd = _spread_rows(coefficients * self._recentre.conj(), self._down_waves, self._even_rows)
-        split = self._even_columns
-        reduced = np.concatenate([even @ self._across_waves[:split].T, odd @ self._across_waves[split:].T], axis=1)
-        return self._down.T @ reduced @ self._across
+        grid = np.zeros(self._grid, complex)
+        _scatter(
+            grid, self._corners, self._row_kernels, self._column_kernels, self._signs, coefficients.astype(complex)
+        )
+        return (self._up @ grid).view(float) @ self._across.T
 
 
 class NufftTransform(_ContinuousTransform):
@@ -83,55 +88,64 @@ def continuous_transform(shape: tuple[int, int], frequencies: np.ndarray) -> Tra
 
     The constants are nanoseconds, fitted to benchmarks/regularised.py.
     """
-    rows, columns = np.minimum(shape, 2 * np.abs(frequencies).max(axis=0) * shape + 14)
+    rows, columns = (4, 2) * np.minimum(np.abs(frequencies).max(axis=0), 0.5) * shape + _WIDTH
     pixels = shape[0] * shape[1]
-    separable = len(frequencies) * (0.17 * rows * columns + 3 * rows) + 0.1 * pixels * max(rows, columns)
+    gridded = 55 * len(frequencies) + 0.12 * pixels * columns + 0.24 * shape[0] * rows * columns
     nufft = 135 * len(frequencies) + 33 * pixels + 60_000
-    return (SeparableTransform if separable < nufft else NufftTransform)(shape, frequencies)
+    return (GriddedTransform if gridded < nufft else NufftTransform)(shape, frequencies)
 
 
-def _axis(side: int, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
-    """An orthonormal basis with the even functions first, the cosines and sines in it, and how many are even."""
-    angles = 2 * np.pi * (np.arange(side) - (side - 1) / 2)
-    band = np.linspace(0, min(np.abs(frequencies).max(), 0.5), 2 * side)
-    bases, waves = [], []
-    for wave in (np.cos, np.sin):
-        _, strengths, functions = np.linalg.svd(wave(np.outer(band, angles)), full_matrices=False)
-        bases.append(functions[strengths > _ACCURACY])
-        waves.append(bases[-1] @ wave(np.outer(angles, frequencies)))
-    return np.vstack(bases), np.vstack(waves), len(bases[0])
+def _kernel(offsets: np.ndarray) -> np.ndarray:
+    """The exponential of a semicircle, at offsets in steps of the grid."""
+    return np.exp(_STEEPNESS * (np.sqrt(np.maximum(1 - (2 * offsets / _WIDTH) ** 2, 0)) - 1))
+
+
+@functools.cache
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    """Offsets across the kernel, and its value at each times that one's weight."""
+    nodes, weights = np.polynomial.legendre.leggauss(6 * _WIDTH)
+    return nodes * _WIDTH / 2, weights * _WIDTH / 2 * _kernel(nodes * _WIDTH / 2)
+
+
+def _axis(side: int, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The matrix from pixels to the grid, and for each frequency the first step of its kernel and the kernel."""
+    steps, places = 2 * side * frequencies, (np.arange(side) - side // 2) / (2 * side)
+    first = np.ceil(steps - _WIDTH / 2).astype(np.int64)
+    offsets, weights = _quadrature()
+    taper = np.cos(2 * np.pi * np.outer(places, offsets)) @ weights
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(first.min(), first.max() + _WIDTH), places)) / taper
+    return waves, first - first.min(), _kernel(first[:, None] + np.arange(_WIDTH) - steps[:, None])
 
 
 @compiled
-def _sum_rows(even: np.ndarray, odd: np.ndarray, waves: np.ndarray, cosines: int) -> np.ndarray:
-    """Σ (cos − i·sin)(even − i·odd) over the row functions."""
-    count = waves.shape[1]
-    real, imaginary = np.zeros(count), np.zeros(count)
-    for row in range(cosines):
-        for at in range(count):
-            real[at] += waves[row, at] * even[row, at]
-            imaginary[at] -= waves[row, at] * odd[row, at]
-    for row in range(cosines, len(waves)):
-        for at in range(count):
-            real[at] -= waves[row, at] * odd[row, at]
-            imaginary[at] -= waves[row, at] * even[row, at]
-    values = np.empty(count, np.complex128)
-    for at in range(count):
-        values[at] = complex(real[at], imaginary[at])
+def _gather(
+    grid: np.ndarray, corners: np.ndarray, down: np.ndarray, across: np.ndarray, signs: np.ndarray
+) -> np.ndarray:
+    values, flat, stride = np.empty(len(corners), np.complex128), grid.reshape(-1), grid.shape[1]
+    for at in range(len(corners)):
+        real = imaginary = 0.0
+        for row in range(_WIDTH):
+            row_real = row_imaginary = 0.0
+            for column in range(_WIDTH):
+                cell = flat[np.uintp(corners[at] + row * stride + column)]
+                row_real += across[at, column] * cell.real
+                row_imaginary += across[at, column] * cell.imag
+            real += down[at, row] * row_real
+            imaginary += down[at, row] * row_imaginary
+        values[at] = complex(real, signs[at] * imaginary)
     return values
 
 
 @compiled
-def _spread_rows(values: np.ndarray, waves: np.ndarray, cosines: int) -> tuple[np.ndarray, np.ndarray]:
-    """The adjoint of `_sum_rows`."""
-    real, imaginary = np.empty(len(values)), np.empty(len(values))
-    for at in range(len(values)):
-        real[at], imaginary[at] = values[at].real, values[at].imag
-    even, odd = np.empty(waves.shape), np.empty(waves.shape)
-    for row in range(cosines):
-        for at in range(len(values)):
-            even[row, at], odd[row, at] = waves[row, at] * real[at], -waves[row, at] * imaginary[at]
-    for row in range(cosines, len(waves)):
-        for at in range(len(values)):
-            even[row, at], odd[row, at] = -waves[row, at] * imaginary[at], -waves[row, at] * real[at]
-    return even, odd
+def _scatter(
+    grid: np.ndarray, corners: np.ndarray, down: np.ndarray, across: np.ndarray, signs: np.ndarray, values: np.ndarray
+) -> None:
+    """The adjoint of `_gather`, added to the grid."""
+    flat, stride = grid.reshape(-1), grid.shape[1]
+    for at in range(len(corners)):
+        corner = corners[at]
+        for row in range(_WIDTH):
+            real, imaginary = down[at, row] * values[at].real, down[at, row] * signs[at] * values[at].imag
+            for column in range(_WIDTH):
+                weight = across[at, column]
+                flat[np.uintp(corner + row * stride + column)] += complex(weight * real, weight * imaginary)
