@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import TypeVar, cast
 
 import numpy as np
+import scipy.ndimage
 
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.lbfgs import Minimum
@@ -21,17 +22,31 @@ Data = TypeVar("Data", bound=Regriddable)
 
 
 def rough_image(data: Measurements, restarts: int, context: Context) -> Minimum:
-    if tuning_for(data).grows_field:
-        return _from_coarse_to_fine(cast(Regriddable, data), restarts, context)
-    return _best_start(data, restarts, context)
+    if not tuning_for(data).grows_field:
+        return _best_start(data, restarts, context)
+    observed, found = cast(Regriddable, data), []
+    # Triple products lead the search to a smoother image than a given start does. Beside a star there are none.
+    if context.start is None or data.kind.is_trilinear:
+        found.append(_from_coarse_to_fine(observed, restarts, context))
+    if context.start is not None and not (found and _is_found(data, found[0])):
+        # Blurred, so that it forgets the noise that it has fitted, some of which is to be held out.
+        image = scipy.ndimage.gaussian_filter(
+            context.start, Search.FORGETTING * observed.finest_fringe / observed.pixel
+        )
+        near = _continued(observed.softened(), image, 0, context)
+        found.append(_continued(data, near.point, near.iterations, context))
+    return min(found, key=lambda one: one.value)._replace(iterations=sum(one.iterations for one in found))
+
+
+def _is_found(data: Measurements, found: Minimum) -> bool:
+    return data.misfit(data.transform.forward(found.point))[0] <= Search.FOUND_CHI2 * data.count
 
 
 def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> Minimum:
-    pixel = max(data.pixel, data.finest_fringe / Search.COARSE_PIXELS_PER_FRINGE)
-    rows, columns = (max(round(side * data.pixel / pixel), 2) for side in data.shape)
+    rows, columns, pixel = coarsened(data.shape, data.pixel, data.finest_fringe)
     *_, (_, coarse) = growing_fields(data.on_grid((rows, columns), pixel), restarts, context)
     found = _continued(data, regridded(coarse.point, data.shape, data.pixel / pixel), coarse.iterations, context)
-    found = _better_way_round(data, found, context)
+    found = better_way_round(data, found, context)
     if (easier := _product_misfit(data)) is None:
         return found
     # Near a null of the visibility a phase is so stiff that the fit stalls, with the outline of a smaller
@@ -42,33 +57,43 @@ def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> 
     return again if Search.CLEAR_GAIN * again.value < found.value else found
 
 
+def coarsened(shape: tuple[int, int], pixel: float, finest_fringe: float) -> tuple[int, int, float]:
+    """The rows, the columns and the pixel of about the same field, as the search sees it."""
+    coarse = max(pixel, finest_fringe / Search.COARSE_PIXELS_PER_FRINGE)
+    return max(round(shape[0] * pixel / coarse), 2), max(round(shape[1] * pixel / coarse), 2), coarse
+
+
 def growing_fields(whole: Data, restarts: int, context: Context) -> Iterator[tuple[Data, Minimum]]:
-    """The best image in each of a series of ever larger fields, up to the whole.
-
-    A source is found most surely in a field that it nearly fills, and its size is not known beforehand.
-    """
-    best, steps = None, math.log(max(whole.shape) / Search.SMALLEST_SIDE, Search.GROWTH)
-    for step in range(max(math.ceil(steps - Search.SPARED_STEP), 0), -1, -1):
-        side = round(max(whole.shape) / Search.GROWTH**step)
-        data = whole.on_grid((min(side, whole.shape[0]), min(side, whole.shape[1])), whole.pixel)
-        if best is None:
-            best = _best_start(data, restarts, context)
-        else:
-            best = _continued(data, regridded(best.point, data.shape, 1), best.iterations, context)
-            if data.misfit(data.transform.forward(best.point))[0] > Search.FOUND_CHI2 * data.count:
-                fresh = _best_start(data, restarts, context)
-                winner = fresh if fresh.value < Search.CLEAR_GAIN * best.value else best
-                best = winner._replace(iterations=best.iterations + fresh.iterations)
-        best = best._replace(point=recentred(data, best.point))
-        yield data, best
+    """The best image in each of a series of ever larger fields, up to the whole."""
+    best = None
+    for shape in field_shapes(whole.shape):
+        data = whole.on_grid(shape, whole.pixel)
+        yield data, (best := in_next_field(data, best, restarts, context))
 
 
-def _better_way_round(data: Measurements, found: Minimum, context: Context) -> Minimum:
+def field_shapes(whole: tuple[int, int]) -> list[tuple[int, int]]:
+    """A source is found most surely in a field that it nearly fills, and its size is not known beforehand."""
+    steps = max(math.ceil(math.log(max(whole) / Search.SMALLEST_SIDE, Search.GROWTH) - Search.SPARED_STEP), 0)
+    sides = (round(max(whole) / Search.GROWTH**step) for step in range(steps, -1, -1))
+    return [(min(side, whole[0]), min(side, whole[1])) for side in sides]
+
+
+def in_next_field(data: Measurements, smaller: Minimum | None, restarts: int, context: Context) -> Minimum:
+    """From the image in a smaller field, or from new starts if that fits poorly."""
+    if smaller is None:
+        best = _best_start(data, restarts, context)
+    else:
+        best = _continued(data, regridded(smaller.point, data.shape, 1), smaller.iterations, context)
+        if not _is_found(data, best):
+            fresh = _best_start(data, restarts, context)
+            winner = fresh if fresh.value < Search.CLEAR_GAIN * best.value else best
+            best = winner._replace(iterations=best.iterations + fresh.iterations)
+    return best._replace(point=recentred(data, best.point))
+
+
+def better_way_round(data: Measurements, found: Minimum, context: Context) -> Minimum:
     """An image turned by 180° has the same V², and no descent leads from the one to the other."""
-    if (
-        not data.has_phase.any()
-        or data.misfit(data.transform.forward(found.point))[0] <= Search.FOUND_CHI2 * data.count
-    ):
+    if not data.has_phase.any() or _is_found(data, found):
         return found
     other = _continued(data, turned(found.point), found.iterations, context)
     return other if other.value < Search.CLEAR_GAIN * found.value else found._replace(iterations=other.iterations)

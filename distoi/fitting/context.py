@@ -8,6 +8,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from distoi.support.native_libraries import tune_worker
 
 Progress = Callable[[int, float], None]
@@ -38,6 +40,8 @@ class Context:
     scratch: str = "distoi-scratch"
     #: Threads that the solve may use where there is no client.
     threads: int = 1
+    #: An image that is known to lie in the right basin, for when the search finds none.
+    start: np.ndarray | None = None
 
     def each(self, function: Callable[[Item, Progress], Answer], items: Sequence[Item]) -> list[Answer]:
         """Independent parts of a solve, side by side where possible. The answers do not depend on where."""

@@ -34,14 +34,14 @@ def fit(
     penalty, measure, (height, width) = PRIORS[prior], misfit or data.misfit, data.shape
 
     def objective(roots: np.ndarray) -> tuple[float, np.ndarray]:
-        image = _image(roots, height, width)
+        image = image_of_roots(roots, height, width)
         chi2, pull = measure(forward(image))
         value, gradient = penalty(image)
-        return chi2 + weight * value, _through_roots(roots, adjoint(pull).ravel(), float(weight), gradient.ravel())
+        return chi2 + weight * value, through_roots(roots, adjoint(pull).ravel(), float(weight), gradient.ravel())
 
     roots = np.sqrt(start.ravel() + Start.REVIVAL / start.size)
     found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
-    return found._replace(point=_image(found.point, height, width))
+    return found._replace(point=image_of_roots(found.point, height, width))
 
 
 def step_seconds(shape: tuple[int, int], measurements: int) -> float:
@@ -50,7 +50,7 @@ def step_seconds(shape: tuple[int, int], measurements: int) -> float:
 
 
 @compiled
-def _image(roots: np.ndarray, height: int, width: int) -> np.ndarray:
+def image_of_roots(roots: np.ndarray, height: int, width: int) -> np.ndarray:
     image, norm = np.empty((height, width)), 0.0
     for at in range(len(roots)):
         norm += roots[at] ** 2
@@ -61,7 +61,7 @@ def _image(roots: np.ndarray, height: int, width: int) -> np.ndarray:
 
 
 @compiled
-def _through_roots(roots: np.ndarray, data: np.ndarray, weight: float, prior: np.ndarray) -> np.ndarray:
+def through_roots(roots: np.ndarray, data: np.ndarray, weight: float, prior: np.ndarray) -> np.ndarray:
     """The chain rule, from the gradient in x to the gradient in z."""
     gradient = np.empty(len(roots))
     norm = mean = 0.0

@@ -99,6 +99,8 @@ class Search:
     FOUND_CHI2 = 1.6
     #: Sparse coverage lets ghost copies in a larger field fit a little better. A new start must do much better.
     CLEAR_GAIN = 0.75
+    #: The deviation, in fringes, of the blur that a given start gets.
+    FORGETTING = 0.12
 
 
 class Weights:
@@ -112,6 +114,8 @@ class Weights:
     NEARLY = 1.5
     #: Held-out squared residuals beyond this count only by their logarithm, so that a few wild points cannot decide.
     OUTLIER = 4.0
+    #: Folds are fitted with at most this many pixels a side, unless that gives fewer than this many to a fringe.
+    VALIDATED_SIDE, VALIDATED_PER_FRINGE = 64, 4
 
 
 class Averaging:
@@ -151,12 +155,27 @@ class FieldChoice:
     #: The field is this many times as wide as that one, and this many times the reach of the pixels that have
     #: this share of the peak.
     MARGIN, RADII, BRIGHT_SHARE = 1.3, 2.2, 0.02
+    #: No chosen field is wider. That is the widest one tried, with its margin.
+    WIDEST_FRINGES = 61
+    #: A bare sky is drawn with this many fringes of dark sky round it. An image's field is widened to take in a
+    #: companion, up to this many times.
+    DARK_FRINGES, MOST_WIDENING = 2, 3
     PIXELS_PER_FRINGE, SMALLEST_SIDE, USUAL_LARGEST_SIDE = 8, 48, 128
+    #: With a star taken out, what is left is often a thin ring.
+    SMALLEST_SIDE_WITH_STAR = 64
 
 
 class Verdict:
     """When an image is not to be trusted. Set by hand, and checked on the public files."""
 
-    POOR_CHI2 = 2.0
+    #: Up to the first nothing needs explaining. Past the second a fit is poor, unless the errors are to blame.
+    FAIR_CHI2, POOR_CHI2 = 1.5, 2.0
+    #: Errors are called too small from this factor on.
+    NOTABLE_SCALE = 1.2
+    #: The correlations, with wavelength and between neighbouring channels, that make residuals a pattern. A residual
+    #: counts for at most so many errors in them.
+    TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30
+    #: An image needs at least this many distinct baselines, and at most this share of its points set aside.
+    FEWEST_BASELINES, MOST_SET_ASIDE = 12, 0.2
     #: The share of the flux that the outermost pixels may hold.
     EDGE_FLUX = 0.05

@@ -1,13 +1,14 @@
 """Cross-validation: how well images fitted to most of the data predict the rest."""
 
 from collections.abc import Sequence
-from typing import Annotated, TypeVar
+from typing import Annotated, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
 
-from distoi.fitting.tuning import Weights
-from distoi.measurements.interface import Measurements
+from distoi.fitting.tuning import Weights, tuning_for
+from distoi.images.alignment import regridded
+from distoi.measurements.interface import Measurements, Regriddable
 from distoi.support.randomness import Stream, generator
 
 #: Of a cross-validation that scores a method's settings. Fewer than 2 leaves it out.
@@ -26,11 +27,27 @@ class Folds:
 
     def score(self, images: Sequence[np.ndarray]) -> float:
         """A robust χ² per held-out measurement, of one image for each fold. Pure noise scores about 0.8."""
-        total = 0.0
-        for fold, image in enumerate(images):
-            squares = self._data.squared_residuals(self._data.transform.forward(image))[self._fold_of == fold]
-            total += Weights.OUTLIER * np.log1p(squares / Weights.OUTLIER).sum()
+        return self.score_of([self._data.squared_residuals(self._data.transform.forward(image)) for image in images])
+
+    def score_of(self, squared_residuals: Sequence[np.ndarray]) -> float:
+        """The same, from what each fold's fit leaves of all the data."""
+        held_out = (squares[self._fold_of == fold] for fold, squares in enumerate(squared_residuals))
+        total = sum(Weights.OUTLIER * np.log1p(squares / Weights.OUTLIER).sum() for squares in held_out)
         return total / len(self._fold_of)
+
+
+def for_validation(data: Measurements, image: np.ndarray) -> tuple[Measurements, np.ndarray]:
+    """Both with larger pixels, if the image has many. A prior's weight means the same at any pixel size."""
+    if not tuning_for(data).grows_field:
+        return data, image
+    fine = cast(Regriddable, data)
+    scale = min(
+        max(fine.shape) / Weights.VALIDATED_SIDE, fine.finest_fringe / Weights.VALIDATED_PER_FRINGE / fine.pixel
+    )
+    if scale <= 1:
+        return data, image
+    shape = max(round(fine.shape[0] / scale), 2), max(round(fine.shape[1] / scale), 2)
+    return fine.on_grid(shape, scale * fine.pixel), regridded(image, shape, scale)
 
 
 def resampled(data: Data, number: int) -> Data:

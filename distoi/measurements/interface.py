@@ -89,3 +89,6 @@ class Regriddable(Measurements, Protocol):
         """The shortest period that was measured, in the pixel's units."""
 
     def on_grid(self, shape: tuple[int, int], pixel: float) -> Self: ...
+
+    def softened(self) -> Self:
+        """With the stiffest errors widened, so that a fit from a poor start does not stall."""

@@ -1,8 +1,11 @@
 """What was measured of the visibilities, and its weighted misfit: V², closure phases and triple amplitudes."""
 
+from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from distoi.measurements.products import both_signs, fold_conjugates, with_conjugates
 from distoi.sky.frequencies import Frequencies
@@ -10,11 +13,19 @@ from distoi.sky.observations import Observations
 from distoi.support.compiled import compiled
 from distoi.support.errors import InputError
 
+#: From the differences: how much of their weighted squares shared errors account for, and half its gradient.
+Relief = Callable[[np.ndarray], tuple[float, np.ndarray]]
+
 
 class ByKind(NamedTuple):
     vis2: np.ndarray
     t3phi: np.ndarray
     t3amp: np.ndarray
+
+
+def check_amplitudes(observations: Observations) -> None:
+    if not np.isfinite(observations.t3["amplitude"]).any():
+        raise InputError(f"{observations.source}: T3AMP is absent or a placeholder. Leave t3amp off.")
 
 
 class DataTerms:
@@ -25,16 +36,18 @@ class DataTerms:
         self.baselines, self.triangles = frequencies.baselines, frequencies.triangles
         #: The triangles whose amplitude is used.
         self.with_amplitude = np.flatnonzero(np.isfinite(t3["amplitude"]) & with_amplitudes)
-        if with_amplitudes and not len(self.with_amplitude):
-            raise InputError(f"{observations.source}: T3AMP is absent or a placeholder. Leave t3amp off.")
+        if with_amplitudes:
+            check_amplitudes(observations)
         self.vis2, self.phasors = vis2["value"].copy(), np.exp(1j * np.radians(t3["value"]))
         self.amplitudes = t3["amplitude"][self.with_amplitude]
         errors = ByKind(vis2["error"], np.radians(t3["error"]), t3["amplitude_error"][self.with_amplitude])
         self.values = np.concatenate([self.vis2, np.angle(self.phasors), self.amplitudes])
         self.stated_errors = np.concatenate(errors)
-        self.has_phase = np.repeat([False, True, False], list(map(len, errors)))
+        #: For each point, its place in `ByKind`.
+        self.kinds = np.repeat([0, 1, 2], list(map(len, errors)))
+        self.has_phase = self.kinds == 1
 
-    @property
+    @cached_property
     def points(self) -> np.ndarray:
         """The record of each in the observations."""
         t3 = self._observations.t3
@@ -55,35 +68,83 @@ class DataTerms:
         turns, amplitudes = np.angle(triples * self.phasors.conj()), np.abs(triples[self.with_amplitude])
         return np.concatenate([vis2 - self.vis2, turns, amplitudes - self.amplitudes])
 
-    def misfit(self, visibilities: np.ndarray, weights: ByKind) -> tuple[float, np.ndarray]:
-        """Σ weights·difference², and its gradient in the visibilities.
+    def slopes(self, visibilities: np.ndarray, faintest: float = 1e-9) -> scipy.sparse.csr_array:
+        """[point, frequency]: a small change δ of the visibilities changes the differences by Re(slopes @ δ).
+
+        A phase is ever steeper towards a null. Below about the `faintest` visibility that is left out.
+        """
+        count, both = len(visibilities), with_conjugates(visibilities)
+        sides = both[self.triangles]
+        relative = sides.conj() / (np.abs(sides) ** 2 + faintest**2)
+        sizes = np.abs(sides[self.with_amplitude]).prod(axis=1, keepdims=True)
+        values = [2 * both[self.baselines].conj(), -1j * relative, sizes * relative[self.with_amplitude]]
+        index = [self.baselines, self.triangles, self.triangles[self.with_amplitude]]
+        slopes, columns = (np.concatenate([part.ravel() for part in parts]) for parts in (values, index))
+        starts = np.concatenate([[0], np.cumsum(np.where(self.kinds, 3, 1))])
+        slopes = np.where(columns < count, slopes, slopes.conj())
+        return scipy.sparse.csr_array((slopes, columns % count, starts), shape=(len(self.kinds), count))
+
+    def misfit(self, visibilities: np.ndarray, weights: ByKind, relief: Relief | None) -> tuple[float, np.ndarray]:
+        """Σ weights·difference², less any `relief`, and its gradient in the visibilities.
 
         A phase counts by its chord, 2(1 − cos Δ): the same as Δ² when close, and smooth across ±180°.
         """
-        vis2_misfit, gradient = _vis2_misfit(visibilities, self.baselines, self.vis2, weights.vis2)
+        spared, easing = 0.0, np.zeros(len(self.kinds))
+        if relief:
+            triangles = self.triangles, self.phasors, self.with_amplitude, self.amplitudes
+            spared, easing = relief(_smooth_differences(visibilities, self.baselines, self.vis2, *triangles))
+        eased = self.split(easing)
+        vis2_misfit, gradient = _vis2_misfit(visibilities, self.baselines, self.vis2, weights.vis2, eased.vis2)
         t3_misfit, t3_gradient = _t3_misfit(
             visibilities,
             self.triangles,
             self.phasors,
             weights.t3phi,
+            eased.t3phi,
             self.with_amplitude,
             self.amplitudes,
             weights.t3amp,
+            eased.t3amp,
         )
         gradient += t3_gradient
-        return vis2_misfit + t3_misfit, gradient
+        return vis2_misfit + t3_misfit - spared, gradient
+
+
+@compiled
+def _smooth_differences(
+    visibilities: np.ndarray,
+    baselines: np.ndarray,
+    vis2: np.ndarray,
+    triangles: np.ndarray,
+    phasors: np.ndarray,
+    with_amplitude: np.ndarray,
+    amplitudes: np.ndarray,
+) -> np.ndarray:
+    """With sin Δ for a phase, which has no jump at ±180°."""
+    both, phases_end = both_signs(visibilities), len(vis2) + len(phasors)
+    differences, following = np.empty(phases_end + len(amplitudes)), 0
+    for point in range(len(vis2)):
+        differences[point] = both[baselines[point]].real ** 2 + both[baselines[point]].imag ** 2 - vis2[point]
+    for point in range(len(phasors)):
+        triple = both[triangles[point, 0]] * both[triangles[point, 1]] * both[triangles[point, 2]]
+        size = np.sqrt(triple.real**2 + triple.imag**2) + 1e-100
+        differences[len(vis2) + point] = (triple * np.conj(phasors[point])).imag / size
+        if following < len(with_amplitude) and with_amplitude[following] == point:
+            differences[phases_end + following] = size - amplitudes[following]
+            following += 1
+    return differences
 
 
 @compiled
 def _vis2_misfit(
-    visibilities: np.ndarray, index: np.ndarray, values: np.ndarray, weights: np.ndarray
+    visibilities: np.ndarray, index: np.ndarray, values: np.ndarray, weights: np.ndarray, easing: np.ndarray
 ) -> tuple[float, np.ndarray]:
     total, gradient = 0.0, np.zeros(len(visibilities), np.complex128)
     for point in range(len(index)):
         visibility = visibilities[index[point]]
         residual = visibility.real**2 + visibility.imag**2 - values[point]
         total += weights[point] * residual**2
-        gradient[index[point]] += 4 * weights[point] * residual * visibility
+        gradient[index[point]] += 4 * (weights[point] * residual - easing[point]) * visibility
     return total, gradient
 
 
@@ -93,9 +154,11 @@ def _t3_misfit(
     triangles: np.ndarray,
     phasors: np.ndarray,
     phase_weights: np.ndarray,
+    phase_easing: np.ndarray,
     with_amplitude: np.ndarray,
     amplitudes: np.ndarray,
     amplitude_weights: np.ndarray,
+    amplitude_easing: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     both = both_signs(visibilities)
     total, gradient, following = 0.0, np.zeros(len(both), np.complex128), 0
@@ -106,10 +169,10 @@ def _t3_misfit(
         unit = triple * (1 / size)
         turn = unit * np.conj(phasors[point])
         total += 2 * phase_weights[point] * (1 - turn.real)
-        pull = complex(0, 2 * phase_weights[point] * turn.imag / size)
+        pull = complex(0, 2 * (phase_weights[point] * turn.imag - phase_easing[point] * turn.real) / size)
         if following < len(with_amplitude) and with_amplitude[following] == point:
             total += amplitude_weights[following] * (size - amplitudes[following]) ** 2
-            pull += 2 * amplitude_weights[following] * (size - amplitudes[following])
+            pull += 2 * (amplitude_weights[following] * (size - amplitudes[following]) - amplitude_easing[following])
             following += 1
         pull *= unit
         gradient[a] += pull * np.conj(both[b] * both[c])

@@ -1,10 +1,12 @@
 """What is doubtful in observations, whatever image is made of them."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.spatial
 
+from distoi.sky.exposures import place_of
 from distoi.sky.observations import KIND_NAMES, Observations
 from distoi.support.rows import distinct_rows
 from distoi.support.wording import some
@@ -25,15 +27,20 @@ _ONE_LINE = 0.1
 _LIKELY_BASELINES, _LONGEST_INFRARED = (0.05, 5000), 30e-6
 
 
-def doubts(data: Observations) -> list[str]:
+class Disagreement(NamedTuple):
+    """Between two instruments, by their numbers. The first has fewer V²."""
+
+    lesser: int
+    greater: int
+    evidence: str
+
+
+def doubts(data: Observations, are_judged: bool = False) -> list[str]:
+    """`are_judged` leaves out what the findings on an image will say."""
     with np.errstate(all="ignore"):
-        checks = (_impossible_vis2, _errors, _phases, _instruments, _coverage, _repeats)
+        judged = () if are_judged else (_impossible_vis2, _instruments, one_line)
+        checks = (*judged, _errors, _phases, _baseline_unit, _repeats)
         return [text for check in checks for text in check(data)]
-
-
-def _where(data: Observations, point: np.void) -> str:
-    stations = "-".join(data.stations[at] for at in dict.fromkeys(point["stations"].tolist()))
-    return f"at {1e6 * point['wavelength']:.3f} µm on {stations}" + f", MJD {point['mjd']:.3f}" * bool(point["mjd"] > 0)
 
 
 def _impossible_vis2(data: Observations) -> Iterator[str]:
@@ -42,7 +49,7 @@ def _impossible_vis2(data: Observations) -> Iterator[str]:
         worst = data.vis2[np.argmax(np.where(wrong, beyond, 0))]
         yield (
             f"{count:,} of {len(beyond):,} V² cannot be right, being far outside 0 to 1. The worst is "
-            f"V² = {worst['value']:.3g} ± {worst['error']:.2g} {_where(data, worst)}. Flag those points."
+            f"V² = {worst['value']:.3g} ± {worst['error']:.2g} {place_of(data, worst)}. Flag those points."
         )
 
 
@@ -60,7 +67,7 @@ def _errors(data: Observations) -> Iterator[str]:
             least = points[points["error"].argmin()]
             yield (
                 f"{count:,} of the {KIND_NAMES[kind]} would outweigh all the rest, with errors down to "
-                f"{least['error']:.2g}{unit} {_where(data, least)}. Set a floor (--{kind}-floor)."
+                f"{least['error']:.2g}{unit} {place_of(data, least)}. Set a floor (--{kind}-floor)."
             )
         if len(points) >= _FEWEST_POINTS and not np.ptp(points["value"]):
             yield f"all the {KIND_NAMES[kind]} are exactly {points['value'][0]:g}{unit}, as a placeholder is."
@@ -72,7 +79,7 @@ def _phases(data: Observations) -> Iterator[str]:
     if count := int(np.sum(sizes > 360)):
         worst = data.t3[sizes.argmax()]
         yield (
-            f"{count:,} closure phases lie beyond ±360°, as {worst['value']:.4g}° does {_where(data, worst)}. "
+            f"{count:,} closure phases lie beyond ±360°, as {worst['value']:.4g}° does {place_of(data, worst)}. "
             "If that marks a missing value, flag those points."
         )
     if np.sum(sizes > 0.95 * np.pi) >= _FEWEST_POINTS and sizes.max() <= 1.001 * np.pi:
@@ -80,6 +87,12 @@ def _phases(data: Observations) -> Iterator[str]:
 
 
 def _instruments(data: Observations) -> Iterator[str]:
+    if found := disagreement(data):
+        yield f"{found.evidence}. Choose one with --instrument."
+
+
+@np.errstate(all="ignore")
+def disagreement(data: Observations) -> Disagreement | None:
     """By the V² that two of them measured of one target at nearly the same frequency and wavelength."""
     uv, vis2 = data.vis2_frequencies, data.vis2
     # Logarithms make nearness relative, and the doubled angle makes a frequency its own negative.
@@ -88,7 +101,7 @@ def _instruments(data: Observations) -> Iterator[str]:
     places = np.column_stack([places, np.log(vis2["wavelength"]) / _NEAR_WAVELENGTH, 2 * vis2["target"]])
     usable = np.isfinite(places).all(axis=1)
     own = [np.flatnonzero(usable & (vis2["instrument"] == at)) for at in np.unique(vis2["instrument"][usable])]
-    worst, text = _DISAGREEMENT, ""
+    worst, found = _DISAGREEMENT, None
     own.sort(key=len)
     for at, many in enumerate(own[1:], 1):
         tree = scipy.spatial.KDTree(places[many])
@@ -97,11 +110,12 @@ def _instruments(data: Observations) -> Iterator[str]:
             near = np.isfinite(distances)
             one, other = vis2[few[near]], vis2[many[nearest[near]]]
             if (apart := _errors_apart(one, other)) > worst:
-                names = " and ".join(data.instruments[points["instrument"][0]] for points in (one, other))
+                lesser, greater = int(one["instrument"][0]), int(other["instrument"][0])
+                names = f"{data.instruments[lesser]} and {data.instruments[greater]}"
                 worst = apart
                 text = f"{names} disagree: at {len(one):,} frequencies that both have, their V² differ by {apart:.1f}"
-    if text:
-        yield f"{text} times their errors. Choose one with --instrument."
+                found = Disagreement(lesser, greater, f"{text} times their errors")
+    return found
 
 
 def _errors_apart(one: np.ndarray, other: np.ndarray) -> float:
@@ -112,7 +126,7 @@ def _errors_apart(one: np.ndarray, other: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.minimum(gaps / np.hypot(one["error"], other["error"]), _WILD) ** 2)))
 
 
-def _coverage(data: Observations) -> Iterator[str]:
+def one_line(data: Observations) -> Iterator[str]:
     if not data.has_baselines:
         return
     uv = data.vis2_frequencies
@@ -120,8 +134,15 @@ def _coverage(data: Observations) -> Iterator[str]:
     if moments[0] < _ONE_LINE**2 * moments[1]:
         angle = np.degrees(np.arctan2(*axes[:, 1])) % 180
         yield f"the baselines lie on one line, at position angle {angle:.0f}°, so the data say nothing across it."
-    longest = np.linalg.norm(data.vis2["legs"], axis=2).max()
-    if data.middle_wavelength < _LONGEST_INFRARED and not _LIKELY_BASELINES[0] < longest < _LIKELY_BASELINES[1]:
+
+
+def _baseline_unit(data: Observations) -> Iterator[str]:
+    longest = np.linalg.norm(data.vis2["legs"], axis=2).max(initial=0)
+    if (
+        longest
+        and data.middle_wavelength < _LONGEST_INFRARED
+        and not _LIKELY_BASELINES[0] < longest < _LIKELY_BASELINES[1]
+    ):
         yield f"the longest baseline is {longest:.3g} m, which no optical array has. Check UCOORD's unit."
 
 

@@ -10,28 +10,36 @@ from typing import Any, Self
 
 import numpy as np
 
+from distoi.measurements.interface import Kind
 from distoi.measurements.products import Products
 from distoi.measurements.transform import Transform
 from distoi.sky.as_products import as_products
 from distoi.sky.components import PixelImage
 from distoi.sky.data_terms import DataTerms
 from distoi.sky.frequencies import Frequencies
-from distoi.sky.model import SkyModel
+from distoi.sky.model import Mixture, SkyModel
 from distoi.sky.noise import Noise
 from distoi.sky.observations import Observations
+from distoi.sky.smearing import LEAST_BLUR
 from distoi.sky.total_flux import best_flux, flux_penalty
+
+#: A share of the flux. Chosen on the data sets of docs/observations.md.
+ROUGHNESS = 0.003
 
 
 class SkyLikelihood:
     """`Measurements` that can be put on any grid. `coefficients` are those of the image alone, at unit flux."""
 
     def __init__(self, observations: Observations, model: SkyModel, with_amplitudes: bool = False) -> None:
-        self.observations, self.model, self.kind = observations, model, model.kind
-        self._frequencies = Frequencies.of(observations, model)
-        self._mixture = model.mixture(self._frequencies.uv, self._frequencies.colours)
-        self._terms = DataTerms(observations, self._frequencies, with_amplitudes)
-        self.noise = Noise.as_stated(self._terms)
-        self.count, self.has_phase = float(len(self.noise.errors)), self._terms.has_phase
+        self.observations, self.model = observations, model
+        self.frequencies = Frequencies.of(observations)
+        self.terms = DataTerms(observations, self.frequencies, with_amplitudes)
+        self.noise = Noise.as_stated(self.terms)
+        self.count, self.has_phase = float(len(self.noise.errors)), self.terms.has_phase
+
+    @property
+    def kind(self) -> Kind:
+        return self.model.kind
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -51,11 +59,22 @@ class SkyLikelihood:
 
     @cached_property
     def transform(self) -> Transform:
-        return self.model.image.transform(self._frequencies.cycles_per_pixel)
+        image, uv = self.model.image, self.frequencies.uv
+        return image.transform(uv, self.bandwidths if image.blur(uv, self.bandwidths) > LEAST_BLUR else None)
+
+    @property
+    def bandwidths(self) -> np.ndarray:
+        """Over which the model averages, at each frequency."""
+        return self.frequencies.bandwidths * self.model.is_smeared
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        parts = (other.visibility(self.frequencies.uv, self.bandwidths) for other in self.model.others)
+        return self.model.mixture(self.frequencies.colours, parts)
 
     @cached_property
     def products(self) -> Products:
-        return as_products(self._terms, self._frequencies, self.noise, self.model.free_flux)
+        return as_products(self.terms, self.frequencies, self.noise, self.model.free_flux, self.mixture.image_share)
 
     @property
     def ordered_products(self) -> tuple[Products, float]:
@@ -64,64 +83,81 @@ class SkyLikelihood:
 
     def on_grid(self, shape: tuple[int, int], pixel: float) -> Self:
         """The same data, with the same emphasis, for another image grid."""
-        model = replace(self.model, image=PixelImage(shape, pixel))
-        twin = self._with(model=model, _frequencies=self._frequencies.for_pixels(pixel / self.pixel))
-        vars(twin).pop("transform", None)
-        return twin
+        return self.with_model(replace(self.model, image=PixelImage(shape, pixel)))
+
+    def with_model(self, model: SkyModel) -> Self:
+        same_image = (model.image, model.is_smeared) == (self.model.image, self.model.is_smeared)
+        return self._without("mixture", *[] if same_image else ["transform"], model=model)
+
+    def with_noise(self, noise: Noise) -> Self:
+        if not self.model.is_bare:
+            _ = self.transform  # made now, so that the twins share it
+        return self._without(noise=noise)
+
+    def softened(self) -> Self:
+        """As if the files said that no visibility is known better than to `ROUGHNESS` of the flux that it resolves.
+
+        Near a null the stated errors can be a thousand times stiffer than elsewhere. No coarse image and no plain
+        disc could satisfy them, and a fit from a poor start stalls there.
+        """
+        terms = copy.copy(self.terms)
+        sizes = np.sqrt(np.clip(terms.vis2, np.minimum(terms.split(terms.stated_errors).vis2, 1), 1))
+        floors = ROUGHNESS * (1 - sizes)
+        relative = np.linalg.norm((floors / sizes)[self.frequencies.nearest_vis2], axis=1)
+        of_amplitudes = np.abs(terms.amplitudes) * relative[terms.with_amplitude]
+        further = np.concatenate([2 * sizes * floors + floors**2, relative, of_amplitudes])
+        terms.stated_errors = np.hypot(terms.stated_errors, further)
+        return self._without(terms=terms, noise=replace(self.noise, errors=np.hypot(self.noise.errors, further)))
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
-        return self._with(noise=self.noise.emphasised(emphasis), transform=self.transform)
+        return self.with_noise(self.noise.emphasised(emphasis))
 
-    def _with(self, **changes: Any) -> Self:
+    def _without(self, *outdated: str, **changes: Any) -> Self:
         twin = copy.copy(self)
-        vars(twin).pop("products", None)
+        for name in ("products", *outdated):
+            vars(twin).pop(name, None)
         vars(twin).update(changes)
         return twin
 
+    def coefficients(self, image: np.ndarray) -> np.ndarray:
+        return np.zeros(len(self.frequencies), complex) if self.model.is_bare else self.transform.forward(image)
+
     def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
-        visibilities, flux = self._visibilities(coefficients)
-        chi2, gradient = self._terms.misfit(visibilities, self._terms.split(self.noise.weights))
-        if self.model.free_flux or self.model.others:  # the flux is at its optimum, so it adds no gradient
-            gradient *= flux * self._mixture.image_share
+        visibilities, flux = self.visibilities(coefficients)
+        chi2, gradient = self.misfit_of_sky(visibilities)
+        if self.model.free_flux or self._is_mixed:  # the flux is at its optimum, so it adds no gradient
+            gradient *= flux * self.mixture.image_share
         return chi2 + flux_penalty(flux), gradient
+
+    def misfit_of_sky(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
+        relief = self.noise.relief if self.noise.shared else None
+        return self.terms.misfit(visibilities, self.terms.split(self.noise.weights), relief)
+
+    @property
+    def _is_mixed(self) -> bool:
+        return bool(self.model.others) or self.model.total != 1
 
     def predictions(self, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V², and the complex triple products."""
-        return self._terms.predict(self._visibilities(coefficients)[0])
+        return self.terms.predict(self.visibilities(coefficients)[0])
 
     @property
     def values_and_errors(self) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(divide="ignore"):  # a point that a resampling left out has no weight
-            return self._terms.values, self.noise.weights**-0.5
+            return self.terms.values, self.noise.weights**-0.5
 
     def differences(self, coefficients: np.ndarray) -> np.ndarray:
-        return self._terms.differences(self._visibilities(coefficients)[0])
-
-    def residuals(self, coefficients: np.ndarray) -> dict[str, np.ndarray]:
-        """(model − data) / error, for each kind of data in use."""
-        scaled = self.differences(coefficients) / self.noise.errors
-        return {kind: part for kind, part in self._terms.split(scaled)._asdict().items() if len(part)}
+        return self.terms.differences(self.visibilities(coefficients)[0])
 
     def squared_residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        return np.concatenate(list(self.residuals(coefficients).values())) ** 2
+        return replace(self.noise, emphasis=1.0).whitened(self.differences(coefficients)) ** 2
 
-    def scores(self, image: np.ndarray) -> dict[str, float]:
-        """χ² per point, for each kind of data and for all, and what else describes the fitted sky."""
-        coefficients = self.transform.forward(image)
-        squares = {kind: part**2 for kind, part in self.residuals(coefficients).items()}
-        overall = {
-            "chi2": float(np.concatenate(list(squares.values())).mean()),
-            "flux": self._visibilities(coefficients)[1],
-            "pixel_size": self.pixel,
-        }
-        return overall | {f"chi2_{kind}": float(part.mean()) for kind, part in squares.items()}
-
-    def _visibilities(self, coefficients: np.ndarray) -> tuple[np.ndarray, float]:
+    def visibilities(self, coefficients: np.ndarray) -> tuple[np.ndarray, float]:
         """Of the whole sky, and the total flux that is in them."""
         visibilities = coefficients
-        if self.model.others:
-            visibilities = self._mixture.fixed + self._mixture.image_share * coefficients
+        if self._is_mixed:
+            visibilities = self.mixture.fixed + self.mixture.image_share * coefficients
         if not self.model.free_flux:
             return visibilities, 1.0
-        flux = best_flux(visibilities, self._terms, self._terms.split(self.noise.weights))
+        flux = best_flux(visibilities, self.terms, self.terms.split(self.noise.weights))
         return flux * visibilities, float(flux)

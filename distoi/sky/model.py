@@ -1,12 +1,15 @@
-"""The sky as a sum of components: V = Σ F_c(λ)·V_c(u, v) / Σ F_c(λ)."""
+"""The sky as a sum of components: V = total·Σ F_c(λ)·V_c(u, v) / Σ F_c(λ)."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from distoi.measurements.interface import Kind
-from distoi.sky.components import Analytic, Component, PixelImage
+from distoi.sky.components import Analytic, Component, Disc, PixelImage
+
+Part = TypeVar("Part", bound=Analytic)
 
 
 class Mixture(NamedTuple):
@@ -20,8 +23,15 @@ class Mixture(NamedTuple):
 class SkyModel:
     image: PixelImage
     others: tuple[Analytic, ...] = ()
-    #: Whether the total flux is fitted, or is 1.
+    #: Whether the total flux is fitted anew for every image, or is `total`.
     free_flux: bool = False
+    total: float = 1.0
+    #: Whether `total` comes from the data.
+    fits_total: bool = False
+    #: Whether visibilities are means over their channels.
+    is_smeared: bool = False
+    #: If so the image has no flux, and the first of the others has what the rest leave.
+    is_bare: bool = False
 
     @property
     def components(self) -> tuple[Component, ...]:
@@ -29,19 +39,33 @@ class SkyModel:
 
     @property
     def kind(self) -> Kind:
-        return Kind.OBSERVED_WITH_COMPONENTS if self.others else Kind.OBSERVED
+        return Kind.OBSERVED_WITH_COMPONENTS if self.all_of(Disc) else Kind.OBSERVED
 
     @property
     def image_flux(self) -> float:
         """The image's share at the middle of the band."""
-        return 1 - sum(other.flux for other in self.others)
+        return 0.0 if self.is_bare else 1 - sum(other.flux for other in self.others)
+
+    @property
+    def has_centre(self) -> bool:
+        """Whether a star or a given companion fixes it. If not, places are known only against the image's light."""
+        return any("east" not in one.fitted for one in self.all_of(Disc))
+
+    def all_of(self, kind: type[Part]) -> list[Part]:
+        return [other for other in self.others if isinstance(other, kind)]
+
+    def with_others(self, *others: Analytic) -> Self:
+        if self.is_bare:
+            others = replace(others[0], flux=1 - sum(other.flux for other in others[1:])), *others[1:]
+        return replace(self, others=others)
 
     def shares(self, colours: np.ndarray) -> np.ndarray:
         """[other component, colour]: each one's share of the total flux."""
         spectra = np.array([other.spectrum(colours) for other in self.others]).reshape(-1, len(colours))
-        return spectra / (spectra.sum(axis=0) + 1 - sum(other.flux for other in self.others))
+        return spectra / (spectra.sum(axis=0) + self.image_flux)
 
-    def mixture(self, uv: np.ndarray, colours: np.ndarray) -> Mixture:
-        shares = self.shares(colours)
-        parts = (share * other.visibility(uv) for share, other in zip(shares, self.others, strict=True))
-        return Mixture(sum(parts, np.zeros(len(uv))), 1 - shares.sum(axis=0))
+    def mixture(self, colours: np.ndarray, visibilities: Iterable[np.ndarray]) -> Mixture:
+        """From the visibility of each of the others."""
+        shares = self.total * self.shares(colours)
+        parts = (share * visibility for share, visibility in zip(shares, visibilities, strict=True))
+        return Mixture(sum(parts, np.zeros(len(colours))), self.total - shares.sum(axis=0))

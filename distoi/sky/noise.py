@@ -1,12 +1,14 @@
 """How far each point may be trusted. It knows nothing of the sky."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from distoi.sky.data_terms import DataTerms
 from distoi.sky.observations import baselines
+from distoi.support.compiled import compiled
 from distoi.support.rows import distinct_rows
 
 # Baselines within about this share of the longest are held out, or resampled, together. Set by hand.
@@ -15,15 +17,25 @@ _GROUP_CELL = 1 / 25
 _CELL_STRIDE = 1000
 
 
+class SharedError(NamedTuple):
+    """The points of a block are all off by their `size` times one draw of unit variance."""
+
+    block: np.ndarray
+    size: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Independent Gaussian errors, for the points in the order of `DataTerms`. Phases are in radians."""
+    """Gaussian errors, for the points in the order of `DataTerms`. Phases are in radians."""
 
+    #: Each point's own, which is infinite for one that was set aside.
     errors: np.ndarray
-    #: Of each squared residual in the fit: 1/error², times any emphasis.
-    weights: np.ndarray
     #: The channels and repeats of one baseline share their systematic errors, and so form a group.
     groups: np.ndarray
+    #: Each block of one lies within a block of the next.
+    shared: tuple[SharedError, ...] = ()
+    #: How many times each point counts.
+    emphasis: np.ndarray | float = 1.0
 
     @classmethod
     def as_stated(cls, terms: DataTerms) -> Self:
@@ -31,7 +43,64 @@ class Noise:
         sides = baselines(terms.points)
         cells = np.rint(sides / (_GROUP_CELL * np.abs(sides).max())) @ (_CELL_STRIDE, 1)
         groups = distinct_rows(np.sort(np.abs(cells), axis=1))[1]  # whichever way round a file lists the stations
-        return cls(terms.stated_errors, terms.stated_errors**-2.0, groups)
+        return cls(terms.stated_errors, groups)
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
-        return replace(self, weights=self.weights * emphasis)
+        return replace(self, emphasis=self.emphasis * emphasis)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Of each squared difference in a fit."""
+        return self.emphasis / self.errors**2
+
+    def whitened(self, differences: np.ndarray) -> np.ndarray:
+        """Made independent and of unit variance, along the last axis."""
+        scaled = np.ascontiguousarray(differences * self._roots)
+        if self.shared:
+            _decorrelate(scaled.reshape(-1, len(self.errors)), *self._levels, False)
+        return scaled
+
+    def weighted(self, differences: np.ndarray) -> np.ndarray:
+        """Times the inverse of the covariance."""
+        whitened = self.whitened(differences)
+        if self.shared:
+            _decorrelate(whitened.reshape(-1, len(self.errors)), *self._levels, True)
+        return whitened * self._roots
+
+    def relief(self, differences: np.ndarray) -> tuple[float, np.ndarray]:
+        """How much of Σ weights·difference² the shared errors account for, and half its gradient."""
+        easing = self.weights * differences - self.weighted(differences)
+        return float(differences @ easing), easing
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        return np.sqrt(self.weights)
+
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each shared error a, block by block, (1 + aaᵀ)^(−½) = 1 − shrink·aaᵀ."""
+        blocks = np.array([error.block for error in self.shared], np.int64)
+        loadings = np.array([error.size * self._roots for error in self.shared])
+        shrinks = np.zeros(loadings.shape)
+        for level, block in enumerate(blocks):
+            _decorrelate(loadings[level : level + 1], blocks[:level], loadings[:level], shrinks[:level], False)
+            root = np.sqrt(1 + np.bincount(block, loadings[level] ** 2))
+            shrinks[level] = (1 / (root * (1 + root)))[block]
+        return blocks, loadings, shrinks
+
+
+@compiled
+def _decorrelate(
+    vectors: np.ndarray, blocks: np.ndarray, loadings: np.ndarray, shrinks: np.ndarray, backwards: bool
+) -> None:
+    """In place. `backwards` gives the adjoint."""
+    count = vectors.shape[1]
+    for step in range(len(blocks)):
+        level = len(blocks) - 1 - step if backwards else step
+        block, loading, shrink = blocks[level], loadings[level], shrinks[level]
+        for vector in vectors:
+            sums = np.zeros(count)
+            for point in range(count):
+                sums[np.uintp(block[point])] += loading[point] * vector[point]
+            for point in range(count):
+                vector[point] -= shrink[point] * loading[point] * sums[np.uintp(block[point])]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -82,6 +83,8 @@ class Observations:
     unused: Mapping[str, Unused] = field(default_factory=dict)
     #: What was assumed, merged or kept apart in reading them.
     notes: tuple[str, ...] = ()
+    #: The middle of the band in metres, where these points stand for others that spanned it.
+    middle: float | None = None
 
     def __repr__(self) -> str:
         return f"Observations({self.source!r}: {len(self.vis2)} V², {len(self.t3)} closure phases)"
@@ -105,7 +108,7 @@ class Observations:
         """[point, 3, (u, v)] in cycles per mas."""
         return baselines(self.t3) * (MAS / self.t3["wavelength"][:, None, None])
 
-    @property
+    @cached_property
     def scales(self) -> tuple[float, float]:
         """λ/B in mas, at the longest baseline and at the shortest."""
         lengths = np.hypot(*np.vstack([self.vis2_frequencies, self.t3_frequencies.reshape(-1, 2)]).T)
@@ -114,7 +117,7 @@ class Observations:
     @property
     def middle_wavelength(self) -> float:
         wavelengths = self.column("wavelength")
-        return float(wavelengths.min() + wavelengths.max()) / 2
+        return self.middle or float(wavelengths.min() + wavelengths.max()) / 2
 
     @property
     def beam(self) -> tuple[float, float, float]:

@@ -51,13 +51,16 @@ def _projection(hour: float) -> np.ndarray:
     )
 
 
-def observe(image: np.ndarray, pixel: float, coverage: Observations, noise: float = 1, seed: int = 0) -> Observations:
+def observe(
+    image: np.ndarray, pixel: float, coverage: Observations, noise: float = 1, seed: int = 0, smearing: bool = False
+) -> Observations:
     """`image` has unit flux and pixels of `pixel` mas. The coverage's errors are kept, if it has any.
 
     `noise` scales the noise and the errors together, and 0 leaves the errors but adds no noise.
     """
     model = SkyLikelihood(coverage, SkyModel(PixelImage(image.shape, pixel)))
-    visibilities = model.transform.forward(np.ascontiguousarray(image))
+    transform = model.model.image.transform(model.frequencies.uv, model.frequencies.bandwidths if smearing else None)
+    visibilities = transform.forward(np.ascontiguousarray(image))
     vis2, t3, rng = coverage.vis2.copy(), coverage.t3.copy(), generator(seed, Stream.NOISE)
     vis2["value"], triples = model.predictions(visibilities)
     t3["value"], t3["amplitude"] = np.degrees(np.angle(triples)), np.abs(triples)

@@ -47,13 +47,22 @@ def _counts(vis2: np.ndarray, t3: np.ndarray) -> dict[str, Any]:
     return {kind: len(points) for kind, points in kinds.items()} | errors
 
 
+def night_starts(dates: np.ndarray) -> np.ndarray:
+    """The first of these MJDs in each night."""
+    dates = np.unique(dates[dates >= 1])
+    return dates[np.diff(dates, prepend=-np.inf) > _GAP_BETWEEN_NIGHTS]
+
+
+def day_of(mjd: float) -> str:
+    return (MJD_ZERO + timedelta(days=mjd)).date().isoformat()
+
+
 def _nights(data: Observations, dates: np.ndarray) -> list[dict[str, Any]]:
     """Each by the UTC date of its first point."""
     nights = []
-    for own in np.split(dates, np.flatnonzero(np.diff(dates) > _GAP_BETWEEN_NIGHTS) + 1) if len(dates) else []:
+    for own in np.split(dates, np.searchsorted(dates, night_starts(dates)[1:])) if len(dates) else []:
         vis2, t3 = (points[(points["mjd"] >= own[0]) & (points["mjd"] <= own[-1])] for points in (data.vis2, data.t3))
-        day = (MJD_ZERO + timedelta(days=own[0])).date().isoformat()
-        nights.append({"date": day, "mjd": [own[0], own[-1]], **_counts(vis2, t3)})
+        nights.append({"date": day_of(own[0]), "mjd": [own[0], own[-1]], **_counts(vis2, t3)})
     return nights
 
 

@@ -50,9 +50,9 @@ def tell_left_out(data: Observations) -> None:
         note(f"{data.source}: {'; '.join(lines)}.")
 
 
-def tell(data: Observations) -> None:
+def tell(data: Observations, are_judged: bool = False) -> None:
     """How the files were read, and what is doubtful in them."""
-    for text in (*data.notes, *(f"{data.source}: {one}" for one in doubts(data))):
+    for text in (*data.notes, *(f"{data.source}: {one}" for one in doubts(data, are_judged))):
         note(text)
 
 

@@ -1,0 +1,28 @@
+"""Stars and companions as pixels."""
+
+import math
+
+import numpy as np
+
+from distoi.sky.components import Disc, PixelImage
+
+# Across a disc, and across a pixel.
+_FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLES_PER_PIXEL = 16, 1500, 6
+
+
+def drawn(disc: Disc, grid: PixelImage) -> np.ndarray:
+    """Its flux in each pixel. What lies outside the field is lost."""
+    offsets, shares = np.zeros(1), np.ones((1, 1))
+    if disc.diameter:
+        count = int(np.clip(math.ceil(_SAMPLES_PER_PIXEL * disc.diameter / grid.pixel), _FEWEST_SAMPLES, _MOST_SAMPLES))
+        offsets = disc.diameter * ((np.arange(count) + 0.5) / count - 0.5)
+        shares = disc.brightness(np.hypot(offsets[:, None], offsets))
+    # A sample is shared among its neighbours. For a point that takes a whole pixel, to keep its centre of light.
+    width = max(grid.pixel - disc.diameter / 2, grid.pixel / _SAMPLES_PER_PIXEL)
+
+    def overlaps(pixels: np.ndarray, centre: float) -> np.ndarray:
+        distances = np.abs(pixels[:, None] - centre - offsets)
+        return np.clip(((grid.pixel + width) / 2 - distances) / width, 0, 1)
+
+    north, east = grid.offsets
+    return disc.flux / shares.sum() * (overlaps(north, disc.north) @ shares @ overlaps(east, disc.east).T)
