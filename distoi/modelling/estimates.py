@@ -1,0 +1,145 @@
+"""The components as an observer quotes them, with their errors."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.ndimage
+
+from distoi.modelling.companions import Sensitivity
+from distoi.modelling.linearised import Linearised
+from distoi.modelling.pruning import freed
+from distoi.modelling.sky_fit import SkyFit
+from distoi.modelling.tuning import Stars
+from distoi.sky.components import Analytic, Companion, Disc, Star
+from distoi.sky.drawing import drawn
+
+#: With their units. Each comes with its error, under the same name and "_error".
+QUANTITIES = {"flux": "", "east": "mas", "north": "mas", "separation": "mas", "position_angle": "deg"}
+QUANTITIES |= {"diameter": "mas", "limb_darkening": "", "index": ""}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    kind: str
+    #: What does not apply is missing from both, and what was given is missing from the errors.
+    values: dict[str, float]
+    errors: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def significance(self) -> float | None:
+        """Of a companion: its flux over the error of that."""
+        return self.values["flux"] / self.errors["flux"] if self.kind == "companion" and "flux" in self.errors else None
+
+    @classmethod
+    def from_dict(cls, found: dict[str, Any]) -> Self:
+        values, errors = (
+            {name: found[name + ending] for name in QUANTITIES if found[name + ending] is not None}
+            for ending in ("", "_error")
+        )
+        return cls(found["kind"], values, errors)
+
+    def as_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"kind": self.kind}
+        for name in QUANTITIES:
+            found |= {name: self.values.get(name), f"{name}_error": self.errors.get(name)}
+        return found | {"significance": self.significance}
+
+
+class Limits(NamedTuple):
+    """The share of the flux at which a further companion would have been found, by its separation in mas."""
+
+    separations: np.ndarray
+    fluxes: np.ndarray
+
+    @classmethod
+    def of(cls, sensitivity: Sensitivity, nearest: float) -> Self:
+        separations, fluxes = sensitivity.separations, sensitivity.limits()
+        kept = (separations >= nearest) & (fluxes < 0.5)
+        return cls(separations[kept], fluxes[kept])
+
+
+def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]:
+    """The star, the companions from the brightest, and the background."""
+    parts = sorted(enumerate(around.fit.model.others), key=lambda entry: (_rank(entry[1]), -entry[1].flux))
+    return [_estimate(around, sensitivity, at, part) for at, part in parts]
+
+
+def unresolved_size(fit: SkyFit) -> float | None:
+    """For a star that the data do not resolve: the diameter whose square is one error from zero."""
+    at, star = next(((at, one) for at, one in enumerate(fit.model.others) if isinstance(one, Star)), (0, None))
+    if star is None or star.diameter or "diameter" in star.fitted:
+        return None
+    return Linearised(fit.changed(at, freed(star, "diameter"))).error({(at, "diameter"): 1}) ** 0.5
+
+
+def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:
+    return [Estimate(part.kind, _values(part, np.zeros(2))) for part in sorted(parts, key=_rank)]
+
+
+def _rank(part: Analytic) -> int:
+    return ("star", "companion", "background").index(part.kind)
+
+
+def _values(part: Analytic, origin: np.ndarray) -> dict[str, float]:
+    values = {"flux": part.flux} | ({"index": part.index} if part.index or "index" in part.fitted else {})
+    if isinstance(part, Disc):
+        east, north = part.east - origin[0], part.north - origin[1]
+        values |= {"east": east, "north": north} | (
+            {"diameter": part.diameter} if part.diameter or "diameter" in part.fitted else {}
+        )
+        if isinstance(part, Companion):
+            values |= {
+                "separation": math.hypot(east, north),
+                "position_angle": math.degrees(math.atan2(east, north)) % 360,
+            }
+        elif part.diameter:
+            values["limb_darkening"] = part.darkening
+    return {name: float(value) for name, value in values.items()}
+
+
+def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Analytic) -> Estimate:
+    model = around.fit.model
+    is_from_light = not model.has_centre
+    origin = model.image.centre_of_light(around.fit.image) * is_from_light
+    values, slopes = _values(part, origin), {name: {(at, name): 1.0} for name in part.fitted}
+    if model.is_bare and at == 0:
+        slopes["flux"] = {key: -1.0 for key in around.parameters.keys if key[1] == "flux"}
+    errors = {name: around.error(own) for name, own in slopes.items() if own}
+    if "east" in part.fitted:
+        east, north = np.array([values["east"], values["north"]]) / values["separation"]
+        directions = np.array([(1, 0), (0, 1), (east, north), np.degrees([north, -east]) / values["separation"]])
+        for name, (to_east, to_north) in zip(
+            ("east", "north", "separation", "position_angle"), directions, strict=True
+        ):
+            light = np.array([to_east, to_north]) * is_from_light
+            errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light)
+    excess = sensitivity.excess(part.separation if isinstance(part, Companion) else np.inf)
+    errors = {name.replace("darkening", "limb_darkening"): error * excess**0.5 for name, error in errors.items()}
+    if "diameter" in errors:  # so far of its square
+        square = values["diameter"] ** 2
+        errors["diameter"] = (
+            math.sqrt(square + errors["diameter"]) - math.sqrt(max(square - errors["diameter"], 0))
+        ) / 2
+    return Estimate(part.kind, values, {name: error for name, error in errors.items() if name in values})
+
+
+def surface_diameter(fit: SkyFit, bare: SkyFit) -> list[Estimate]:
+    """Where the image is the face of a star, the disc that fits it best. Its flux is the image's, so it has none."""
+    (star,), grid = bare.model.all_of(Star), fit.model.image
+    if fit.model.all_of(Star) or star.diameter < fit.data.finest_fringe:
+        return []
+    east, north = grid.centre_of_light(fit.image)
+    disc = drawn(replace(star, flux=1, east=east, north=north), grid)
+    blur = fit.data.finest_fringe / grid.pixel / 4
+    face, disc = (scipy.ndimage.gaussian_filter(image, blur) for image in (fit.image, disc))
+    if face.ravel() @ disc.ravel() <= np.sqrt(1 - Stars.SURFACE_MISMATCH**2) * np.linalg.norm(face) * np.linalg.norm(
+        disc
+    ):
+        return []
+    around = Linearised(bare)
+    whole, kept = _estimate(around, Sensitivity(around), 0, star), ("diameter", "limb_darkening", "east", "north")
+    return [
+        Estimate("star", *({name: one[name] for name in kept if name in one} for one in (whole.values, whole.errors)))
+    ]

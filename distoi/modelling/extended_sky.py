@@ -1,0 +1,132 @@
+"""The sky as an image, with the components that the data demand beside it."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.ndimage
+
+from distoi.fitting.context import Context
+from distoi.images.alignment import centred
+from distoi.modelling.central_star import plateau, with_star_if_demanded
+from distoi.modelling.companions import Sensitivity, threshold
+from distoi.modelling.field_search import search_fields
+from distoi.modelling.linearised import Linearised
+from distoi.modelling.pruning import freed
+from distoi.modelling.sky_fit import SkyFit
+from distoi.modelling.tuning import Companions, Stars, Trials
+from distoi.sky.components import PLACED, Companion, Disc, Star
+from distoi.sky.settings import SkySettings
+
+
+def extended_sky(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: Context) -> SkyFit:
+    """`start` has the widest field, and `bare` is the best sky without an image."""
+    parts, fringe, is_nearly_bare = sky.given_parts(plateau(start)), start.data.finest_fringe, False
+    if bare:
+        star, *companions = bare.model.all_of(Disc)
+        found = [one for one in companions if "east" in one.fitted]
+        is_nearly_bare = bare.is_within_calibration and star.diameter < fringe and sky.star_flux in ("auto", "fit")
+        if is_nearly_bare:
+            parts = [
+                sky.star(Stars.NEARLY_ALL * star.flux, star.diameter),
+                *(p for p in parts if not isinstance(p, Star)),
+            ]
+        parts += [one for one in found if is_nearly_bare or one.separation > star.diameter / 2 + Stars.FAR * fringe]
+    fit = search_fields(start.with_others(*parts), sky, context)
+    fit = _centred(fit).settled()
+    fit = with_star_if_demanded(fit, sky)
+    return _centred(_with_companions(fit if is_nearly_bare else _without_doubtful_companions(fit, sky), sky))
+
+
+def _centred(fit: SkyFit) -> SkyFit:
+    """On the image's light, unless a star or a given companion says where the centre is."""
+    if fit.model.has_centre:
+        return fit
+    image = centred(fit.image)
+    east, north = fit.model.image.centre_of_light(image) - fit.model.image.centre_of_light(fit.image)
+    others = (
+        replace(one, east=one.east + east, north=one.north + north) if isinstance(one, Disc) else one
+        for one in fit.model.others
+    )
+    return replace(fit.with_others(*others), image=image)
+
+
+def _without_doubtful_companions(fit: SkyFit, sky: SkySettings) -> SkyFit:
+    """Of those that were found before there was an image."""
+    for at in reversed(range(len(fit.model.others))):
+        part = fit.model.others[at]
+        if sky.companions == "auto" and isinstance(part, Companion) and "east" in part.fitted:
+            without = fit.changed(at, None).refitted(allowed=_away_from(fit, part))
+            fit = fit if _is_sure(fit, part, without) else without.refitted()
+    return fit
+
+
+def _with_companions(fit: SkyFit, sky: SkySettings) -> SkyFit:
+    is_forced = sky.companions != "auto"
+    while len(fit.model.all_of(Companion)) < (Companions.MOST if sky.companions == "auto" else sky.companions):
+        rivals = [
+            one.companion
+            for one in Sensitivity(Linearised(fit), dark_radius(fit) * is_forced).rivals
+            if is_forced or one.gain > Companions.PROMISE * threshold(fit.data, one.companion.separation)
+        ]
+        for candidate in [*_islands(fit), *rivals[:2]]:
+            allowed = _away_from(fit, candidate)
+            richer = fit.with_others(*fit.model.others, freed(candidate, *["diameter"] * bool(sky.automatic)))
+            richer = richer.refitted(allowed=allowed)
+            if is_forced or (
+                richer.score < fit.score + Trials.CLEAR_GAIN
+                and _is_sure(
+                    richer, richer.model.all_of(Companion)[-1], fit if allowed.all() else fit.refitted(allowed=allowed)
+                )
+            ):
+                fit = richer.settled()
+                break
+        else:
+            break
+    return fit
+
+
+def dark_radius(fit: SkyFit) -> float:
+    """In mas. Nearer the centre than this, a point cannot be told from the sky's own light."""
+    if fit.model.is_bare:
+        return fit.model.all_of(Star)[0].diameter / 2
+    light = scipy.ndimage.gaussian_filter(fit.image, 1)
+    north, east = fit.model.image.offsets
+    reach = np.hypot(north[:, None], east)[light > Companions.LIT_SHARE * light.max()].max()
+    return float(reach + Companions.RING * fit.data.finest_fringe)
+
+
+def _distances(fit: SkyFit, companion: Companion) -> np.ndarray:
+    """Of each pixel, in fringes."""
+    north, east = fit.model.image.offsets
+    return np.hypot(north[:, None] - companion.north, east - companion.east) / fit.data.finest_fringe
+
+
+def _away_from(fit: SkyFit, companion: Companion) -> np.ndarray:
+    return _distances(fit, companion) > Companions.CORE
+
+
+def _is_sure(fit: SkyFit, companion: Companion, without: SkyFit) -> bool:
+    """A bright knot in a disc is part of the image. A companion is compact, and has dark sky around it."""
+    nearby = fit.model.image_flux * fit.image[_distances(fit, companion) < Companions.RING].sum()
+    is_apart = nearby < Companions.ISOLATION * companion.flux and companion.diameter < fit.data.finest_fringe
+    return is_apart and Sensitivity(Linearised(fit)).accepts(companion, without.score - fit.score)
+
+
+def _islands(fit: SkyFit) -> list[Companion]:
+    """Compact spots of the image that stand alone, the brightest first."""
+    fringe = fit.data.finest_fringe / fit.data.pixel
+    steps = np.arange(-round(Companions.RING * fringe), round(Companions.RING * fringe) + 1)
+    core, wide = (
+        scipy.ndimage.convolve(fit.image, 1.0 * (np.hypot(steps[:, None], steps) <= radius * fringe), mode="constant")
+        for radius in (Companions.CORE, Companions.RING)
+    )
+    light, found = scipy.ndimage.gaussian_filter(fit.image, 1), []
+    is_island = (light == scipy.ndimage.maximum_filter(light, 5)) & (wide - core < Companions.ISOLATION * core)
+    north, east = fit.model.image.offsets
+    for row, column in np.argwhere(is_island & (core * fit.model.image_flux > Companions.LEAST_FLUX)):
+        flux, place = core[row, column] * fit.model.image_flux, {"east": east[column], "north": north[row]}
+        island = Companion(flux, 0, **place, fitted=PLACED)
+        is_main = not fit.model.all_of(Star) and core[row, column] > 0.5
+        if not is_main and all(island.distance_to(one) > fit.data.finest_fringe for one in fit.model.all_of(Disc)):
+            found.append(island)
+    return sorted(found, key=lambda one: -one.flux)[:2]

@@ -1,0 +1,75 @@
+"""The fit's surroundings, with the data taken as linear in the parameters and in the pixels.
+
+It gives the parameters' errors, and how well a further signal would stand out, when all else is free to adjust.
+"""
+
+import numpy as np
+import scipy.linalg
+import scipy.ndimage
+
+from distoi.modelling.parameters import Parameters
+from distoi.modelling.sky_fit import SkyFit
+from distoi.modelling.tuning import Errors
+from distoi.sky.components import point_visibility
+
+
+class Linearised:
+    def __init__(self, fit: SkyFit) -> None:
+        self.fit, data = fit, fit.data
+        self.parameters = parameters = Parameters(data)
+        self._visibilities = fit.visibilities
+        self.slopes = data.terms.slopes(self._visibilities, Errors.FAINTEST)
+        fixed, share = parameters.slopes(parameters.values)
+        # In units of each unknown's prior, which for a parameter that has none is a very wide one.
+        self._widths = np.minimum(parameters.deviation, Errors.WIDEST * parameters.reach)
+        self._columns = self._whitened(self._widths[:, None] * (fixed + share * fit.coefficients))
+        self._light_slopes = np.zeros((2, len(self._widths)))
+        if not fit.model.is_bare:
+            self._add_pixels()
+        curvature = self._columns @ self._columns.T
+        curvature[np.diag_indices_from(curvature)] += 1 + 1e-13 * np.diag(curvature)
+        self._root = np.linalg.cholesky(curvature)
+        self.residuals = data.noise.whitened(-fit.differences)
+
+    def _whitened(self, changes: np.ndarray) -> np.ndarray:
+        """[change, point], from changes of the visibilities."""
+        return self.fit.data.noise.whitened((self.slopes @ changes.T).real.T)
+
+    def _add_pixels(self) -> None:
+        """Each of the brightest may change by a share of the light around it."""
+        fit, data = self.fit, self.fit.data
+        stride = max(round(data.finest_fringe / data.pixel / Errors.PIXELS_PER_FRINGE), 1)
+        light = np.zeros(data.shape)
+        sampled = tuple(slice(side // 2 % stride, None, stride) for side in data.shape)
+        light[sampled] = stride**2 * scipy.ndimage.gaussian_filter(fit.image, Errors.PIXEL_BLUR * stride)[sampled]
+        widths = Errors.PIXEL_SHARE * light.ravel()
+        lit = np.argsort(-widths, kind="stable")[: min(Errors.MOST_PIXELS, np.sum(widths > Errors.DARK * widths.max()))]
+        rows, columns = np.unravel_index(lit, data.shape)
+        (north, east), (u, v) = fit.model.image.offsets, data.frequencies.uv.T
+        waves = np.exp(-2j * np.pi * np.outer(north, v))[rows] * np.exp(-2j * np.pi * np.outer(east, u))[columns]
+        waves -= fit.coefficients  # the image keeps its flux
+        waves *= data.mixture.image_share
+        self._columns = np.vstack([self._columns, widths[lit, None] * self._whitened(waves)])
+        places = np.array([east[columns], north[rows]]) - fit.model.image.centre_of_light(fit.image)[:, None]
+        self._light_slopes = np.hstack([self._light_slopes, places * widths[lit]])
+
+    def error(self, slopes: dict[tuple[int, str], float], light: np.ndarray | None = None) -> float:
+        """Of a weighted sum of parameters, less the East and North of the image's light with the weights `light`."""
+        vector = np.zeros(len(self._root)) if light is None else -light @ self._light_slopes
+        vector[: len(self._widths)] = [slopes.get(key, 0) for key in self.parameters.keys] * self._widths
+        return float(np.linalg.norm(scipy.linalg.solve_triangular(self._root, vector, lower=True)))
+
+    def of_points(self, places: np.ndarray, bandwidths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For a further point at each (East, North): its flux, and the error of that."""
+        signals = self.signals(places, bandwidths)
+        absorbed = scipy.linalg.solve_triangular(self._root, self._columns @ signals.T, lower=True, check_finite=False)
+        strengths = np.maximum(np.sum(signals**2, axis=1) - np.sum(absorbed**2, axis=0), 1e-12)
+        left = self.residuals - self._columns.T @ scipy.linalg.cho_solve(
+            (self._root, True), self._columns @ self.residuals
+        )
+        return signals @ left / strengths, strengths**-0.5
+
+    def signals(self, places: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+        """[place, point]: the whitened change of the data for each unit of flux that a point there takes."""
+        cycles = (places @ self.fit.data.frequencies.uv.T).astype(np.float32)
+        return self._whitened(point_visibility(cycles, bandwidths.astype(np.float32)) - self._visibilities)

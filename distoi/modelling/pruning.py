@@ -1,0 +1,123 @@
+"""Keeping only the parameters that the data demand, among those that the user left to them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from distoi.modelling.companions import Sensitivity
+from distoi.modelling.linearised import Linearised
+from distoi.modelling.parameters import WHOLE, Parameters
+from distoi.modelling.sky_fit import SkyFit
+from distoi.modelling.tuning import Trials
+from distoi.sky.components import Analytic, Background, Companion, Star
+from distoi.sky.model import SkyModel
+from distoi.sky.settings import SkySettings
+from distoi.sky.smearing import LEAST_BLUR
+
+# Over a narrower band than this share of the wavelength, no spectral index is fitted.
+_LEAST_BAND = 0.01
+_FLUXES = ("flux", "total")
+
+
+def freed(part: Any, *names: str) -> Any:
+    return replace(part, fitted=part.fitted | set(names))
+
+
+def _held(part: Any, **values: float) -> Any:
+    return replace(part, **values, fitted=part.fitted - values.keys())
+
+
+def has_colours(fit: SkyFit) -> bool:
+    return bool(np.ptp(fit.data.frequencies.colours) > _LEAST_BAND)
+
+
+def with_loose_flux(model: SkyModel, sky: SkySettings, total: float = 1.0) -> SkyModel:
+    """A grey background and a total flux below 1 look alike, so only one of them is free at a time."""
+    model = replace(model, free_flux=False)
+    if sky.background == "auto" and sky.free_flux is not True:
+        total = min(total, 1)
+        others = (replace(one, flux=one.flux * total) if "flux" in one.fitted else one for one in model.others)
+        return model.with_others(*others, Background(1 - total, 0, fitted=frozenset({"flux"})))
+    if sky.free_flux is True:
+        return replace(model, total=total, fits_total=True)
+    return model
+
+
+def with_free_total(fit: SkyFit, sky: SkySettings, total: float = 1.0) -> SkyFit | None:
+    """A start with the total flux free in place of the background, where that is for the data to decide."""
+    loose = [at for at, part in enumerate(fit.model.others) if isinstance(part, Background) and part.fitted]
+    if sky.free_flux != "auto" or any(fit.model.others[at].flux > Trials.LEAST_FLUX for at in loose):
+        return None
+    fit = fit.changed(loose[0], None) if loose and sky.background == "auto" else fit
+    return fit.with_model(replace(fit.model, total=total, fits_total=True))
+
+
+def pruned(fit: SkyFit, sky: SkySettings) -> SkyFit:
+    """Every doubtful parameter is freed, and then held at its plain value unless it lies clearly off that."""
+    needed = (one for one in fit.model.others if not _is_faint_background(one, sky))
+    fit = fit.with_others(*(_with_all_freed(part, fit, sky) for part in needed))
+    while True:
+        fit = fit.refitted()
+        if not any(_is_optional(fit.model, *key, sky) for key in Parameters(fit.data).keys):
+            return fit
+        around = Linearised(fit)
+        weak = [
+            (at, name)
+            for (at, name), value in zip(around.parameters.keys, around.parameters.values, strict=True)
+            if _is_optional(fit.model, at, name, sky)
+            and abs(value - (at == WHOLE))
+            < max(_deviations(around, at) * around.error({(at, name): 1}), Trials.LEAST_FLUX * (name in _FLUXES))
+        ]
+        if not weak:
+            return fit
+        # A background's colour goes before the background itself can be judged.
+        for at, name in [key for key in weak if key[1] != "flux"] or weak:
+            fit = _without(fit, at, name)
+
+
+def _deviations(around: Linearised, at: int) -> float:
+    """A faint companion's size and colour are easily imitated by errors of calibration."""
+    if at != WHOLE and isinstance(part := around.fit.model.others[at], Companion):
+        return Trials.COMPANION_DEVIATIONS * Sensitivity(around).excess(part.separation) ** 0.5
+    return Trials.LEAST_DEVIATIONS
+
+
+def _is_faint_background(part: Analytic, sky: SkySettings) -> bool:
+    return isinstance(part, Background) and sky.background == "auto" and part.flux < Trials.LEAST_FLUX
+
+
+def _with_all_freed(part: Analytic, fit: SkyFit, sky: SkySettings) -> Analytic:
+    colour = ["index"] if has_colours(fit) and sky.automatic and "flux" in part.fitted else []
+    if isinstance(part, Companion) and "east" in part.fitted and sky.automatic:
+        return freed(part, "diameter", *colour)
+    if isinstance(part, Star):
+        return part if has_colours(fit) or "index" not in part.fitted else _held(part, index=0)
+    return freed(part, *colour) if isinstance(part, Background) and part.flux > Trials.LEAST_FLUX else part
+
+
+def _is_optional(model: SkyModel, at: int, name: str, sky: SkySettings) -> bool:
+    if at == WHOLE:
+        return sky.free_flux == "auto"
+    if isinstance(model.others[at], Star):
+        return name == "diameter" and sky.star_diameter == "auto"
+    return name in ("index", "diameter") or (isinstance(model.others[at], Background) and sky.background == "auto")
+
+
+def _without(fit: SkyFit, at: int, name: str) -> SkyFit:
+    if at == WHOLE:
+        return fit.with_model(replace(fit.model, total=1.0, fits_total=False))
+    plain = {name: 0.0} | ({"darkening": 0.0} if name == "diameter" else {})
+    return fit.changed(at, None if name == "flux" else _held(fit.model.others[at], **plain))
+
+
+def with_best_smearing(fit: SkyFit, sky: SkySettings) -> SkyFit:
+    """Simulated files often give an EFF_BAND that their values know nothing of."""
+    data = fit.data
+    blur = 0 if fit.model.is_bare else fit.model.image.blur(data.frequencies.uv, data.frequencies.bandwidths)
+    if sky.smearing != "auto" or not (blur > LEAST_BLUR or fit.model.all_of(Companion)):
+        return fit
+    other = fit.with_model(replace(fit.model, is_smeared=not fit.model.is_smeared)).refitted()
+    fit = fit.refitted()
+    sharp, smeared = (other, fit) if fit.model.is_smeared else (fit, other)
+    return sharp if sharp.score < smeared.score - Trials.CLEAR_GAIN else smeared

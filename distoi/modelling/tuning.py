@@ -1,0 +1,58 @@
+"""The constants of this package, each with what it was chosen on."""
+
+from distoi.fitting.tuning import Stop
+
+
+class Faults:
+    CORE, TRIMMED, WILD = 3.0, 4.0, 5.0
+    LEAST_OFFSET = 0.1
+    NARROWEST_BULK, COVERED = 0.5, 1.5
+    CALIBRATION = (0.15, 0.06, 0.15)
+    TERM_COST = 6.0
+
+
+class Trials:
+    PRIOR, STOP = ("root_tv", 1.0), Stop(2e-3, 300)
+    COMPONENT_STEPS, COMPONENT_TOLERANCE = 30, 1e-4
+    LEAST_DEVIATIONS, CLEAR_GAIN, GAIN_PER_POINT = 3.0, 12.0, 0.1
+    COMPANION_DEVIATIONS = 5.0
+    MENDING_STEPS, LEAST_FLUX = 3, 0.01
+
+
+class Errors:
+    FAINTEST = 0.003
+    PIXELS_PER_FRINGE, DARK = 3, 1e-3
+    WIDEST = 50
+    PIXEL_SHARE, PIXEL_BLUR, MOST_PIXELS = 1.0, 1.0, 600
+
+
+class Bare:
+    DIAMETERS = 60
+    GREAT_GAIN = 0.1
+
+
+class Stars:
+    NEARLY_ALL, FAR, LEAST_PEAK, FIRST_WEIGHT = 0.97, 2, 0.05, 10
+    SURFACE_MISMATCH = 0.25
+    LEAST_INDEX, POINT_LIKE = 1.0, 0.5
+
+
+class Fields:
+    RESTARTS = 6
+    EDGE_BRIGHTNESS = 0.15
+    FAINT_REACH, FAIR_CHI2, FAINT_GAIN = 2.25, 1.5, 0.7
+    FINE_SIDE, MOST_FINENESS = 42, 2
+    MEDIAN_RESIDUAL, TOTAL_GAIN_PER_POINT, GAIN_PER_POINT = 0.7, 0.7, 0.15
+    MARGIN, RADII, BRIGHT_SHARE = 1.3, 2.2, 0.05
+
+
+class Companions:
+    MOST = 3
+    SMEARED_CYCLES, MOST_FRINGES = 1.5, 128
+    THRESHOLD, NEAR_FRINGES = 36.0, 5.0
+    PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 6
+    CLOSE_FRINGES = (0.3, 0.5, 0.75, 1.05, 1.4)
+    TRIED, PROMISE, FIRST_STEPS, BRIGHTEST_GUESS = 5, 0.5, 8, 0.4
+    PATTERN, OVER_RIVALS, LEAST_FLUX = 4.0, 2.0, 0.003
+    CORE, RING, ISOLATION, LIT_SHARE = 0.75, 1.75, 0.4, 0.05
+    RINGS, ANGLES, NEIGHBOURHOOD = 20, 16, 0.7
