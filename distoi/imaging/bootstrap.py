@@ -7,8 +7,12 @@ import numpy as np
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
 from distoi.images.alignment import aligned, turned
+from distoi.imaging.canvas import Canvas
+from distoi.imaging.without_image import refitted_to
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, parse_options, solve
+from distoi.modelling.sky_fit import SkyFit
+from distoi.sky.components import Disc
 from distoi.sky.likelihood import SkyLikelihood
 
 
@@ -19,13 +23,25 @@ def bootstrap_maps(
     if method == "auto":
         chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
         method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-    first = context.seed * MOST_RESAMPLINGS + 1
-    images = context.each(functools.partial(_one_draw, data, method, options), range(first, first + count))
+    images = context.each(functools.partial(_one_draw, data, method, options, context.start), _numbers(count, context))
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
-def _one_draw(data: SkyLikelihood, method: str, options: Parsed, number: int, progress: Progress) -> np.ndarray:
-    return solve(method, resampled(data, number), options, Context(number, progress)).image
+def bootstrap_of_components(fit: SkyFit, canvas: Canvas, count: int, context: Context) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a sky without an image."""
+    models = (refitted_to(fit, resampled(fit.data, number)).model for number in _numbers(count, context))
+    images = [model.total * canvas.drawn(model.all_of(Disc)) for model in models]
+    return spread_of(images, images[0], False, False)
+
+
+def _numbers(count: int, context: Context) -> range:
+    return range(first := context.seed * MOST_RESAMPLINGS + 1, first + count)
+
+
+def _one_draw(
+    data: SkyLikelihood, method: str, options: Parsed, start: np.ndarray | None, number: int, progress: Progress
+) -> np.ndarray:
+    return solve(method, resampled(data, number), options, Context(number, progress, start=start)).image
 
 
 def spread_of(

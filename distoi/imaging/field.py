@@ -16,20 +16,37 @@ from distoi.sky.settings import SkySettings
 from distoi.support.errors import InputError
 
 
-def choose_grid(observations: Observations, sky: SkySettings, context: Context) -> PixelImage:
-    """Whatever of size, fov and pixel is "auto" follows from the rest and the data."""
+def given_grid(observations: Observations, sky: SkySettings) -> PixelImage | None:
+    """None if the field is to be chosen."""
     observations.only_target()
-    shape = None if sky.size == "auto" else parse_size(sky.size)
-    if sky.pixel != "auto" and shape:
+    if sky.pixel != "auto" and sky.size != "auto":
+        shape = parse_size(sky.size)
         if sky.fov != "auto" and not math.isclose(sky.fov, sky.pixel * shape[1], rel_tol=1e-3):
             raise InputError(f"{observations.source}: size, fov and pixel disagree. Give two of them.")
         return PixelImage(shape, sky.pixel)
-    fov = _needed_field(observations, sky, context) if sky.fov == "auto" else sky.fov
+    return None if sky.fov == "auto" else grid_for(sky.fov, observations, sky)
+
+
+def largest_shape(observations: Observations, sky: SkySettings) -> tuple[int, int]:
+    """Whatever field is chosen."""
+    widest = FieldChoice.WIDEST_FRINGES * observations.scales[0]
+    if sky.pixel != "auto":
+        widest = min(widest, LARGEST_SIDE * sky.pixel)
+    return (given_grid(observations, sky) or grid_for(widest, observations, sky)).shape
+
+
+def grid_for(
+    fov: float, observations: Observations, sky: SkySettings, least: int = FieldChoice.SMALLEST_SIDE
+) -> PixelImage:
+    """With the size or the pixel that the settings give, if any."""
+    shape = None if sky.size == "auto" else parse_size(sky.size)
+    if sky.fov == "auto":
+        fov = float(f"{min(fov, FieldChoice.WIDEST_FRINGES * observations.scales[0]):.3g}")
     if shape:
         return PixelImage(shape, fov / (min(shape) if sky.fov == "auto" else shape[1]))
     fringes = fov / observations.scales[0]
     largest = max(FieldChoice.USUAL_LARGEST_SIDE, Search.COARSE_PIXELS_PER_FRINGE * fringes)
-    side = min(max(FieldChoice.PIXELS_PER_FRINGE * fringes, FieldChoice.SMALLEST_SIDE), largest)
+    side = min(max(FieldChoice.PIXELS_PER_FRINGE * fringes, least), largest)
     side = 8 * math.ceil(side / 8) if sky.pixel == "auto" else max(round(fov / sky.pixel), 2)
     if side > LARGEST_SIDE:
         raise InputError(
@@ -39,17 +56,22 @@ def choose_grid(observations: Observations, sky: SkySettings, context: Context) 
     return PixelImage((side, side), fov / side if sky.pixel == "auto" else sky.pixel)
 
 
-def _needed_field(observations: Observations, sky: SkySettings, context: Context) -> float:
-    """The smallest field, with a margin, in which a coarse image fits about as well as in any."""
+def widest_field(observations: Observations) -> PixelImage:
+    """That a search tries, in its coarse pixels."""
     finest, coarsest = observations.scales
     pixel = finest / Search.COARSE_PIXELS_PER_FRINGE
     side = int(np.clip(FieldChoice.REACH * coarsest / pixel, *FieldChoice.TRIAL_SIDES))
-    widest, trials = sky.likelihood(observations, PixelImage((side, side), pixel)), []
+    return PixelImage((side, side), pixel)
+
+
+def needed_field(observations: Observations, sky: SkySettings, context: Context) -> float:
+    """Where only the image is unknown: the smallest field, with a margin, in which it fits about as well as in any."""
+    widest, trials = sky.likelihood(observations, widest_field(observations)), []
     for data, rough in growing_fields(widest, FieldChoice.RESTARTS, context):
         image = fit(
             data, *FieldChoice.TRIAL_PRIOR, rough.point, Effort(*FieldChoice.TRIAL_STOP, context.progress)
         ).point
-        trials.append((data.scores(image)["chi2"], rough.point))
+        trials.append((float(np.mean(data.squared_residuals(data.coefficients(image)))), rough.point))
         if trials[-1][0] < 1:
             break
     good_enough = FieldChoice.CHI2_FACTOR * min(chi2 for chi2, _ in trials) + FieldChoice.CHI2_SLACK
@@ -58,4 +80,4 @@ def _needed_field(observations: Observations, sky: SkySettings, context: Context
     centre = np.array(image.shape) // 2 if widest.kind.fixes_position else scipy.ndimage.center_of_mass(image)
     radius = np.abs(np.argwhere(image > FieldChoice.BRIGHT_SHARE * image.max()) - centre).max()
     width = max(FieldChoice.MARGIN * len(image), FieldChoice.RADII * (radius + Search.COARSE_PIXELS_PER_FRINGE))
-    return float(f"{pixel * width:.3g}")
+    return widest.pixel * width

@@ -1,33 +1,71 @@
-"""Judging an image: what speaks against trusting it, and what to try."""
+"""Judging a sky. Each finding names one cause, with its evidence, and what was done or what to do."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from distoi.fitting.tuning import FieldChoice, Verdict
-from distoi.sky.components import Star
+from distoi.fitting.tuning import Verdict
+from distoi.imaging.faults import VERDICTS, Finding, faults_in
+from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.point_fit import PointFit
+from distoi.imaging.residuals import findings_in_residuals
+from distoi.sky.components import Companion
+from distoi.sky.doubts import one_line
 from distoi.sky.likelihood import SkyLikelihood
+from distoi.support.wording import counted
+
+__all__ = ["Finding", "findings_about", "verdict_of"]
 
 
-def warnings_about(data: SkyLikelihood, image: np.ndarray, scores: Mapping[str, float]) -> list[str]:
-    found = []
-    if max(value for name, value in scores.items() if name.startswith("chi2")) > Verdict.POOR_CHI2:
-        found.append("The fit is poor, so do not trust this image. Try:\n  " + "\n  ".join(_remedies(data)))
-    if not len(data.observations.t3):
-        found.append("There are no closure phases, so the image turned by 180° fits just as well.")
+def findings_about(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, points: PointFit) -> list[Finding]:
+    """The gravest first."""
+    found = [
+        *findings_in_residuals(ground, data, image, points),
+        *faults_in(ground, points),
+        *_coverage(data),
+        *_model(ground, data),
+        *([] if data.model.is_bare else _grid(data, image)),
+    ]
+    return sorted(found, key=lambda finding: -VERDICTS.index(finding.allows))
+
+
+def verdict_of(findings: list[Finding]) -> str:
+    return max(["good", *(finding.allows for finding in findings)], key=VERDICTS.index)
+
+
+def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
+    observations, model = data.observations, data.model
+    for text in one_line(observations):
+        remedy = "Believe only the profile along that line, or add baselines across it."
+        yield Finding("coverage", f"{text[0].upper()}{text[1:]} {remedy}", "doubtful")
+    places = len(np.unique(data.groups[: len(observations.vis2)]))
+    if not model.is_bare and places < Verdict.FEWEST_BASELINES:
+        text = f"There are only {counted(places, 'distinct baseline')}, so very different skies fit equally well."
+        yield Finding("coverage", f"{text} Believe the size, and not the details.", "doubtful")
+    if not len(observations.t3) and (not model.is_bare or model.all_of(Companion)):
+        yield Finding(
+            "phases", "There are no closure phases, so the image turned by 180° fits just as well.", "doubtful"
+        )
+
+
+def _model(ground: Groundwork, data: SkyLikelihood) -> Iterator[Finding]:
+    model = data.model
+    if ground.sky.free_flux == "auto" and model.fits_total:
+        text = (
+            f"V² tends to {model.total**2:.3f} at the shortest baselines, and not to 1, so the total flux was fitted."
+        )
+        yield Finding("flux", f"{text} Check the calibrators' diameters.")
+    if ground.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
+        text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."
+        yield Finding("smearing", f"{text} Unless they are simulated, check EFF_BAND.")
+
+
+def _grid(data: SkyLikelihood, image: np.ndarray) -> Iterator[Finding]:
     if data.pixel > data.finest_fringe / 2:
-        found.append("The pixels are too coarse for the longest baseline. Raise --size, or lower --fov.")
-    if 1 - image[1:-1, 1:-1].sum() > Verdict.EDGE_FLUX:
-        found.append("Flux is piled up at the edge of the field. Try a wider --fov, or --free-flux.")
-    return found
-
-
-def _remedies(data: SkyLikelihood) -> list[str]:
-    has_star = any(isinstance(part, Star) for part in data.model.others)
-    advice = [f"a wider field (--fov {2 * data.pixel * data.shape[1]:.3g})", "more starts (--set restarts=30)"]
-    if data.pixel > data.finest_fringe / FieldChoice.PIXELS_PER_FRINGE:
-        advice += [f"smaller pixels (--pixel {data.pixel / 2:.2g}), if the source has unresolved parts"]
-    advice += [] if data.model.free_flux else ["--free-flux, if V² does not tend to 1 at short baselines"]
-    advice += [] if has_star else ["--star-flux, for a star inside a disc"]
-    advice += ["a narrower --band or --dates, if the source changes with colour or time"]
-    return [*advice, "--vis2-floor and --t3phi-floor, if the errors leave out the calibration"]
+        text = (
+            f"The pixels are too coarse for the longest baseline, which needs {data.finest_fringe / 2:.2g} mas or less."
+        )
+        yield Finding("pixels", f"{text} Raise --size, or lower --fov.", "doubtful")
+    if (edge := (1 - image[1:-1, 1:-1].sum()) * data.model.image_flux) > Verdict.EDGE_FLUX:
+        text = f"Flux is piled up at the edge of the field: {edge:.0%} of it is in the outermost pixels."
+        yield Finding("field", f"{text} Try a wider --fov, such as {2 * data.pixel * data.shape[1]:.3g}.", "doubtful")

@@ -18,7 +18,7 @@ from distoi.fitting.context import Context, Progress
 from distoi.fitting.priors import PRIORS
 from distoi.fitting.regularised import Effort, fit, step_seconds
 from distoi.fitting.tuning import Averaging, PointSources, Weights, tuning_for
-from distoi.fitting.validation import Folds
+from distoi.fitting.validation import Folds, for_validation
 from distoi.images.alignment import aligned
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Method, Outcome, Result
@@ -42,11 +42,13 @@ class Candidate:
 
 
 def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
-    rough, folds = rough_image(data, options.restarts, context), Folds(data, options.folds, context.seed)
+    rough = rough_image(data, options.restarts, context)
+    coarse, coarse_start = for_validation(data, rough.point)
+    folds = Folds(coarse, options.folds, context.seed)
     tuning = tuning_for(data)
     is_small = rough.point.size <= tuning.most_point_source_pixels
     odds = {**tuning.prior_odds, **({} if is_small else tuning.large_image_odds)}
-    candidates = context.each(functools.partial(_tune, data, folds, rough.point), list(odds))
+    candidates = context.each(functools.partial(_tune, data, rough.point, folds, coarse_start), list(odds))
     if is_small and candidates[0].weight < PointSources.MOST_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))
         area = 1 / np.sum(point_sources.envelope(candidates[0].image) ** 2)
@@ -84,7 +86,9 @@ def _average(data: Measurements, images: list[np.ndarray], shares: np.ndarray) -
     return mean
 
 
-def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progress: Progress) -> Candidate:
+def _tune(
+    data: Measurements, start: np.ndarray, folds: Folds, fold_start: np.ndarray, prior: str, progress: Progress
+) -> Candidate:
     """One prior's best weight, and the fit to all the data there."""
     effort, iterations = Effort(*Weights.STOP, progress), 0
 
@@ -98,7 +102,7 @@ def _tune(data: Measurements, folds: Folds, start: np.ndarray, prior: str, progr
         images = [refit(part, weight, image) for part, image in zip(folds.training, starts, strict=True)]
         return folds.score(images), weight, images
 
-    best = first = scored(Weights.STRONGEST, [start] * len(folds.training))
+    best = first = scored(Weights.STRONGEST, [fold_start] * len(folds.training))
     for factor, patience in ((1 / Weights.STEP, 2), (Weights.STEP, 1)):
         latest, misses = first, 0
         for _ in range(Weights.MOST_STEPS):

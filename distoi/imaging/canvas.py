@@ -1,0 +1,70 @@
+"""The grid that the whole sky is shown and written on."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distoi.fitting.tuning import FieldChoice
+from distoi.imaging.field import given_grid, grid_for, largest_shape
+from distoi.sky.components import Companion, Disc, PixelImage
+from distoi.sky.drawing import drawn
+from distoi.sky.model import SkyModel
+from distoi.sky.observations import Observations
+from distoi.sky.settings import SkySettings
+
+
+@dataclass(frozen=True)
+class Canvas:
+    grid: PixelImage
+    #: Where the model's centre lies on it: East and North of the central pixel, in mas.
+    origin: tuple[float, float] = (0.0, 0.0)
+
+    def padded(self, image: np.ndarray) -> np.ndarray:
+        """A method's image, with dark sky round it where the canvas is wider."""
+        before = np.array(self.grid.shape) // 2 - np.array(image.shape) // 2
+        return np.pad(image, np.column_stack([before, np.array(self.grid.shape) - image.shape - before]))
+
+    def placed(self, disc: Disc) -> Disc:
+        return replace(disc, east=disc.east + self.origin[0], north=disc.north + self.origin[1])
+
+    def drawn(self, discs: list[Disc]) -> np.ndarray:
+        return sum((drawn(self.placed(disc), self.grid) for disc in discs), np.zeros(self.grid.shape))
+
+
+def canvas_for(model: SkyModel, observations: Observations, sky: SkySettings) -> Canvas:
+    dark = FieldChoice.DARK_FRINGES * observations.scales[0]
+    if model.is_bare:
+        return _round_discs(model.all_of(Disc), dark, observations, sky)
+    grid = model.image
+    if not sky.chooses_field or sky.size != "auto":
+        return Canvas(grid)
+    most = min(FieldChoice.MOST_WIDENING * grid.shape[0], largest_shape(observations, sky)[0])
+    reaches = (max(abs(one.east), abs(one.north)) + (one.diameter + dark) / 2 for one in model.all_of(Companion))
+    sides = [2 * math.ceil(reach / grid.pixel) for reach in reaches]
+    side = max([grid.shape[0], *(side for side in sides if side <= most)])
+    return Canvas(PixelImage((side, side), grid.pixel))
+
+
+def _round_discs(discs: list[Disc], dark: float, observations: Observations, sky: SkySettings) -> Canvas:
+    """Centred on their light, as nearly as the field allows. A companion too far away for it is left out."""
+    given = given_grid(observations, sky)
+    widest = FieldChoice.WIDEST_FRINGES * observations.scales[0] - dark
+    room = given.pixel * (np.array(given.shape[::-1]) - 2) if given else np.full(2, widest)
+    held = [discs[0]]
+    for disc in sorted(discs[1:], key=lambda one: -one.flux):
+        held += [disc] * bool((np.ptp(_corners([*held, disc]), axis=0) <= room).all())
+    low, high = _corners(held)
+    light = np.average([(one.east, one.north) for one in held], axis=0, weights=[max(one.flux, 1e-9) for one in held])
+    grid = given or grid_for(2 * (np.abs([low - light, high - light]).max() + dark), observations, sky)
+    half = grid.pixel * ((np.array(grid.shape[::-1]) - 1) // 2 - 0.5)
+    half = np.maximum(half - dark / 2, np.minimum((high - low) / 2, half))
+    centre = np.where(high - low > 2 * half, (low + high) / 2, np.clip(light, high - half, low + half))
+    east, north = -grid.pixel * np.rint(centre / grid.pixel)  # so that the star lies on a pixel
+    return Canvas(grid, (float(east), float(north)))
+
+
+def _corners(discs: list[Disc]) -> np.ndarray:
+    """The least and the greatest East and North that they cover."""
+    edges = np.array([np.add((one.east, one.north), side * one.diameter / 2) for one in discs for side in (-1, 1)])
+    return np.array([edges.min(axis=0), edges.max(axis=0)])

@@ -1,0 +1,91 @@
+"""All that is settled before a method runs: the points, the components, the noise and the field."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distoi.fitting.basin_search import coarsened
+from distoi.fitting.context import Context
+from distoi.fitting.tuning import FieldChoice
+from distoi.images.alignment import regridded
+from distoi.imaging.canvas import Canvas, canvas_for
+from distoi.imaging.field import given_grid, grid_for, needed_field, widest_field
+from distoi.modelling.search import FoundSky, find_sky
+from distoi.sky.binning import Binned, binned, unbinned
+from distoi.sky.components import PixelImage, Star
+from distoi.sky.doubts import Disagreement, disagreement
+from distoi.sky.exposures import families_of
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.observations import Observations
+from distoi.sky.settings import SkySettings
+
+# Binning loses nothing out to this many fringes, which is the widest field that is chosen.
+_BINNING_RADIUS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Groundwork:
+    #: All the usable points, and the settings in force.
+    observations: Observations
+    sky: SkySettings
+    #: Between instruments, and whether the lesser one was set aside for it.
+    conflict: Disagreement | None
+    is_conflict_settled: bool
+    #: Its bins are those of all the usable points, with −1 for any that were left out.
+    binned: Binned
+    #: What a method fits.
+    data: SkyLikelihood
+    canvas: Canvas
+    #: None where only the image was unknown.
+    found: FoundSky | None
+
+    @property
+    def start(self) -> np.ndarray | None:
+        if self.found is None:
+            return None
+        return regridded(self.found.fit.image, self.data.shape, self.data.pixel / self.found.fit.data.pixel)
+
+
+def lay_groundwork(observations: Observations, sky: SkySettings, context: Context) -> Groundwork:
+    """It does not depend on the seed, so that all the trials of one data set can be compared."""
+    context = replace(context, seed=0)
+    grid, conflict = given_grid(observations, sky), disagreement(observations)
+    distrusted = _distrusted(observations, conflict) if sky.robust else []
+    points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)
+    used, found = points.observations, None
+    if not sky.has_unknowns:
+        data = sky.likelihood(used, grid or grid_for(needed_field(used, sky, context), used, sky))
+    else:
+        rows, columns, pixel = coarsened(grid.shape, grid.pixel, used.scales[0]) if grid else (0, 0, 0)
+        found = find_sky(
+            sky.likelihood(used, PixelImage((rows, columns), pixel) if grid else widest_field(used)), sky, context
+        )
+        data = found.fit.data
+        if not data.model.is_bare:
+            least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
+            grid = grid or grid_for(found.field, observations, sky, least)
+            data = data.on_grid(grid.shape, grid.pixel)
+    canvas = canvas_for(data.model, observations, sky)
+    return Groundwork(observations, sky, conflict, bool(distrusted), points, data, canvas, found)
+
+
+def _distrusted(observations: Observations, conflict: Disagreement | None) -> list[int]:
+    """Of two different instruments that disagree, the one with fewer points, such as a fringe tracker."""
+    families = families_of(observations)
+    if conflict is None or families[conflict.lesser] == families[conflict.greater]:
+        return []
+    return [at for at, family in enumerate(families) if family == families[conflict.lesser]]
+
+
+def _radius(observations: Observations, sky: SkySettings, grid: PixelImage | None) -> float:
+    given = [one.separation for one in sky.known_companions] + ([max(grid.shape) * grid.pixel / 2] if grid else [])
+    return max([_BINNING_RADIUS * observations.scales[0], *given])
+
+
+def _binned(observations: Observations, distrusted: list[int], radius: float | None) -> Binned:
+    masks = [np.isin(points["instrument"], distrusted) for points in (observations.vis2, observations.t3)]
+    trusted = replace(observations.without("distrusted", *masks), middle=observations.middle_wavelength)
+    points = unbinned(trusted) if radius is None else binned(trusted, radius)
+    bins = [np.full(len(mask), -1) for mask in masks]
+    bins[0][~masks[0]], bins[1][~masks[1]] = points.vis2_bins, points.t3_bins
+    return Binned(points.observations, *bins)

@@ -1,0 +1,62 @@
+"""How a sky fits each usable point, binned or not, against the error that its file gives."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distoi.imaging.groundwork import Groundwork
+from distoi.sky.likelihood import SkyLikelihood
+
+
+class Series(NamedTuple):
+    """The points of one kind. Values are in the file's units, and so phases in degrees."""
+
+    points: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+    model: np.ndarray
+    is_used: np.ndarray
+
+    @property
+    def residuals(self) -> np.ndarray:
+        """Data less model, over the error."""
+        return (self.values - self.model) / self.errors
+
+
+@dataclass(frozen=True, eq=False)
+class PointFit:
+    #: For "vis2", and where they are in use for "t3phi" and "t3amp". A phase's model is within 180° of it.
+    series: dict[str, Series]
+    total_flux: float
+
+    @classmethod
+    def of(cls, ground: Groundwork, data: SkyLikelihood, image: np.ndarray) -> Self:
+        coefficients = data.coefficients(image)
+        flux = data.visibilities(coefficients)[1] * data.model.total
+        every = data.with_model(model := replace(data.model, free_flux=False, total=flux))
+        if len(ground.observations.vis2) + len(ground.observations.t3) > len(data.terms.vis2) + len(data.terms.phasors):
+            every = SkyLikelihood(ground.observations, model, ground.sky.t3amp)
+            coefficients = every.coefficients(image)
+        terms, is_kept = every.terms, data.terms.split(np.isfinite(data.noise.errors))
+        amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
+        amplitudes_kept[data.terms.with_amplitude] = is_kept.t3amp
+        _, vis2_bins, t3_bins = ground.binned
+        sources = (is_kept.vis2, vis2_bins), (is_kept.t3phi, t3_bins), (amplitudes_kept, t3_bins[terms.with_amplitude])
+        is_used = np.concatenate([np.append(kept, False)[bins] for kept, bins in sources])
+        units = np.where(terms.has_phase, np.degrees(1), 1)
+        values, errors = units * terms.values, units * terms.stated_errors
+        columns = terms.points, values, errors, values + units * every.differences(coefficients), is_used
+        parts = zip(("vis2", "t3phi", "t3amp"), zip(*map(terms.split, columns), strict=True), strict=True)
+        return cls({kind: Series(*part) for kind, part in parts if len(part[0])}, flux)
+
+    @property
+    def chi2(self) -> dict[str, float]:
+        """Per point that was used, for each kind and for all."""
+        squares = {kind: one.residuals[one.is_used] ** 2 for kind, one in self.series.items()}
+        overall = {"chi2": float(np.concatenate(list(squares.values())).mean())}
+        return overall | {f"chi2_{kind}": float(part.mean()) for kind, part in squares.items() if len(part)}
+
+    @property
+    def share_used(self) -> float:
+        return float(np.concatenate([one.is_used for one in self.series.values()]).mean())

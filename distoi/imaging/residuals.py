@@ -1,0 +1,86 @@
+"""What the residuals say: that the errors are too small, or that the model lacks something."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from distoi.fitting.tuning import Verdict
+from distoi.imaging.faults import Finding
+from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.point_fit import PointFit
+from distoi.modelling.noise_fit import Batch, Layout, Level, fit_noise, is_within_calibration
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.observations import KIND_NAMES
+
+
+def findings_in_residuals(
+    ground: Groundwork, data: SkyLikelihood, image: np.ndarray, points: PointFit
+) -> Iterator[Finding]:
+    worst = max(points.chi2.values())
+    if worst <= Verdict.FAIR_CHI2:
+        return
+    poor = f"The fit is poor: χ²/N is {worst:.3g}"
+    if not (ground.found and ground.found.noise_fit):
+        if worst > Verdict.POOR_CHI2:
+            remedy = (
+                "--robust fits the noise."
+                if ground.sky.automatic
+                else ("--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors.")
+            )
+            yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
+        return
+    # Judged as the search was, so that the roughness of a null does not count.
+    data, layout = data.softened(), ground.found.noise_fit.layout
+    differences = data.differences(data.coefficients(image))
+    trend, smoothness = _spectral_pattern(data, layout, differences)
+    is_explained = is_within_calibration(data.terms, differences)
+    allows = "doubtful" if is_explained else "poor"
+    if worst > Verdict.POOR_CHI2 and (abs(trend) > Verdict.TREND or smoothness > Verdict.SMOOTHNESS):
+        evidence = f"follow the wavelength (correlation {trend:.2f})"
+        if abs(trend) <= Verdict.TREND:
+            evidence = f"run on from channel to channel (correlation {smoothness:.2f})"
+        text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
+        yield Finding("colour", f"{text} Image a narrower --band.", allows)
+    elif not is_explained:
+        text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
+        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", allows)
+    else:
+        noise = fit_noise(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
+        has_several = len({batch.instrument for batch in layout.batches}) > 1
+        if parts := [
+            text for both in zip(layout.batches, noise.levels, strict=True) if (text := _excess(*both, has_several))
+        ]:
+            text = f"The errors are too small, and the residuals have no pattern: {'; '.join(parts)}."
+            yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
+
+
+def _excess(batch: Batch, level: Level, is_named: bool) -> str:
+    parts = [f"scatter {level.scale:.2g} times as much as stated"] * (level.scale > Verdict.NOTABLE_SCALE)
+    for size, what in ((level.row_error, "triangle" if batch.kind else "baseline"), (level.exposure_error, "exposure")):
+        amount = f"{np.degrees(size):.2g}°" if batch.kind == 1 else f"{100 * size:.2g}%"
+        parts += [f"are off by {amount} from {what} to {what}"] * bool(size)
+    name = list(KIND_NAMES.values())[batch.kind] + f" of {batch.instrument}" * is_named
+    return f"the {name} {' and '.join(parts)}" if parts else ""
+
+
+def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> tuple[float, float]:
+    """Within rows: the correlation of the V² residuals with wavelength, and of any residual with the next channel's.
+
+    Residuals count as no smaller than their errors, so that a faint pattern in small ones is none.
+    """
+    terms, rows = data.terms, layout.rows
+    weights = np.isfinite(data.noise.errors) / terms.stated_errors
+    loadings = weights * np.where(terms.has_phase, 1, terms.values + differences)
+
+    def within_rows(values: np.ndarray) -> np.ndarray:
+        return (
+            values - loadings * (np.bincount(rows, loadings * values) / (np.bincount(rows, loadings**2) + 1e-300))[rows]
+        )
+
+    residuals = within_rows(np.clip(-weights * differences, -Verdict.WILD, Verdict.WILD))
+    slopes, own = within_rows(loadings * np.log(terms.points["wavelength"])) * (terms.kinds == 0), terms.kinds == 0
+    power = max(float(np.sum(residuals[own] ** 2)), Verdict.POOR_CHI2 * own.sum())
+    trend = residuals @ slopes / np.sqrt(power * (slopes @ slopes) + 1e-6)
+    order = np.lexsort([terms.points["wavelength"], rows])
+    products = (residuals[order[1:]] * residuals[order[:-1]]) @ (rows[order[1:]] == rows[order[:-1]])
+    return float(trend), float(products / max(float(residuals @ residuals), Verdict.POOR_CHI2 * len(rows)))

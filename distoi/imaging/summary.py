@@ -1,0 +1,49 @@
+"""A judged sky as plain values: for JSON, and for a result store."""
+
+import json
+from typing import Any
+
+from distoi.imaging.pipeline import JudgedImage
+from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+
+
+def summary_of(sky: JudgedImage) -> dict[str, Any]:
+    found, grid, series = sky.ground.found, sky.ground.canvas.grid, sky.points.series
+    limits = (
+        None
+        if sky.limits is None
+        else [{"separation": at, "flux": flux} for at, flux in zip(*map(list, sky.limits), strict=True)]
+    )
+    return {
+        "object": sky.ground.observations.only_target().name,
+        "verdict": sky.verdict,
+        "findings": [{"cause": finding.cause, "text": finding.text} for finding in sky.findings],
+        "components": [component.as_dict() for component in sky.components],
+        "limits": limits,
+        **{name: sky.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi", "chi2_t3amp")},
+        "share_used": sky.points.share_used,
+        "points_used": {kind: int(one.is_used.sum()) for kind, one in series.items()},
+        "flux": sky.points.total_flux,
+        "flux_error": found and found.total_error,
+        "image_flux": sky.data.model.image_flux,
+        "wavelength": sky.ground.observations.middle_wavelength,
+        "pixel_size": grid.pixel,
+        "shape": list(grid.shape),
+        **dict(zip(("origin_east", "origin_north"), sky.origin, strict=True)),
+    }
+
+
+def stored_values(sky: JudgedImage) -> dict[str, Any]:
+    summary, target = summary_of(sky), sky.ground.observations.only_target()
+    values = {**sky.scores, "object": target.name, "ra": target.ra, "dec": target.dec, "verdict": sky.verdict}
+    values |= {name: json.dumps(summary[name], ensure_ascii=False) for name in STORED_LISTS}
+    values |= {
+        "flux_in_image": sky.whole.sum(),
+        "companion_count": sum(one.kind == "companion" for one in sky.components),
+    }
+    values |= dict(zip(("origin_east", "origin_north"), sky.origin, strict=True))
+    for name, (kind, quantity) in STORED_QUANTITIES.items():
+        if first := next((one for one in sky.components if one.kind == kind), None):
+            pairs = (name, first.values), (f"{name}_error", first.errors)
+            values |= {stored: numbers[quantity] for stored, numbers in pairs if quantity in numbers}
+    return values

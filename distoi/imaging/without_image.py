@@ -1,0 +1,26 @@
+"""What stands in for a method where the sky is a star and its companions alone."""
+
+from typing import cast
+
+import numpy as np
+
+from distoi.fitting.validation import Folds
+from distoi.measurements.interface import Measurements
+from distoi.methods.interface import Outcome, Result
+from distoi.modelling.sky_fit import SkyFit
+from distoi.sky.likelihood import SkyLikelihood
+
+_FOLDS = 5
+
+
+def refitted_to(fit: SkyFit, data: Measurements) -> SkyFit:
+    return fit.with_noise(cast(SkyLikelihood, data).noise).with_fitted_components()
+
+
+def bare_result(fit: SkyFit, seed: int) -> Result:
+    """With the details that `auto` gives, so that it compares with an image. The image itself is left to the caller."""
+    folds = Folds(fit.data, _FOLDS, seed)
+    refits = (fit.with_model(refitted_to(fit, part).model) for part in folds.training)
+    validation = folds.score_of([one.data.squared_residuals(one.coefficients) for one in refits])
+    details: dict[str, float | str] = {"chosen_prior": "none", "chosen_weight": 0.0, "prior_value": 0.0}
+    return Result(np.zeros(fit.data.shape), fit.chi2, 0, Outcome.CONVERGED, details | {"validation": validation})
