@@ -2,7 +2,9 @@
 
 import contextlib
 import functools
+import itertools
 import os
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -15,6 +17,7 @@ from distoi.fitting.context import Context
 from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.methods.registry import METHODS, Choice, check_method, choose
+from distoi.report.picture_style import PictureStyle
 from distoi.sky.observations import Observations
 from distoi.sky.oifits.files import Paths, path_list
 from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
@@ -26,7 +29,9 @@ from distoi.support.cores import check_workers, core_count
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 from distoi.support.randomness import check_seed
-from distoi.support.wording import some
+from distoi.support.wording import duration, some
+
+_SECONDS_BETWEEN_LINES = 20.0
 
 
 def image(
@@ -45,9 +50,10 @@ def image(
 ) -> SkyImage:
     """Image OIFITS files, named as for `read_oifits`, or `Observations`. With `output`, also `save` the result.
 
-    `settings` are those that select points (`band`, `target` and so on), those of the sky (`fov`, `star_flux`)
-    and the method's options (`prior`, `restarts`), named as in a sweep file. The work is shared among `workers`
-    cores of this machine, by default all, or among the workers of a Dask `scheduler` or `client`.
+    `settings` are those that select points (`band`, `target` and so on), those of the sky (`fov`, `star_flux`) and
+    the method's options (`prior`, `restarts`), named as in a sweep file, and those of the picture (`stretch`,
+    `convolve`, `colour_by`). The work is shared among `workers` cores of this machine, by default all, or among the
+    workers of a Dask `scheduler` or `client`.
     """
     check_workers(workers, scheduler, client)
     check_seed(seed)
@@ -56,6 +62,9 @@ def image(
     files = data.files if isinstance(data, Observations) else tuple(path_list(data))
     picture = None if output is None else check_outputs(output, files)
     source = data.source if isinstance(data, Observations) else some(files, 4)
+    style = PictureStyle.parse(
+        {name: settings.pop(name) for name in PictureStyle.model_fields if name in settings}, source
+    )
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
     observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
     if output is not None:
@@ -70,8 +79,8 @@ def image(
         say(describe_use(observations, recipe.sky.t3amp))
         if quiet:
             tell_left_out(observations)
-        tell(observations)
-        found = SkyImage(image_sky(observations, recipe, context, say))
+        tell(observations, are_judged=recipe.sky_in_force.automatic is True)
+        found = SkyImage(image_sky(observations, recipe, context, say), style)
     say(found)
     if output is not None:
         found.save(output, relative)
@@ -100,7 +109,7 @@ def _sorted_out(settings: dict[str, Any], method: Choice, bootstrap: int, source
 
 @contextlib.contextmanager
 def _surroundings(seed: int, workers: int | None, scheduler: str | None, client: Any, quiet: bool) -> Iterator[Context]:
-    """A solve's context, here or on a cluster, with a spinner on a terminal."""
+    """A solve's context, here or on a cluster, with a spinner on a terminal and a line now and then in a log."""
     with contextlib.ExitStack() as stack:
         if scheduler or client:
             from distoi.sweep.cluster.connection import Target, checked_client  # loads Dask's distributed
@@ -108,6 +117,16 @@ def _surroundings(seed: int, workers: int | None, scheduler: str | None, client:
             client = stack.enter_context(checked_client(Target(client, scheduler)))
         stack.enter_context(threadpool_limits(1))
         columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.completed:,.0f} steps")
-        display = stack.enter_context(Progress(*columns, transient=True, disable=quiet or not Console().is_terminal))
-        task = display.add_task("", total=None)
-        yield Context(seed, lambda *_: display.advance(task, 10), client=client, threads=workers or core_count())
+        has_spinner, started = not quiet and Console().is_terminal, time.monotonic()
+        display = stack.enter_context(Progress(*columns, transient=True, disable=not has_spinner))
+        task, lines = display.add_task("", total=None), itertools.count(1)
+        due = _SECONDS_BETWEEN_LINES * next(lines)
+
+        def advance(iteration: int, residual: float) -> None:
+            nonlocal due
+            display.advance(task, 10)
+            if not (quiet or has_spinner) and (seconds := time.monotonic() - started) > due:
+                due = seconds + _SECONDS_BETWEEN_LINES * next(lines)
+                print(f"  {display.tasks[0].completed:,.0f} steps in {duration(seconds)}", flush=True)
+
+        yield Context(seed, advance, client=client, threads=workers or core_count())

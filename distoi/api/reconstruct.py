@@ -1,6 +1,5 @@
 """`distoi.reconstruct`: one method on one data set."""
 
-from dataclasses import replace
 from typing import Any
 
 import psutil
@@ -32,5 +31,4 @@ def reconstruct(
         raise InputError("reconstruct: the data must come from TripleProducts, simulate or read_oifits.")
     sky = SkySettings.parse({key: options.pop(key) for key in SkySettings.model_fields if key in options}, data.source)
     name, parsed = choose(method, options, sky.kind)
-    found = image_sky(data, Recipe(sky, name, parsed), context)
-    return replace(found.result, details=found.details)
+    return image_sky(data, Recipe(sky, name, parsed), context).whole_result

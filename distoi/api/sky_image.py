@@ -6,16 +6,18 @@ import html
 import io
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from distoi.images.files import FITS_ENDINGS
 from distoi.imaging.pipeline import JudgedImage
+from distoi.imaging.summary import summary_of
+from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_figure import sky_figure
 from distoi.report.sky_fits import sky_hdus
-from distoi.sky.observations import KIND_NAMES
+from distoi.report.sky_text import describe_sky
 from distoi.support.errors import InputError
 from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
@@ -26,13 +28,18 @@ if TYPE_CHECKING:
 class SkyImage:
     """An image of observations, with how well it fits them. It shows itself in a notebook."""
 
-    def __init__(self, found: JudgedImage) -> None:
-        self._found = found
+    def __init__(self, found: JudgedImage, style: PictureStyle) -> None:
+        self._found, self._style = found, style
 
     @property
     def image(self) -> "xarray.DataArray":
-        """Fractions of the total flux, as in the FITS file, by `north` and `east` in mas."""
-        return self._on_sky(self._found.result.image, "image")
+        """The whole sky in fractions of the total flux, as in the FITS file, by `north` and `east` in mas."""
+        return self._on_sky(self._found.whole, "image")
+
+    @property
+    def extended(self) -> "xarray.DataArray":
+        """The same without the stars."""
+        return self._on_sky(self._found.extended, "extended")
 
     @property
     def mean(self) -> "xarray.DataArray | None":
@@ -50,20 +57,29 @@ class SkyImage:
         return self._found.details
 
     @property
-    def warnings(self) -> list[str]:
-        """What speaks against trusting the image. Empty if nothing was found."""
-        return self._found.warnings
+    def verdict(self) -> str:
+        """How far the image can be trusted: "good", "doubtful" or "poor"."""
+        return self._found.verdict
 
-    def figure(self) -> Figure:
-        """The picture that `save` writes: the sky, the coverage, and the fit."""
-        return sky_figure(self._found)
+    @property
+    def warnings(self) -> list[str]:
+        """What speaks against trusting the image. Empty if the verdict is good."""
+        return [finding.text for finding in self._found.findings if finding.allows != "good"]
+
+    def summary(self) -> dict[str, Any]:
+        """What `distoi image --json` prints: the verdict, the findings, the components and the detection limits."""
+        return summary_of(self._found)
+
+    def figure(self, **style: Any) -> Figure:
+        """The picture that `save` writes, or with another `stretch`, `convolve` or `colour_by`."""
+        return sky_figure(self._found, PictureStyle.parse(dict(self._style) | style, "figure"))
 
     def save(self, path: str | os.PathLike[str], relative: bool = False) -> None:
         """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it.
 
         With `relative`, the WCS gives offsets from the target, and not its place on the sky.
         """
-        picture = check_outputs(path, self._found.data.observations.files)
+        picture = check_outputs(path, self._found.ground.observations.files)
         with replacing(Path(path)) as partial:
             sky_hdus(self._found, relative).writeto(partial, output_verify="silentfix")
         with replacing(picture) as partial:
@@ -71,16 +87,7 @@ class SkyImage:
 
     def __repr__(self) -> str:
         """What the command prints about the image."""
-        details, lines = self.details, []
-        if "chosen_prior" in details:
-            lines.append(f"Chosen: prior {details['chosen_prior']}, weight {details['chosen_weight']:.3g}")
-        fits = [
-            f"{name} {details[f'chi2_{kind}']:.2f}" for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in details
-        ]
-        lines.append(
-            f"χ²/N: {', '.join(fits)}" + f"; total flux {details['flux']:.3f}" * self._found.recipe.sky.free_flux
-        )
-        return "\n".join(lines + self.warnings)
+        return describe_sky(self._found)
 
     def _repr_png_(self) -> bytes:
         return self._png
@@ -92,21 +99,23 @@ class SkyImage:
     @functools.cached_property
     def _png(self) -> bytes:
         content = io.BytesIO()
-        self.figure().savefig(content, format="png", dpi=110, metadata={"Software": "distoi"})
+        self.figure().savefig(
+            content, format="png", dpi=110, metadata={"Software": "distoi"}, pil_kwargs={"compress_level": 3}
+        )
         return content.getvalue()
 
     def _on_sky(self, plane: np.ndarray, name: str) -> "xarray.DataArray":
         import xarray  # the command does without it, and starts sooner
 
-        north, east = self._found.data.model.image.offsets
+        north, east = self._found.ground.canvas.grid.offsets
         return xarray.DataArray(
-            self._found.flux * plane,
+            plane,
             [
                 ("north", north, {"long_name": "North", "units": "mas"}),
                 ("east", east, {"long_name": "East", "units": "mas"}),
             ],
             name=name,
-            attrs={"long_name": "flux per pixel", "object": self._found.data.observations.only_target().name},
+            attrs={"long_name": "flux per pixel", "object": self._found.ground.observations.only_target().name},
         )
 
 

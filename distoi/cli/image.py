@@ -1,5 +1,8 @@
 """`distoi image`: a skin on the function of that name."""
 
+import contextlib
+import json
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,20 +13,39 @@ from distoi.cli import flags
 from distoi.cli.flags import METHOD, POINTS, SKY, WHERE, flag
 from distoi.support.errors import InputError, note
 
-ERRORS = "Errors"
+ERRORS, PICTURE = "Errors", "The picture"
+PARTS = "Components: a number fixes, `fit` forces, and 0 forbids"
+_NUMBERS_OR_WORDS = ("star_flux", "star_index", "star_diameter", "limb_darkening", "background", "companions")
+
+
+def switch(name: str, text: str, group: str) -> Any:
+    return flag(None, text, group, f"--{name}/--no-{name}", show_default=False)
 
 
 def image(
     command: typer.Context,
     files: flags.Files,
     output: Annotated[Path, flag("IMAGE.fits", "The image. A PNG goes beside it.")],
+    as_json: flags.AsJson = False,
     relative: flags.Relative = False,
     size: flags.Size = "auto",
     fov: flags.Fov = None,
     pixel: Annotated[str | None, flag("ANGLE", "A pixel's width.", SKY)] = None,
-    free_flux: Annotated[bool, flag(None, "Fit the total flux.", SKY, "--free-flux")] = False,
-    star_flux: Annotated[float, flag("SHARE", "Of an unresolved central star.", SKY)] = 0.0,
-    star_index: Annotated[float, flag("POWER", "Star / image goes as wavelength to this.", SKY)] = -4.0,
+    automatic: Annotated[
+        bool | None, switch("automatic", "Let the data decide what is not given. [default: with auto]", SKY)
+    ] = None,
+    extended: Annotated[bool | None, switch("extended", "An image beside the components.", SKY)] = None,
+    free_flux: Annotated[bool | None, switch("free-flux", "Fit the total flux.", SKY)] = None,
+    smearing: Annotated[bool | None, switch("smearing", "Average the model over each channel.", SKY)] = None,
+    star_flux: Annotated[str | None, flag("SHARE", "Of a central star.", PARTS)] = None,
+    star_index: Annotated[str | None, flag("POWER", "Star / image goes as wavelength to this.", PARTS)] = None,
+    star_diameter: Annotated[str | None, flag("ANGLE", "Of its limb-darkened disc.", PARTS)] = None,
+    limb_darkening: Annotated[str | None, flag("U", "Its linear coefficient.", PARTS)] = None,
+    background: Annotated[str | None, flag("SHARE", "Of light that no baseline sees.", PARTS)] = None,
+    companions: Annotated[str | None, flag("N", "Fit exactly this many.", PARTS)] = None,
+    companion: Annotated[
+        list[str] | None, flag("EAST,NORTH[,SHARE]", "One whose place in mas is known.", PARTS)
+    ] = None,
     target: flags.Target = None,
     instrument: flags.Instrument = None,
     band: flags.Band = None,
@@ -31,6 +53,8 @@ def image(
     baselines: flags.Baselines = None,
     drop_baselines: flags.Dropped = None,
     t3amp: Annotated[bool, flag(None, "Fit the triple amplitudes too.", POINTS, "--t3amp")] = False,
+    binning: Annotated[bool | None, switch("binning", "Average channels where that loses nothing.", POINTS)] = None,
+    robust: Annotated[bool | None, switch("robust", "Fit the noise, and set faulty points aside.", ERRORS)] = None,
     vis2_floor: Annotated[float, flag("ERROR", "The least error of a V².", ERRORS)] = 0.0,
     vis2_relative_floor: Annotated[float, flag("SHARE", "The same, relative to the V².", ERRORS)] = 0.0,
     t3phi_floor: Annotated[float, flag("DEGREES", "The least error of a closure phase.", ERRORS)] = 0.0,
@@ -40,10 +64,13 @@ def image(
     weight: Annotated[float | None, flag(None, "Of the prior, for map and am.", METHOD)] = None,
     options: Annotated[list[str] | None, flag("NAME=VALUE", "Another option of the method.", METHOD, "--set")] = None,
     seed: Annotated[int, flag("N", "Of the random numbers.", METHOD, min=0)] = 0,
+    stretch: Annotated[str, flag("NAME", "auto, linear, sqrt, log, asinh or squared.", PICTURE)] = "auto",
+    convolve: Annotated[float, flag("BEAMS", "Blur the picture by this share of the beam.", PICTURE)] = 0.0,
+    colour_by: Annotated[str, flag("WHAT", "wavelength or night.", PICTURE)] = "wavelength",
     workers: Annotated[int | None, flag("N", "Use N cores of this machine. [default: all]", WHERE)] = None,
     scheduler: flags.Scheduler = None,
 ) -> None:
-    """Reconstruct an image from OIFITS files. The field and the pixels are chosen from the data unless given."""
+    """Reconstruct an image from OIFITS files. The field, any stars and the noise come from the data unless given."""
     from distoi.api.image import image as make_image
     from distoi.measurements.interface import Kind
     from distoi.methods.registry import choose
@@ -51,13 +78,24 @@ def image(
     # Every other flag has the name of the function's keyword.
     keywords = {name: value for name, value in command.params.items() if value not in (None, ())}
     keywords |= flags.selection_of(command.params)
-    for name in ("files", "output", "options"):
+    for name in ("files", "output", "options", "as_json"):
         keywords.pop(name, None)
+    keywords |= {name: _number_or_word(keywords[name]) for name in _NUMBERS_OR_WORDS if name in keywords}
     if further := dict(map(_setting, options or [])):
         if len(further) < len(options or []):
             note("--set gives one option twice, and only the last counts.")
         choose(method, further, Kind.OBSERVED)  # --set reaches only the method
-    make_image(files, output, **keywords | further)
+    with contextlib.redirect_stdout(sys.stderr) if as_json else contextlib.nullcontext():
+        found = make_image(files, output, **keywords | further)
+    if as_json:
+        print(json.dumps(found.summary(), indent=2))
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _setting(text: str) -> tuple[str, Any]:

@@ -41,7 +41,7 @@ def inspect(
         print(describe_use(data), *_details(summary), sep="\n")
     tell(data)
     if plot:
-        from distoi.report.sky_figure import data_figure
+        from distoi.report.data_figure import data_figure
 
         with replacing(plot) as partial:
             data_figure(data).savefig(partial, metadata={"Software": "distoi"})

@@ -17,6 +17,7 @@ def simulate(
     size: Size = "auto",
     noise: Annotated[float, Option(metavar="SCALE", min=0, max=1e6, help="Of the errors; 0 adds no noise.")] = 1.0,
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")] = 0,
+    smearing: Annotated[bool, Option("--smearing", help="Average over each channel's EFF_BAND.")] = False,
 ) -> None:
     """Write OIFITS observations of an image, with a simple built-in array or the coverage of a file."""
     from distoi.images.files import FITS_ENDINGS, split_choice
@@ -25,6 +26,7 @@ def simulate(
     from distoi.sky.oifits.write import to_hdus
     from distoi.sky.settings import SkySettings
     from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
+    from distoi.support.errors import InputError
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
     from distoi.support.randomness import check_seed
 
@@ -39,7 +41,9 @@ def simulate(
     coverage.only_target()
     check_output(output, endings, coverage.files)
     width = placed.field(None if sky.fov == "auto" else sky.fov, coverage.scales)
-    observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed)
+    if smearing and not coverage.column("bandwidth").any():
+        raise InputError(f"{like}: gives no EFF_BAND, so there is nothing to smear by. Leave --smearing out.")
+    observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed, smearing)
     with replacing(output) as partial:
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)
     print(

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 COLOUR_MAP = "inferno"
+VERDICT_COLOURS = {"good": "#1a7f37", "doubtful": "#b26a00", "poor": "#c62828"}
 
 
 class NotebookFigure(Figure):
@@ -31,12 +32,12 @@ def plain(text: object, width: int = 48) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
-def draw_sky(axes: Axes, image: np.ndarray, pixel: float, peak: float | None = None) -> Any:
-    """East to the left and North up, in mas, on a square-root scale."""
+def draw_sky(axes: Axes, image: np.ndarray, pixel: float, scale: Normalize | None = None) -> Any:
+    """East to the left and North up, in mas, by default on a square-root scale."""
     rows, columns = image.shape
     east, north = (columns // 2 + 0.5) * pixel, -(rows // 2 + 0.5) * pixel
     extent = (east, east - columns * pixel, north, north + rows * pixel)
-    norm = PowerNorm(0.5, 0, peak or image.max() or 1)
+    norm = scale or PowerNorm(0.5, 0, image.max() or 1)
     return axes.imshow(image, origin="lower", extent=extent, cmap=COLOUR_MAP, norm=norm, interpolation="nearest")
 
 

@@ -1,124 +1,153 @@
-"""The picture that goes with an image of observations: the sky, the coverage, and the fit."""
+"""The picture that goes with an image of observations: the sky and its verdict, the coverage, and the fit."""
 
-from typing import Any
+import textwrap
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Ellipse
+from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.report.drawing import draw_sky, new_figure, plain
-from distoi.sky.observations import MAS, Observations
-from distoi.support.wording import some
+from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
+from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
+from distoi.report.picture_style import PictureStyle
+from distoi.report.sky_text import describe_components, describe_fit
+from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, visible_corners, zoom
+from distoi.sky.components import Companion, Disc, PixelImage
+from distoi.sky.drawing import drawn
 
-_MOST_POINTS, _EXTREMES = 5000, 20
-# Below this, a linear scale would hide the outer lobes.
-_FAINT_VIS2 = 0.02
-_MEGA_WAVELENGTHS = 1e-6 / MAS
-
-
-def data_figure(data: Observations) -> Figure:
-    """The coverage, the V² and the closure phases, coloured by wavelength."""
-    figure = new_figure(16, 5)
-    coverage, *panels = figure.subplots(1, 3, width_ratios=(1, 1.15, 1.15))
-    colours = _draw_coverage(coverage, data)
-    for axes, (_, name, across, points, frequency) in zip(panels, _series(data), strict=True):
-        axes.set(title=name if len(points) else f"no {name}", xlabel=across, ylabel=name)
-        shown = _thinned(len(points))
-        if len(shown) < len(points):
-            axes.set_title(f"{name}: {len(shown):,} of {len(points):,} points, and the extremes")
-            shown = np.union1d(shown, np.argsort(points["value"])[np.r_[:_EXTREMES, -_EXTREMES:0]])
-        x, values = frequency[shown], points["value"][shown]
-        values = values if points is data.vis2 else (values + 180) % 360 - 180
-        axes.scatter(x, values, 6, 1e6 * points["wavelength"][shown], cmap=colours.cmap, norm=colours.norm, zorder=3)
-        if points is data.vis2 and len(values) and (faintest := np.percentile(np.abs(values), 10)) < _FAINT_VIS2:
-            axes.set_yscale("symlog", linthresh=10.0 ** np.ceil(np.log10(max(faintest, 1e-6))))
-        axes.set(xlim=(0, axes.get_xlim()[1]), ylim=axes.get_ylim())  # so that a wild error bar hides nothing
-        axes.errorbar(x, values, points["error"][shown], fmt="none", ecolor="0.8", elinewidth=0.6)
-    figure.suptitle(plain(some(data.targets[at].name for at in np.unique(data.column("target"))), 150))
-    return figure
+# In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
+_WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
+_LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
+# A companion is kept in view if that makes the view at most this many times as wide.
+_MOST_WIDENING = 2.5
+_BARE_SIDE, _LEAST_FRINGES = 300, 3
 
 
-def _series(data: Observations) -> list[tuple[str, str, str, np.ndarray, np.ndarray]]:
-    """Each kind of data with its axes' labels, its points, and their baselines in Mλ."""
-    lengths, longest = np.hypot(*data.vis2_frequencies.T), np.linalg.norm(data.t3_frequencies, axis=2).max(axis=1)
-    return [
-        ("vis2", "V²", "baseline (Mλ)", data.vis2, lengths * _MEGA_WAVELENGTHS),
-        ("t3phi", "closure phase (°)", "longest baseline (Mλ)", data.t3, longest * _MEGA_WAVELENGTHS),
+def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
+    lines = [*describe_components(sky), describe_fit(sky), *(one.text for one in sky.findings[:_MOST_FINDINGS])]
+    lines = [
+        part
+        for line in lines
+        for part in textwrap.wrap(line, _LETTERS_IN_A_LINE, subsequent_indent="    ", max_lines=2)
     ]
+    maps = _SKY + _GAP if sky.spread else 0
+    top = _GAP + _RESIDUALS + _FIT + 1.2 * _GAP
+    height = top + maps + _SKY + 0.45 + _LINE * len(lines) + 0.65
+    figure = NotebookFigure(figsize=(_WIDTH, height))
 
+    def panel(left: float, bottom: float, width: float, tall: float) -> Axes:
+        return figure.add_axes((left / _WIDTH, bottom / height, width / _WIDTH, tall / height))
 
-def sky_figure(sky: JudgedImage) -> Figure:
-    data, observed, scores = sky.data, sky.data.observations, sky.scores
-    panels = {"image": sky.result.image}
-    if sky.spread is not None:
-        panels |= {"bootstrap mean": sky.spread[0], "bootstrap standard deviation": sky.spread[1]}
-    figure = new_figure(12 if sky.spread is None else 20, 9.5)
-    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.05, 1))[:, 0]
-    *image_axes, coverage = top.subplots(1, len(panels) + 1)
-    for axes, (title, image) in zip(image_axes, panels.items(), strict=True):
-        top.colorbar(draw_sky(axes, sky.flux * image, data.pixel), ax=axes, label="flux per pixel", shrink=0.85)
-        axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)")
-    _draw_beam(image_axes[0], *observed.beam)
-    if data.model.others:
-        image_axes[0].plot(0, 0, "c*", markersize=10)
-    _draw_coverage(coverage, observed)
+    def sky_panel(left: float, bottom: float) -> tuple[Axes, Axes]:
+        return panel(left, bottom, _SKY, _SKY), panel(left + _SKY + 0.08, bottom, 0.16, _SKY)
 
-    coefficients = data.transform.forward(sky.result.image)
-    (vis2, triples), residuals = data.predictions(coefficients), data.residuals(coefficients)
-    grid = bottom.subplots(2, 2, sharex="col", height_ratios=(3, 1))
-    models = vis2, np.degrees(np.angle(triples))
-    for column, ((kind, name, across, points, frequency), model) in enumerate(
-        zip(_series(observed), models, strict=True)
+    title = plain(sky.ground.observations.only_target().name, 60)
+    figure.text(_MARGIN / _WIDTH, 1 - 0.42 / height, title, size=18, weight="bold")
+    colour = VERDICT_COLOURS[sky.verdict]
+    figure.text(0.98, 1 - 0.42 / height, f"verdict: {sky.verdict}", size=16, weight="bold", color=colour, ha="right")
+    figure.text(
+        _MARGIN / _WIDTH, 1 - 0.58 / height, "\n".join(lines), size=10, va="top", linespacing=1.4, parse_math=False
+    )
+
+    main, bar = sky_panel(_MARGIN, top + maps)
+    _draw_source(main, bar, sky, style)
+    for left, name, plane in zip((_MARGIN, 7.9), ("mean", "standard deviation"), sky.spread or (), strict=False):
+        axes, bar = sky_panel(left, top)
+        shown = plane - sky.compact if name == "mean" and not sky.data.model.is_bare else plane
+        figure.colorbar(
+            draw_sky(axes, shown, sky.ground.canvas.grid.pixel, colour_scale(shown, style.stretch)),
+            cax=bar,
+            format="%.0e",
+        )
+        axes.set(
+            title=f"bootstrap {name}",
+            xlabel="East (mas)",
+            facecolor="black",
+            xlim=main.get_xlim(),
+            ylim=main.get_ylim(),
+        )
+
+    colouring, series, right = Colouring(sky.ground.observations, style.colour_by), sky.points.series, 8.6
+    draw_coverage(panel(right, top + maps + _SKY - _SMALL, _SMALL, _SMALL), series["vis2"], colouring)
+    colouring.explain(panel(right + _SMALL + 0.1, top + maps + _SKY - _SMALL, 0.14, _SMALL))
+    _draw_limits(panel(right, top + maps, _WIDTH - right - 0.3, _SKY - _SMALL - 0.95), sky)
+    wide = (_WIDTH - 2 * _MARGIN - 0.4) / 2
+    for column, (kind, name, across) in enumerate(
+        (("vis2", "V²", "baseline (Mλ)"), ("t3phi", "closure phase (°)", "longest baseline (Mλ)"))
     ):
-        fit, below = grid[:, column]
-        fit.set(ylabel=name, title=f"χ²/N = {scores[f'chi2_{kind}']:.2f}" if len(points) else "none in the data")
-        below.set(xlabel=across, ylabel="residual (σ)")
-        if len(points):
-            _draw_fit(fit, below, frequency, points, model, residuals[kind], is_phase=column == 1)
-    chosen = sky.result.details
-    how = f", {chosen['chosen_prior']} at weight {chosen['chosen_weight']:.3g}" if "chosen_prior" in chosen else ""
-    figure.suptitle(plain(f"{observed.only_target().name}: {sky.recipe.method}{how}", 120))
+        left = _MARGIN + column * (wide + _MARGIN + 0.1)
+        above, below = panel(left, 0.7 * _GAP + _RESIDUALS + 0.1, wide, _FIT), panel(left, 0.7 * _GAP, wide, _RESIDUALS)
+        chi2 = sky.points.chi2.get(f"chi2_{kind}")
+        above.set_title("none in use" if chi2 is None else f"χ²/N = {chi2:.2f}", loc="left")
+        above.set_ylabel(name)
+        below.set_xlabel(across)
+        if kind in series:
+            draw_fit(above, below, series[kind], colouring, is_phase=kind == "t3phi")
     return figure
 
 
-def _thinned(count: int) -> np.ndarray:
-    return np.random.default_rng(0).permutation(count)[:_MOST_POINTS]
-
-
-def _draw_coverage(axes: Axes, data: Observations) -> Any:
-    shown = _thinned(len(data.vis2))
-    uv, wavelengths = data.vis2_frequencies[shown] * _MEGA_WAVELENGTHS, 1e6 * data.vis2["wavelength"][shown]
-    u, v = np.vstack([uv, -uv]).T
-    dots = axes.scatter(u, v, c=np.tile(wavelengths, 2), s=4, cmap="viridis")
-    axes.figure.colorbar(dots, ax=axes, label="wavelength (µm)", shrink=0.85)
-    reach = 1.08 * np.abs(uv).max(initial=1e-3)
-    axes.set(title="coverage", xlabel="u (Mλ)", ylabel="v (Mλ)", xlim=(reach, -reach), ylim=(-reach, reach), aspect=1)
-    return dots
-
-
-def _draw_beam(axes: Axes, major: float, minor: float, angle: float) -> None:
-    (east, west), (south, north) = axes.get_xlim(), axes.get_ylim()
-    margin = min(0.6 * major + 0.02 * (east - west), 0.3 * (north - south))
-    axes.add_patch(Ellipse((east - margin, south + margin), minor, major, angle=-angle, fill=False, color="white"))
-
-
-def _draw_fit(
-    fit: Axes, below: Axes, x: np.ndarray, points: np.ndarray, model: np.ndarray, residuals: np.ndarray, is_phase: bool
-) -> None:
-    shown = _thinned(len(points))
-    x, errors, model = x[shown], points["error"][shown], model[shown]
-    values = (points["value"][shown] + 180) % 360 - 180 if is_phase else points["value"][shown]
-    fit.errorbar(x, values, errors, fmt=".", color="0.45", ecolor="0.8", markersize=3, elinewidth=0.7, label="data")
-    fit.plot(x, model, ".", color="tab:red", markersize=2, zorder=3, label="image")
-    if is_phase:
-        reach = min(1.3 * np.abs([values, model]).max() + 1, 190)
-        fit.set_ylim(-reach, reach)
-    elif (faintest := np.percentile(model, 5)) < _FAINT_VIS2:
-        fit.set(yscale="log", ylim=(max(faintest / 20, 1e-7), 1.5))
+def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -> None:
+    """Beside an image the stars are only marked, since they would outshine it."""
+    model, canvas, fringe = sky.data.model, sky.ground.canvas, sky.data.finest_fringe
+    discs = [canvas.placed(one) for one in model.all_of(Disc)]
+    places = np.array([(one.east, one.north) for one in discs]).reshape(-1, 2)
+    if model.is_bare:
+        radii = np.array([one.diameter / 2 + fringe / 2 for one in discs])[:, None]
+        held = np.vstack([places - radii, places + radii])
+        image, pixel = _bare_picture(discs, held, fringe)
     else:
-        fit.set_ylim(0, 1.15 * max(1, model.max()))
-    fit.legend(loc="best" if len(x) < 2000 else "upper right", markerscale=3)
-    below.axhspan(-1, 1, color="0.9")
-    below.plot(x, residuals[shown], ".", color="tab:blue", markersize=2)
+        image, pixel = sky.extended, canvas.grid.pixel
+        held = visible_corners(image, pixel)
+        for place in places:
+            is_near = (
+                np.ptp(wider := np.vstack([held, place]), axis=0).max() <= _MOST_WIDENING * np.ptp(held, axis=0).max()
+            )
+            held = wider if is_near else held
+    major, minor, angle = sky.data.observations.beam
+    if style.convolve:
+        major, minor = style.convolve * major, style.convolve * minor
+        image = convolved(image, pixel, major, minor, angle)
+    stretch = "sqrt" if style.stretch == "auto" and model.is_bare and len(discs) > 1 else style.stretch
+    scale = colour_scale(image / pixel**2, stretch)
+    shown = draw_sky(axes, image / pixel**2, pixel, scale)
+    axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
+    zoom(axes, held, _LEAST_FRINGES * fringe, within=not model.is_bare)
+    draw_beam(axes, major, minor, angle)
+    for disc, place in zip(discs, places, strict=True):
+        is_plain_to_see = model.is_bare and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])
+        if not is_plain_to_see:
+            mark(axes, disc.kind, place, f"{100 * disc.flux:.2g} %" if isinstance(disc, Companion) else "")
+    title = "stars, with no image" if model.is_bare else "image, without the marked stars" if discs else "image"
+    title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
+    axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
+
+
+def _bare_picture(discs: list[Disc], held: np.ndarray, fringe: float) -> tuple[np.ndarray, float]:
+    """Finer than the FITS image. A point is drawn a few pixels wide, or it could not be seen."""
+    grid = PixelImage((_BARE_SIDE, _BARE_SIDE), 2.7 * max(np.abs(held).max(), _LEAST_FRINGES * fringe / 2) / _BARE_SIDE)
+    seen = (replace(one, diameter=max(one.diameter, 4 * grid.pixel)) for one in discs)
+    return sum((drawn(one, grid) for one in seen), np.zeros(grid.shape)), grid.pixel
+
+
+def _draw_limits(axes: Axes, sky: JudgedImage) -> None:
+    if sky.limits is None or not len(sky.limits.fluxes):
+        axes.remove()
+        return
+    separations, fluxes = sky.limits
+    found = [one.values for one in sky.components if one.kind == "companion"]
+    top = 3 * 100 * max([*fluxes, *(one["flux"] for one in found)])
+    axes.fill_between(separations, 100 * fluxes, top, color="tab:blue", alpha=0.15, linewidth=0)
+    axes.plot(separations, 100 * fluxes, color="tab:blue")
+    axes.plot([one["separation"] for one in found], [100 * one["flux"] for one in found], "o", color="tab:red")
+    axes.set(xscale="log", yscale="log", xlabel="separation (mas)", ylabel="share of the flux (%)")
+    axes.set(title="a companion in the shaded part would have been found", ylim=(min(50 * fluxes.min(), top / 20), top))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set(
+            major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=FuncFormatter(_some_minor)
+        )
+
+
+def _some_minor(value: float, position: int) -> str:
+    return f"{value:.2g}" if f"{value:e}"[0] == "3" and value < 100 else f"{value:.0f}" * (f"{value:e}"[0] == "3")

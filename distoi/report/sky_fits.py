@@ -1,15 +1,20 @@
 """Images of the sky as FITS, with a celestial WCS."""
 
 from collections.abc import Mapping
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.sky.observations import Target
+from distoi.report.sky_tables import sky_tables
+from distoi.sky.components import Star
+from distoi.sky.exposures import families_of
+from distoi.sky.observations import KIND_NAMES, MJD_ZERO, Target
 from distoi.sky.oifits.write import LONG_STRINGS, fits_text
 from distoi.sky.selection import Selection
+from distoi.sky.settings import HOT_STAR
 from distoi.version import fingerprint
 
 # So that a HIERARCH card has room for a value.
@@ -50,20 +55,56 @@ def _is_plain(value: Any) -> bool:
 
 
 def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
-    data, recipe = sky.data, sky.recipe
-    major, minor, angle = data.observations.beam
-    shared = world_coordinates(data.shape, data.pixel, data.observations.only_target(), relative)
-    shared |= {"BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
-    primary = fits.PrimaryHDU(sky.flux * sky.result.image, fits.Header(shared))
+    observations, grid = sky.ground.observations, sky.ground.canvas.grid
+    major, minor, angle = sky.data.observations.beam
+    shared = world_coordinates(grid.shape, grid.pixel, observations.only_target(), relative)
+    shared |= {"BUNIT": "pixel-1", "BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
+    primary = fits.PrimaryHDU(sky.whole, fits.Header(shared))
     primary.header["CREATOR"] = f"distoi {fingerprint()}"
-    primary.header["WAVELEN"] = (data.observations.middle_wavelength, "[m] middle of the band")
+    primary.header.extend(_observation_cards(sky))
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
-    if recipe.sky.star_flux:
+    settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by, **_sky_settings(sky)}
+    if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
-    settings = {"data": data.observations.source, **Selection.defaults(), **data.observations.selected_by}
-    settings |= {**dict(recipe.sky), "method": recipe.method, "seed": sky.seed, "bootstrap": recipe.bootstrap}
-    primary.header.extend(settings_cards({**settings, **dict(recipe.options), **sky.details}))
-    maps = [] if sky.spread is None else zip(("MEAN", "STDDEV"), sky.spread, strict=True)
-    return fits.HDUList(
-        [primary, *(fits.ImageHDU(sky.flux * plane, fits.Header(shared), name) for name, plane in maps)]
-    )
+    settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
+    primary.header.extend(settings_cards({**settings, **dict(sky.recipe.options), **sky.details}))
+    planes = dict(zip(("MEAN", "STDDEV"), sky.spread or (), strict=False)) | {"EXTENDED": sky.extended}
+    maps = (fits.ImageHDU(plane, fits.Header(shared), name) for name, plane in planes.items())
+    return fits.HDUList([primary, *maps, *sky_tables(sky)])
+
+
+def _sky_settings(sky: JudgedImage) -> dict[str, Any]:
+    """Scripts compute with these three cards, so they hold what was used and never "auto"."""
+    given, model = sky.ground.sky, sky.data.model
+    used = {
+        "star_flux": 0.0 if isinstance(given.star_flux, str) else given.star_flux,
+        "star_index": next(
+            (star.index for star in model.all_of(Star)),
+            HOT_STAR if isinstance(given.star_index, str) else given.star_index,
+        ),
+        "free_flux": model.free_flux or model.fits_total,
+    }
+    return dict(given) | used
+
+
+def _observation_cards(sky: JudgedImage) -> list[tuple[str, Any, str]]:
+    """Of the points that were used."""
+    observations, series = sky.ground.observations, sky.points.series
+    used = np.concatenate([one.points[one.is_used] for one in series.values()])
+    names = ", ".join(dict.fromkeys(np.array(families_of(observations))[np.unique(used["instrument"])]))
+    cards = [
+        ("VERDICT", sky.verdict, "how far the image can be trusted"),
+        ("INSTRUME", fits_text(names)[:_LONGEST_OBJECT], ""),
+        ("WAVELEN", observations.middle_wavelength, "[m] middle of the band"),
+        ("WAVEMIN", used["wavelength"].min(), "[m] shortest EFF_WAVE"),
+        ("WAVEMAX", used["wavelength"].max(), "[m] longest EFF_WAVE"),
+        ("EAST0", sky.origin[0], "[mas] from CRPIX to the COMPONENTS' origin"),
+        ("NORTH0", sky.origin[1], "[mas] from CRPIX to the COMPONENTS' origin"),
+    ]
+    for kind in KIND_NAMES:
+        cards.append((f"N{kind.upper()}", int(series[kind].is_used.sum()) if kind in series else 0, "points used"))
+    if len(dates := used["mjd"][used["mjd"] >= 1]):
+        for end, mjd in (("OBS", dates.min()), ("END", dates.max())):
+            moment = (MJD_ZERO + timedelta(days=mjd)).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3]
+            cards += [(f"DATE-{end}", moment, "UTC"), (f"MJD-{end}", mjd, "")]
+    return cards

@@ -1,0 +1,86 @@
+"""What is printed about a sky."""
+
+import math
+
+import numpy as np
+
+from distoi.imaging.pipeline import JudgedImage
+from distoi.modelling.estimates import Estimate, Limits
+from distoi.sky.observations import KIND_NAMES
+
+_LIMITS_SHOWN = 4
+
+
+def describe_sky(sky: JudgedImage) -> str:
+    lines = [*describe_components(sky), *_describe_limits(sky), describe_fit(sky), f"Verdict: {sky.verdict}"]
+    return "\n".join([*lines, *(f"  {finding.cause}: {finding.text}" for finding in sky.findings)])
+
+
+def describe_components(sky: JudgedImage) -> list[str]:
+    found, details, model = sky.ground.found, sky.result.details, sky.data.model
+    lines = [describe_component(one, found.hidden_diameter if found else None) for one in sky.components]
+    if model.is_bare:
+        lines.append("Image: none" + ", since the data need none" * (sky.ground.sky.extended == "auto"))
+    elif chosen := [
+        *[f"{100 * model.image_flux:.3g} % of the flux"] * bool(model.others),
+        *(
+            [f"prior {details['chosen_prior']}, weight {details['chosen_weight']:.3g}"]
+            if "chosen_prior" in details
+            else []
+        ),
+    ]:
+        lines.append(f"Image: {', '.join(chosen)}")
+    if model.free_flux or model.fits_total:
+        lines.append(f"Total flux: {with_error(sky.points.total_flux, found.total_error if found else None)}")
+    return lines
+
+
+def describe_component(part: Estimate, hidden_diameter: float | None = None) -> str:
+    def quoted(name: str, scale: float = 1) -> str:
+        return with_error(scale * part.values[name], scale * part.errors.get(name, 0))
+
+    said = [f"{quoted('flux', 100)} % of the flux" if "flux" in part.values else "the image is its face"]
+    if "separation" in part.values:
+        said.append(f"separation {quoted('separation')} mas, position angle {quoted('position_angle')}°")
+    if "diameter" in part.values:
+        darkened = f" with limb darkening {quoted('limb_darkening')}" if part.values.get("limb_darkening") else ""
+        said.append(f"diameter {quoted('diameter')} mas{darkened}")
+    elif part.kind == "star" and hidden_diameter:
+        said.append(f"unresolved (under {math.sqrt(3) * hidden_diameter:.2g} mas)")
+    said += [f"spectral index {quoted('index')}"] if "index" in part.values else []
+    said += [f"{part.significance:.0f} σ"] if part.significance else []
+    return f"{part.kind.capitalize()}: {', '.join(said)}"
+
+
+def with_error(value: float, error: float | None) -> str:
+    """To two figures of the error."""
+    if not error:
+        return f"{value:.4g}"
+    places = min(max(1 - math.floor(math.log10(error)), 0), 8)
+    return f"{value:.{places}f} ± {error:.{places}f}"
+
+
+def _describe_limits(sky: JudgedImage) -> list[str]:
+    if (limits := sky.limits) is None or not len(limits.separations):
+        return []
+    further = "further " * any(one.kind == "companion" for one in sky.components)
+    return [f"No {further}companion above {_some_limits(limits)}"]
+
+
+def _some_limits(limits: Limits) -> str:
+    shown = np.unique(np.linspace(0, len(limits.fluxes) - 1, _LIMITS_SHOWN).round().astype(int))
+    return ", ".join(
+        f"{float(f'{100 * limits.fluxes[at]:.2g}'):g} % at {float(f'{limits.separations[at]:.2g}'):g} mas"
+        for at in shown
+    )
+
+
+def describe_fit(sky: JudgedImage) -> str:
+    chi2, series = sky.points.chi2, sky.points.series.values()
+    fits = ", ".join(
+        f"{name} {chi2[f'chi2_{kind}']:.2f}" for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in chi2
+    )
+    used, usable = sum(int(one.is_used.sum()) for one in series), sum(len(one.is_used) for one in series)
+    bins = int(np.isfinite(sky.data.noise.errors).sum())
+    counts = f"all {used:,}" if used == usable else f"{used:,} of {usable:,}"
+    return f"χ²/N: {fits}, on {counts} points" + f", fitted as {bins:,} bins" * (bins < used)
