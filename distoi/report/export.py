@@ -10,6 +10,7 @@ import xarray as xr
 from astropy.io import fits
 from astropy.table import Table
 
+from distoi.imaging.stored_names import STORED_LISTS
 from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import settings_cards, world_coordinates
 from distoi.sky.observations import Target
@@ -87,8 +88,11 @@ def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Serie
     fixed = {name: values[0] for name, values in design.values_of(row["method"]).items()}
     settings = fixed | {name: value for name, value in row.dropna().to_dict().items() if value != "" or name in fixed}
     header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target, relative))
-    header.extend(settings_cards(settings))
-    pixels = image * row["flux"] * (1 - float(settings["star_flux"]))
+    header.extend(settings_cards({name: value for name, value in settings.items() if name not in STORED_LISTS}))
+    # The first release stored no flux_in_image.
+    pixels = image * (
+        settings["flux_in_image"] if "flux_in_image" in settings else row["flux"] * (1 - float(settings["star_flux"]))
+    )
     return fits.ImageHDU(pixels, header, f"TRIAL{number}") if number else fits.PrimaryHDU(pixels, header)
 
 

@@ -1,18 +1,22 @@
 """Figures of a sweep over observations."""
 
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.ndimage
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distoi.imaging.bootstrap import spread_of
-from distoi.report.drawing import add_legend, draw_sky, panels, plain, series_style, unpadded
+from distoi.report.drawing import VERDICT_COLOURS, add_legend, draw_sky, panels, plain, series_style, unpadded
+from distoi.report.sky_view import colour_scale, mark, visible_corners, zoom
 from distoi.support.errors import InputError
 from distoi.sweep.store.trial_table import design_of, image_at, settings_text, trial_table
 
-_MOST_FACETS, _MOST_IMAGES, _MOST_MAPS = 12, 36, 4
+_MOST_FACETS, _MOST_IMAGES, _MOST_MAPS = 12, 60, 4
 _MOST_DRAWS = 500
 
 
@@ -29,20 +33,47 @@ def validation(results: xr.Dataset) -> Figure:
 def gallery(results: xr.Dataset) -> Figure:
     """The image at each setting, from the start that reached the lowest objective."""
     best, names = _best_starts(results), _settings(results)
-    shown = best.sort_values("validation", kind="stable").head(_MOST_IMAGES).sort_index()
-    figure, grid = panels(len(best), _MOST_IMAGES, columns=4, size=(2.9, 3.2))
+    # Every data set gets a panel before any gets a second.
+    ranked = best.sort_values("validation", kind="stable")
+    ranks = ranked.groupby("data").cumcount().sort_values(kind="stable")
+    shown = best.loc[ranks.index[:_MOST_IMAGES]].sort_index()
+    figure, grid = panels(len(best), _MOST_IMAGES, columns=4, size=(2.9, 3.3))
     varied = [name for name in names if best[name].nunique(dropna=False) > 1] or ["method"]
+    is_named = best["object"].nunique() == best["data"].nunique()
     for axes, (position, row) in zip(grid, shown.iterrows(), strict=False):
-        draw_sky(axes, unpadded(image_at(results, position)), row["pixel_size"])
+        _draw_thumbnail(axes, unpadded(image_at(results, position)), row)
+        others = settings_text(row[[name for name in varied if name != "data" or not is_named]].to_dict())
         scores = f"χ²/N {row['chi2']:.2f}" + (
             f", validation {row['validation']:.3f}" if pd.notna(row["validation"]) else ""
         )
-        axes.set_title(plain(f"{settings_text(row[varied].to_dict())}\n{scores}", 38), fontsize="small")
+        name = f"{row['object']} " * ("data" in varied and is_named)
+        axes.set_title(plain(f"{name}{others}\n{scores}", 38), fontsize="small")
+        if verdict := row.get("verdict"):
+            box = {"facecolor": VERDICT_COLOURS[verdict], "linewidth": 0, "pad": 2}
+            axes.text(
+                0.03, 0.97, verdict, transform=axes.transAxes, va="top", color="white", fontsize="small", bbox=box
+            )
         axes.tick_params(labelsize="x-small")
     figure.supxlabel(
-        "East is left and North is up, in mas. Each image has its own square-root scale.", fontsize="small"
+        "East is left and North is up, in mas. Each image has its own scale, and stars are marked.", fontsize="small"
     )
     return figure
+
+
+def _draw_thumbnail(axes: Axes, image: np.ndarray, row: pd.Series) -> None:
+    """The store has the whole sky, so the scale is set by what is left once the sharp peaks of stars are out."""
+    parts = json.loads(row.get("components") or "[]")
+    stars = [part for part in parts if part["kind"] != "background" and part["flux"] is not None]
+    has_image = row["chosen_prior"] != "none"
+    light = scipy.ndimage.median_filter(image, 5) if stars and has_image else image
+    draw_sky(axes, image, row["pixel_size"], colour_scale(light, "auto" if has_image or len(stars) < 2 else "sqrt"))
+    origin = np.array([row.get("origin_east", 0), row.get("origin_north", 0)], float)
+    places = [origin + (part["east"], part["north"]) for part in stars]
+    if has_image:
+        zoom(axes, visible_corners(light, row["pixel_size"]), 24 * row["pixel_size"])
+    for part, place in zip(stars, places, strict=True):
+        if (part["diameter"] or 0) < 4 * row["pixel_size"]:
+            mark(axes, part["kind"], place, f"{100 * part['flux']:.2g} %" * (part["kind"] == "companion"), 0.75)
 
 
 def bootstrap(results: xr.Dataset) -> Figure:
@@ -59,7 +90,12 @@ def bootstrap(results: xr.Dataset) -> Figure:
             maps.append((position, best, own.sort_values("objective").drop_duplicates("bootstrap").index[:_MOST_DRAWS]))
     figure, grid = panels(2 * len(maps), 2 * _MOST_MAPS, columns=2, size=(5, 4.4))
     for (position, best, positions), pair in zip(maps, zip(grid[::2], grid[1::2], strict=False), strict=False):
-        has_star = best.get("star_flux", design_of(results).shared.values["star_flux"][0])
+        given = best.get("star_flux", design_of(results).shared.values["star_flux"][0])
+        has_star = (
+            given not in ("auto", "0.0", 0)
+            or pd.notna(best.get("fitted_star_flux"))
+            or best.get("companion_count", 0) > 0
+        )
         reference, *images = (unpadded(image_at(results, at)) for at in (position, *positions))
         planes = spread_of(images, reference, not has_star, pd.isna(best["chi2_t3phi"]))
         for axes, plane, what in zip(pair, planes, ("mean", "standard deviation"), strict=True):

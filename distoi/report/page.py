@@ -4,9 +4,11 @@ import base64
 import functools
 import io
 import json
+import math
 import warnings
 from collections.abc import Callable
 from importlib.resources import files
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -14,12 +16,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
+from distoi.modelling.estimates import Estimate
 from distoi.report import map_figure, observation_figures, simulation_figures
+from distoi.report.sky_text import describe_component
 from distoi.sweep.printed_summaries import describe_results, some_values
 from distoi.sweep.status import count_trials
-from distoi.sweep.store.trial_table import design_of, failures_by_cause
+from distoi.sweep.store.trial_table import design_of, failures_by_cause, trial_table
 
-_MOST_CAUSES = 50
+_MOST_CAUSES, _MOST_SKIES = 50, 1000
 _LONGEST_SWEEP_TEXT = 200_000
 _DPI = 100
 Drawing = Callable[[xr.Dataset], Figure]
@@ -29,11 +33,9 @@ def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -
     design, counts = design_of(results), count_trials(results)
     drawings: dict[str, Drawing]
     if design.is_observed:
-        drawings = {
-            "Images": observation_figures.gallery,
-            "Validation": observation_figures.validation,
-            "L-curve": observation_figures.l_curve,
-        }
+        drawings = {"Images": observation_figures.gallery}
+        if math.prod(design.shape) > len(design.axes["data"]):  # a survey has one point for each curve
+            drawings |= {"Validation": observation_figures.validation, "L-curve": observation_figures.l_curve}
         drawings |= {"Bootstrap": observation_figures.bootstrap} if "bootstrap" in design.axes else {}
     else:
         drawings = {"Quality": simulation_figures.snr}
@@ -55,12 +57,30 @@ def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -
         figures=[
             {"title": title, "caption": draw.__doc__, "png": _png(draw, results)} for title, draw in drawings.items()
         ],
+        skies=_skies(results) if "findings" in results else [],
         failures=failures[:_MOST_CAUSES],
         more_failures=max(len(failures) - _MOST_CAUSES, 0),
         sweep=results.attrs["sweep"][:_LONGEST_SWEEP_TEXT],
         versions=json.loads(results.attrs["versions"]),
         ran_with={version: count for version, count in zip(ran_with, how_often, strict=True) if version},
     )
+
+
+def _skies(results: xr.Dataset) -> list[dict[str, Any]]:
+    """For each data set, what its best validated trial found."""
+    table = trial_table(results)
+    table = table[(table["status"] == "done") & (table["verdict"] != "") & (table.get("bootstrap", 0) == 0)]
+    best = table.sort_values("validation", kind="stable").drop_duplicates(
+        [name for name in ("data", "target") if name in table]
+    )
+    return [
+        {
+            **row[["object", "data", "verdict"]].to_dict(),
+            "components": [describe_component(Estimate.from_dict(part)) for part in json.loads(row["components"])],
+            "findings": json.loads(row["findings"]),
+        }
+        for _, row in best.sort_index().head(_MOST_SKIES).iterrows()
+    ]
 
 
 def _png(draw: Drawing, results: xr.Dataset) -> str:

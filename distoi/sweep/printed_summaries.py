@@ -1,5 +1,6 @@
 """What is printed about a run: its plan, its status, and the table of its results."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from distoi.images.sources import display_name
 from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.design.axes import Value
 from distoi.sweep.design.plan import Plan
+from distoi.sweep.design.problem_files import JOINER, TARGET_MARK
 from distoi.sweep.progress import Progress
 from distoi.sweep.store import schema
 from distoi.sweep.store.trial_table import design_of, settings_text, trial_table
@@ -48,7 +50,11 @@ def some_values(name: str, values: Sequence[Value]) -> str:
 
 
 def describe_results(results: xr.Dataset) -> str:
-    shown = [name for name in ("status", "snr", "snr_at_best_shift", "blur", *_SCORES) if name in results]
+    shown = [
+        name
+        for name in ("status", "snr", "snr_at_best_shift", "blur", "verdict", "components", *_SCORES)
+        if name in results
+    ]
     done = trial_table(results[shown], results["status"].values == schema.DONE)
     if done.empty:
         return "No trial has succeeded."
@@ -82,16 +88,36 @@ def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
 def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
     others = [name for name in axes if name not in ("seed", "bootstrap")]
     unresampled = done[done["bootstrap"] == 0] if "bootstrap" in axes else done
-    medians = unresampled.groupby(others, dropna=False, sort=False)[_SCORES].median().reset_index()
-    rows = [["settings", "validation", "χ²/N V²", "χ²/N phase"]]
+    groups = unresampled.groupby(others, dropna=False, sort=False)
+    # The components do not depend on the seed, and the verdict seldom does.
+    judged = [name for name in ("verdict", "components") if name in done]
+    medians = groups.agg(dict.fromkeys(_SCORES, "median") | dict.fromkeys(judged, "first")).reset_index()
+    rows = [["settings", "validation", "χ²/N V²", "χ²/N phase", *judged]]
     for row in medians.sort_values(["data", "validation"]).to_dict("records"):
-        rows.append(
-            [
-                settings_text({name: row[name] for name in others}),
-                *(f"{row[name]:.3g}".replace("nan", "-") for name in _SCORES),
-            ]
-        )
+        scores = [f"{row[name]:.3g}".replace("nan", "-") for name in _SCORES]
+        verdict = [row["verdict"], ", ".join(map(_briefly, json.loads(row["components"] or "[]")))] if judged else []
+        named = {name: row[name] for name in others} | {"data": _short_name(row["data"])}
+        rows.append([settings_text(named), *scores, *verdict])
     return f"Medians over seeds, best validation score first\n{_aligned(rows)}"
+
+
+def _short_name(files: str) -> str:
+    first, *rest = files.split(JOINER)
+    return (
+        files
+        if len(rest) < 2
+        else f"{first} and {len(rest)} more{''.join(files.rpartition(TARGET_MARK)[1:]) * (TARGET_MARK in files)}"
+    )
+
+
+def _briefly(part: dict[str, Any]) -> str:
+    said = [part["kind"], part["flux"] and f"{100 * part['flux']:.3g} %"]
+    said.append(
+        f"at {part['separation']:.3g} mas"
+        if part["separation"]
+        else part["diameter"] and f"of {part['diameter']:.3g} mas"
+    )
+    return " ".join(filter(None, said))
 
 
 def _spread(values: pd.Series) -> str:

@@ -12,7 +12,7 @@ from distoi.sky.components import Analytic, PixelImage, Star
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
 from distoi.sky.settings import SkySettings
-from distoi.sky.transform import NufftTransform, SeparableTransform
+from distoi.sky.transform import GriddedTransform, NufftTransform
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,7 +59,7 @@ def test_the_triple_products_follow_the_emphasis_and_share_their_neighbours(bina
     np.testing.assert_allclose(doubled.products.weights, 2 * plain.weights)
 
 
-@pytest.mark.parametrize("kind", [SeparableTransform, NufftTransform])
+@pytest.mark.parametrize("kind", [GriddedTransform, NufftTransform])
 @pytest.mark.parametrize(("shape", "reach"), [((9, 14), 0.7), ((40, 31), 0.1)])
 def test_transforms_against_the_literal_sum_and_their_adjoints(kind, shape, reach):
     rng = np.random.default_rng(0)

@@ -10,7 +10,7 @@ from distoi.fitting.context import Context
 from distoi.images.at_resolution import on_grid, snr_at_resolution
 from distoi.images.pixels import parse_size
 from distoi.images.sources import Source
-from distoi.imaging.field import choose_grid
+from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
@@ -65,13 +65,14 @@ class ArrayProblem:
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         truth = self.source.image(context.seed)
         observed = observe(truth, self.pixel, self.coverage, self.noise, context.seed)
-        found = image_sky(observed, Recipe(SkySettings(), method, options, self.grid), context)
-        image = found.result.image
+        sky = SkySettings(size="{}x{}".format(*self.shape), pixel=self.grid.pixel)
+        found = image_sky(observed, Recipe(sky, method, options), context)
+        image = (result := found.whole_result).image
         # Without closure phases, the image turned by half a circle fits just as well.
         turns = [image] if len(observed.t3) else [image, image[::-1, ::-1]]
         snr = max(snr_at_resolution(turn, self.grid.pixel, truth, self.pixel, self.blur) for turn in turns)
         stored = on_grid(truth, self.pixel, self.shape, self.grid.pixel)
-        return found.result, {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
+        return result, {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
 
 
 class ArrayProblems(Problems):
@@ -94,7 +95,7 @@ class ArrayProblems(Problems):
         rows, columns = source.shape
         pixel = placed.field(None if settings.fov == "auto" else settings.fov, coverage.scales) / columns
         if settings.size == "auto":
-            grid = choose_grid(coverage, SkySettings(fov=pixel * max(rows, columns)), Context())
+            grid = grid_for(fov := pixel * max(rows, columns), coverage, SkySettings(fov=fov))
         else:
             shape = parse_size(settings.size)
             grid = PixelImage(shape, pixel * max(rows / shape[0], columns / shape[1]))

@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+
 Value = str | float | bool
 #: Names that results use for something else, so that an option of a user's own method cannot have one.
 RESULT_NAMES = frozenset(
     """image data like ratio bootstrap method solver y x status error seconds version outcome iterations objective
     reconstruction truth snr snr_at_best_shift blur chi2 chi2_vis2 chi2_t3phi chi2_t3amp residual
-    prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec""".split()  # noqa: SIM905
+    prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec survey verdict share_used
+    flux_in_image origin_east origin_north companion_count""".split()  # noqa: SIM905
+    + [*STORED_LISTS, *STORED_QUANTITIES, *(f"{name}_error" for name in STORED_QUANTITIES)]
 )
 _LEADING = ("image", "like", "data", "ratio", "seed", "method")
 

@@ -1,5 +1,6 @@
 """Trials on observations."""
 
+import uuid
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -7,16 +8,21 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from distoi.fitting.context import Context
-from distoi.imaging.field import choose_grid
-from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.imaging.field import largest_shape
+from distoi.imaging.groundwork import Groundwork, lay_groundwork
+from distoi.imaging.pipeline import Recipe, image_on
+from distoi.imaging.summary import stored_values
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.sky.components import PixelImage
+from distoi.sky.data_terms import check_amplitudes
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 from distoi.sky.settings import SkySettings
 from distoi.sweep.design.problem_files import FileNames, Problems
+
+_KEPT_GROUNDWORKS = 8
+_laid: dict[tuple[str, SkySettings], Groundwork] = {}
 
 
 class ObservationSettings(Selection, SkySettings):
@@ -33,12 +39,11 @@ class ObservationSettings(Selection, SkySettings):
 class ObservedProblem:
     observations: Observations
     sky: SkySettings
-    grid: PixelImage
+    #: The largest that its image can have, since a worker chooses the field.
+    shape: tuple[int, int]
+    #: Names these observations and settings to a worker, which lays their groundwork once.
+    token: str
     resampling: int
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.grid.shape
 
     @property
     def kind(self) -> Kind:
@@ -49,14 +54,20 @@ class ObservedProblem:
         return len(self.observations.vis2) + len(self.observations.t3)
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
-        found = image_sky(self.observations, Recipe(self.sky, method, options, self.grid, self.resampling), context)
-        target = self.observations.only_target()
-        return found.result, {**found.scores, "object": target.name, "ra": target.ra, "dec": target.dec}
+        recipe = Recipe(self.sky, method, options, self.resampling)
+        found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
+        return found.whole_result, stored_values(found)
+
+    def _groundwork(self, sky: SkySettings, context: Context) -> Groundwork:
+        """Two threads may both lay it, since one that waited for the other could not be stopped."""
+        if (ground := _laid.get(key := (self.token, sky))) is None:
+            ground = _laid[key] = lay_groundwork(self.observations, sky, context)
+            for old in list(_laid)[:-_KEPT_GROUNDWORKS]:
+                _laid.pop(old, None)
+        return ground
 
 
 class ObservedProblems(Problems):
-    """Chooses each field once."""
-
     settings = ObservationSettings
     dimensions = frozenset({"data"})
     #: So that each method gets a validation score.
@@ -71,7 +82,9 @@ class ObservedProblems(Problems):
         if key not in self._problems:
             observations = self.observations(settings.data, settings)
             sky = SkySettings(**settings.model_dump(include=set(SkySettings.model_fields)))
-            grid = choose_grid(observations, sky, Context())
-            sky.likelihood(observations, grid)  # refuses settings that these data cannot serve
-            self._problems[key] = ObservedProblem(observations, sky, grid, 0)
+            if sky.t3amp:
+                check_amplitudes(observations)
+            self._problems[key] = ObservedProblem(
+                observations, sky, largest_shape(observations, sky), uuid.uuid4().hex, 0
+            )
         return replace(self._problems[key], resampling=settings.bootstrap)

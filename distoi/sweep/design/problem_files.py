@@ -12,11 +12,12 @@ from distoi.images.sources import canonical_name
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 
-_JOINER = " + "
+#: Between the files of one data set, and before its target where they hold several.
+JOINER, TARGET_MARK = " + ", " @ "
 
 
 def _joined(names: Any) -> Any:
-    return _JOINER.join(map(str, names)) if isinstance(names, list) else names
+    return JOINER.join(map(str, names)) if isinstance(names, list) else names
 
 
 #: One OIFITS file, or several that make one data set.
@@ -45,7 +46,9 @@ class Problems:
 
         chosen = selection.model_dump(include=set(Selection.model_fields))
         if (key := (names, *chosen.values())) not in self._read:
-            paths = {name: self.folder / os.path.expanduser(name) for name in names.split(_JOINER)}
+            if TARGET_MARK in names and not (self.folder / os.path.expanduser(names.split(JOINER)[-1])).exists():
+                names, _, chosen["target"] = names.rpartition(TARGET_MARK)
+            paths = {name: self.folder / os.path.expanduser(name) for name in names.split(JOINER)}
             self._read[key] = read_oifits(list(paths.values()), **chosen)
             self._read[key].only_target()
             self.checksums |= {name: _checksum(path, self._read[key].files) for name, path in paths.items()}

@@ -20,6 +20,7 @@ from distoi.sweep.design.cluster_table import QueueOptions
 from distoi.sweep.design.method_tables import Terms, method_tables
 from distoi.sweep.design.observed_problems import ObservedProblems
 from distoi.sweep.design.simulated_problems import SimulatedProblems
+from distoi.sweep.design.survey import data_sets
 from distoi.sweep.design.table_values import MOST_TRIALS, lowered_table, seeds_of, settings_of
 
 MOST_CELLS = 10_000_000
@@ -65,7 +66,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mapping[str, Choice]) -> Sweep:
     document = lowered_table(document, "the file")
-    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "like", "seed"}:
+    for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "survey", "like", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
     refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
     if "sweep" not in document:
@@ -75,6 +76,10 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
     if not isinstance(output, str) or not output.strip():
         raise InputError(f'output = {output!r} is not valid: it must be a path or URL, as in "results/a.zarr".')
 
+    if "survey" in table:
+        if mixed := sorted(table.keys() & {"data", "target"}):
+            raise InputError(f"[sweep]: `survey` finds the targets and their files itself. Remove `{mixed[0]}`.")
+        table["data"] = data_sets(table.pop("survey"), path.parent)
     kind = _kind(table)
     if "data" in table:
         if type(count := table.get("bootstrap")) is int and count > 0:
@@ -85,7 +90,7 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
     methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, kind)
     seeds = seeds_of(table.pop("seed", 1), "[sweep]")
-    known = [*kind.settings.model_fields, "seed", "method", *Terms.model_fields, *kind.method_defaults]
+    known = [*kind.settings.model_fields, "survey", "seed", "method", *Terms.model_fields, *kind.method_defaults]
     refuse_unknown(
         table, [*known, *(name for one in methods.values() for name in one.option_names(table))], "[sweep]: "
     )

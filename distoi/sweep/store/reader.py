@@ -79,6 +79,14 @@ class _FixedLayout(WrapperStore[Store]):
         return content
 
 
+def _cropped(results: "xarray.Dataset") -> "xarray.Dataset":
+    """Where workers choose the fields, the store has room for the widest. Here it keeps that of the widest chosen."""
+    images = results["reconstruction"]
+    if images.nbytes >= _LARGEST_EAGER_VARIABLE or not (held := images.notnull().any(images.dims[:-2]).values).any():
+        return results
+    return results.isel(y=slice(held.any(axis=1).sum()), x=slice(held.any(axis=0).sum()))
+
+
 def _load(store: Location) -> "xarray.Dataset":
     import xarray
 
@@ -92,6 +100,8 @@ def _load(store: Location) -> "xarray.Dataset":
     for variable in results.data_vars.values():
         if variable.nbytes < _LARGEST_EAGER_VARIABLE:
             variable.load()
+    if "data" in results.dims:
+        results = _cropped(results)
     arrays.opened = store, (current_arrays(store).path, results.attrs["design"])
     for name, values in Design.from_json(results.attrs["design"]).axes.items():
         if len({isinstance(value, str) for value in values}) > 1:

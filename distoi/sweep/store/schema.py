@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
 from distoi.sweep.design.axes import Design
 
 FORMAT = 1
@@ -60,6 +61,18 @@ _OBSERVED = {
     "object": Variable("name of the target", dtype=str),
     "ra": Variable("right ascension of the target", "degree"),
     "dec": Variable("declination of the target", "degree"),
+    "verdict": Variable("how far the image can be trusted", dtype=str),
+    "share_used": Variable("share of the usable points that were not set aside"),
+    "flux_in_image": Variable("share of the total flux that the reconstruction holds"),
+    "origin_east": Variable("East of the central pixel of the point that components are measured from", "mas"),
+    "origin_north": Variable("North of the central pixel of the point that components are measured from", "mas"),
+    "companion_count": Variable("number of companions"),
+}
+_OBSERVED |= {name: Variable(f"the {name}, as JSON", dtype=str) for name in STORED_LISTS}
+_OBSERVED |= {
+    f"{name}{ending}": Variable(f"{of}{kind}'s {quantity}", "1" if quantity in ("flux", "index") else "mas")
+    for name, (kind, quantity) in STORED_QUANTITIES.items()
+    for ending, of in (("", "the "), ("_error", "error of the "))
 }
 _THROUGH_ARRAY = _SIMULATED | {name: _OBSERVED[name] for name in ("chi2_vis2", "chi2_t3phi", "pixel_size")}
 _THROUGH_ARRAY["blur"] = Variable("FWHM of the blur at which snr is taken", "mas")
