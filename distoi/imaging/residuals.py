@@ -55,12 +55,18 @@ def findings_in_residuals(
 
 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:
+    shared = [
+        f"{f'{np.degrees(size):.2g}°' if batch.kind == 1 else f'{100 * size:.2g} %'} for each {what}"
+        for size, what in (
+            (level.row_error, "triangle" if batch.kind else "baseline"),
+            (level.exposure_error, "exposure"),
+        )
+        if size
+    ]
     parts = [f"scatter {level.scale:.2g} times as much as stated"] * (level.scale > Verdict.NOTABLE_SCALE)
-    for size, what in ((level.row_error, "triangle" if batch.kind else "baseline"), (level.exposure_error, "exposure")):
-        amount = f"{np.degrees(size):.2g}°" if batch.kind == 1 else f"{100 * size:.2g}%"
-        parts += [f"are off by {amount} from {what} to {what}"] * bool(size)
+    parts += [f"have calibration errors of {' and '.join(shared)}"] * bool(shared)
     name = list(KIND_NAMES.values())[batch.kind] + f" of {batch.instrument}" * is_named
-    return f"the {name} {' and '.join(parts)}" if parts else ""
+    return f"the {name} {', and '.join(parts)}" if parts else ""
 
 
 def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The sky as a star and its companions, with no image."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from distoi.modelling.linearised import Linearised
 from distoi.modelling.pruning import freed, with_free_total, with_loose_flux
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Bare, Companions
-from distoi.sky.components import Companion, Star
+from distoi.sky.components import Companion, Disc, Star
 from distoi.sky.settings import SkySettings
 
 
@@ -24,6 +25,13 @@ def bare_sky(start: SkyFit, sky: SkySettings) -> SkyFit:
     while wanted is None and len(fits) > 1 and not _is_sure(fits[-1], fits[-2]):
         fits.pop()
     return fits[-1]
+
+
+def could_be_all(fit: SkyFit) -> bool:
+    """Discs that overlap are a poor man's image."""
+    pairs = itertools.combinations(fit.model.all_of(Disc), 2)
+    are_apart = all(one.distance_to(other) > (one.diameter + other.diameter) / 2 for one, other in pairs)
+    return are_apart and fit.is_within_calibration
 
 
 def lone_star(start: SkyFit, sky: SkySettings) -> SkyFit:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage
 
-from distoi.modelling.pruning import has_colours
+from distoi.modelling.linearised import Linearised
+from distoi.modelling.pruning import freed, has_colours
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Stars, Trials
 from distoi.sky.components import Companion, Star
@@ -35,6 +36,28 @@ def with_star_if_demanded(fit: SkyFit, sky: SkySettings) -> SkyFit:
     is_point = star.diameter < Stars.POINT_LIKE * fit.data.finest_fringe
     gains = fit.score - starred.score > Trials.CLEAR_GAIN if is_point else starred.gains_clearly_on(fit)
     return starred.settled() if gains and star.flux > Stars.LEAST_PEAK else fit
+
+
+def with_light_beneath_shared(fit: SkyFit) -> SkyFit:
+    """The data cannot tell a star from the light just beneath it, and the prior makes that light flat.
+
+    It thus fills a ring's hole at the star's cost, and gives it an envelope's peak. This undoes the usual part of each.
+    """
+    at, star = next(((at, one) for at, one in enumerate(fit.model.others) if isinstance(one, Star)), (0, None))
+    if fit.model.is_bare or star is None or "flux" not in star.fitted:
+        return fit
+    beam = fit.central_beam
+    beneath = fit.model.image_flux * float(np.sum(beam * fit.image))
+    ring = beam ** (1 / 6) - beam ** (1 / 3)  # about a beam's width out
+    outwards = np.average(fit.image, weights=ring + 1e-12) / np.average(fit.image, weights=beam)
+    most = Stars.MOST_DEVIATIONS * Linearised(fit).error({(at, "flux"): 1})
+    share = float(np.clip(beneath * np.interp(outwards, Stars.OUTWARDS, Stars.BENEATH), -min(most, star.flux), most))
+    image = fit.image * (1 - beam * share / (beneath or 1))
+    held = replace(
+        fit.changed(at, replace(star, flux=star.flux + share, fitted=star.fitted - {"flux"})), image=image / image.sum()
+    )
+    held = held.refitted()
+    return held.changed(at, freed(held.model.others[at], "flux"))
 
 
 def _with_peak_as_star(fit: SkyFit, sky: SkySettings) -> SkyFit | None:

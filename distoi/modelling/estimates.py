@@ -134,12 +134,12 @@ def surface_diameter(fit: SkyFit, bare: SkyFit) -> list[Estimate]:
     disc = drawn(replace(star, flux=1, east=east, north=north), grid)
     blur = fit.data.finest_fringe / grid.pixel / 4
     face, disc = (scipy.ndimage.gaussian_filter(image, blur) for image in (fit.image, disc))
-    if face.ravel() @ disc.ravel() <= np.sqrt(1 - Stars.SURFACE_MISMATCH**2) * np.linalg.norm(face) * np.linalg.norm(
-        disc
-    ):
+    likeness = np.vdot(face, disc) / (np.linalg.norm(face) * np.linalg.norm(disc) or 1)
+    if (mismatch := math.sqrt(max(1 - likeness**2, 0))) > Stars.SURFACE_MISMATCH:
         return []
     around = Linearised(bare)
     whole, kept = _estimate(around, Sensitivity(around), 0, star), ("diameter", "limb_darkening", "east", "north")
-    return [
-        Estimate("star", *({name: one[name] for name in kept if name in one} for one in (whole.values, whole.errors)))
-    ]
+    values, errors = ({name: one[name] for name in kept if name in one} for one in (whole.values, whole.errors))
+    # Spots shift a disc's diameter, beyond what they add to its residuals.
+    errors["diameter"] = math.hypot(errors.get("diameter", 0), Stars.SURFACE_ERROR * mismatch * star.diameter)
+    return [Estimate("star", values, errors)]

@@ -30,11 +30,15 @@ def extended_sky(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: 
                 sky.star(Stars.NEARLY_ALL * star.flux, star.diameter),
                 *(p for p in parts if not isinstance(p, Star)),
             ]
-        parts += [one for one in found if is_nearly_bare or one.separation > star.diameter / 2 + Stars.FAR * fringe]
+        parts += [
+            one
+            for one in found
+            if one.separation > (star.diameter + one.diameter) / 2 + Stars.FAR * fringe * (not is_nearly_bare)
+        ]
     fit = search_fields(start.with_others(*parts), sky, context)
     fit = _centred(fit).settled()
     fit = with_star_if_demanded(fit, sky)
-    return _centred(_with_companions(fit if is_nearly_bare else _without_doubtful_companions(fit, sky), sky))
+    return _centred(_with_companions(_without_doubtful_companions(fit, sky, is_nearly_bare), sky))
 
 
 def _centred(fit: SkyFit) -> SkyFit:
@@ -50,14 +54,21 @@ def _centred(fit: SkyFit) -> SkyFit:
     return replace(fit.with_others(*others), image=image)
 
 
-def _without_doubtful_companions(fit: SkyFit, sky: SkySettings) -> SkyFit:
-    """Of those that were found before there was an image."""
+def _without_doubtful_companions(fit: SkyFit, sky: SkySettings, is_nearly_bare: bool) -> SkyFit:
+    """Of those that were found before there was an image. Beside a faint image one need not stand apart from it."""
     for at in reversed(range(len(fit.model.others))):
         part = fit.model.others[at]
         if sky.companions == "auto" and isinstance(part, Companion) and "east" in part.fitted:
+            if is_nearly_bare and _outshines_the_image(fit, part):
+                continue
             without = fit.changed(at, None).refitted(allowed=_away_from(fit, part))
             fit = fit if _is_sure(fit, part, without) else without.refitted()
     return fit
+
+
+def _outshines_the_image(fit: SkyFit, companion: Companion) -> bool:
+    beneath = fit.model.image_flux * fit.image[~_away_from(fit, companion)].sum()
+    return companion.diameter < fit.data.finest_fringe / 2 and companion.flux > Companions.OUTSHINING * beneath
 
 
 def _with_companions(fit: SkyFit, sky: SkySettings) -> SkyFit:

@@ -10,7 +10,7 @@ from distoi.modelling.central_star import with_coloured_star
 from distoi.modelling.pruning import with_free_total, with_loose_flux
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Fields, Trials
-from distoi.sky.components import Disc, PixelImage, Star
+from distoi.sky.components import Background, Disc, PixelImage, Star
 from distoi.sky.settings import SkySettings
 
 
@@ -30,7 +30,7 @@ def search_fields(start: SkyFit, sky: SkySettings, context: Context) -> SkyFit:
             fit, coarse = starred, starred.on_grid(shape, data.pixel)
             kept = (one for one in fit.model.others if isinstance(one, Disc) or not one.fitted)
             data, rough = coarse.with_others(*kept).data, rough._replace(point=coarse.image)
-        if best is None or fit.gains_clearly_on(best, Fields.GAIN_PER_POINT):
+        if best is None or fit.gains_clearly_on(best, _gain_to_grow(best)):
             best, needed = fit, np.array(shape)
         elif best.is_within_calibration:
             best = min(best, fit, key=lambda one: one.score) if _is_cramped(best) else best
@@ -50,6 +50,12 @@ def with_room_for_faint_light(fit: SkyFit, widest: float) -> SkyFit:
         return fit
     same, wider = fit.refitted(), fit.on_grid((side, side), fit.data.pixel).refitted()
     return wider if wider.chi2 + wider.penalty < Fields.FAINT_GAIN * (same.chi2 + same.penalty) else fit
+
+
+def _gain_to_grow(fit: SkyFit) -> float:
+    """For each point. A bright background may well be a halo that a larger field would hold."""
+    has_halo = any(one.flux > Fields.HALO and one.fitted for one in fit.model.all_of(Background))
+    return Fields.HALO_GAIN_PER_POINT if has_halo else Fields.GAIN_PER_POINT
 
 
 def _is_cramped(fit: SkyFit) -> bool:

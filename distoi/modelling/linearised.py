@@ -9,8 +9,8 @@ import scipy.ndimage
 
 from distoi.modelling.parameters import Parameters
 from distoi.modelling.sky_fit import SkyFit
-from distoi.modelling.tuning import Errors
-from distoi.sky.components import point_visibility
+from distoi.modelling.tuning import Errors, Stars
+from distoi.sky.components import Star, point_visibility
 
 
 class Linearised:
@@ -26,6 +26,8 @@ class Linearised:
         self._light_slopes = np.zeros((2, len(self._widths)))
         if not fit.model.is_bare:
             self._add_pixels()
+            if fit.model.all_of(Star):
+                self._add_light_beneath()
         curvature = self._columns @ self._columns.T
         curvature[np.diag_indices_from(curvature)] += 1 + 1e-13 * np.diag(curvature)
         self._root = np.linalg.cholesky(curvature)
@@ -52,6 +54,16 @@ class Linearised:
         self._columns = np.vstack([self._columns, widths[lit, None] * self._whitened(waves)])
         places = np.array([east[columns], north[rows]]) - fit.model.image.centre_of_light(fit.image)[:, None]
         self._light_slopes = np.hstack([self._light_slopes, places * widths[lit]])
+
+    def _add_light_beneath(self) -> None:
+        """The prior alone has decided how much of the light at the centre is the star's."""
+        fit = self.fit
+        width = Stars.BENEATH_ERROR * np.sum(fit.central_beam * fit.image)
+        point = width * self._whitened(((1 - fit.coefficients) * fit.data.mixture.image_share)[None])
+        self._columns, self._light_slopes = (
+            np.vstack([self._columns, point]),
+            np.pad(self._light_slopes, ((0, 0), (0, 1))),
+        )
 
     def error(self, slopes: dict[tuple[int, str], float], light: np.ndarray | None = None) -> float:
         """Of a weighted sum of parameters, less the East and North of the image's light with the weights `light`."""

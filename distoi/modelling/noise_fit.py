@@ -106,9 +106,9 @@ def fit_noise(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> N
     )
 
 
-def is_within_calibration(terms: DataTerms, differences: np.ndarray) -> bool:
-    """Whether the stated errors and a poor calibration could together account for these."""
-    slack = np.array(Faults.CALIBRATION)[terms.kinds] * np.where(terms.has_phase, 1, np.abs(terms.values))
+def is_within_calibration(terms: DataTerms, differences: np.ndarray, share: float = 1) -> bool:
+    """Whether the stated errors and a poor calibration could together account for these, or that `share` of one."""
+    slack = share * np.array(Faults.CALIBRATION)[terms.kinds] * np.where(terms.has_phase, 1, np.abs(terms.values))
     sizes = np.abs(differences) / np.hypot(terms.stated_errors, slack)
     return all(np.quantile(part, 0.8) < 1.6 for part in terms.split(sizes) if len(part))
 
@@ -165,6 +165,9 @@ class _BatchFit:
             self.is_faulty |= (
                 is_off & (self.departures > Faults.CORE / 2) & (np.abs(self.offsets) > Faults.LEAST_OFFSET)
             )
+        # An exposure that is wrong on many baselines is not to be trusted on the rest.
+        faults, rows_in = np.bincount(batch.exposures, self.is_faulty), np.bincount(batch.exposures)
+        self.is_faulty |= (faults >= np.maximum(Faults.SPOILT_SHARE * rows_in, 2))[batch.exposures]
         shared = (self.level.row_error**2 + self.level.exposure_error**2) * loadings**2
         self.is_covered = bool(np.median(shared) < (Faults.COVERED * self.level.scale) ** 2)
         self.wildness = scatter / max(scale, self.level.scale)

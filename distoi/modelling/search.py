@@ -6,17 +6,18 @@ import numpy as np
 import scipy.ndimage
 
 from distoi.fitting.context import Context
-from distoi.modelling.bare_sky import bare_sky
+from distoi.modelling.bare_sky import bare_sky, could_be_all
+from distoi.modelling.central_star import with_light_beneath_shared
 from distoi.modelling.companions import Sensitivity
 from distoi.modelling.estimates import Estimate, Limits, estimates_of, surface_diameter, unresolved_size
 from distoi.modelling.extended_sky import dark_radius, extended_sky
 from distoi.modelling.field_search import with_room_for_faint_light
 from distoi.modelling.linearised import Linearised
-from distoi.modelling.noise_fit import Layout, NoiseFit
+from distoi.modelling.noise_fit import Layout, NoiseFit, is_within_calibration
 from distoi.modelling.parameters import WHOLE
 from distoi.modelling.pruning import pruned, with_best_smearing
 from distoi.modelling.sky_fit import SkyFit
-from distoi.modelling.tuning import Fields
+from distoi.modelling.tuning import Bare, Fields, Trials
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.noise import SharedError
 from distoi.sky.settings import SkySettings
@@ -53,13 +54,17 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
         sky.companions != len(sky.known_companions),
     )
     bare = bare_sky(start, sky) if may_be_bare or seeks_companions else None
-    could_do = bare is not None and may_be_bare and (not sky.extended or bare.is_within_calibration)
-    if bare and could_do and not (sky.extended and Sensitivity(Linearised(bare)).shows_pattern):
-        fit = bare
+    if bare and may_be_bare and (not sky.extended or could_be_all(bare)):
+        fit = pruned(bare, sky)
+        has_pattern = sky.extended and Sensitivity(Linearised(fit)).shows_pattern
+        if has_pattern or (sky.extended and not is_within_calibration(data.terms, fit.differences, Bare.GOOD_NIGHT)):
+            richer = extended_sky(start, bare, sky, context)
+            # With few baselines an image can take up errors of calibration, so without a pattern it must gain more.
+            if richer.gains_clearly_on(fit, Trials.GAIN_PER_POINT if has_pattern else Bare.GAIN_WITHOUT_PATTERN):
+                fit = pruned(richer, sky)
     else:
-        fit = extended_sky(start, bare, sky, context)
-        fit = bare if bare and could_do and not fit.gains_clearly_on(bare) else fit
-    fit = with_best_smearing(pruned(fit, sky), sky).with_fitted_noise()
+        fit = pruned(extended_sky(start, bare, sky, context), sky)
+    fit = with_light_beneath_shared(with_best_smearing(fit, sky)).with_fitted_noise()
 
     around, nearest = Linearised(fit), dark_radius(fit)
     sensitivity = Sensitivity(around, nearest)

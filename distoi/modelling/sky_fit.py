@@ -72,6 +72,12 @@ class SkyFit:
     def is_within_calibration(self) -> bool:
         return is_within_calibration(self.data.terms, self.differences)
 
+    @property
+    def central_beam(self) -> np.ndarray:
+        """For each pixel, how far the data confuse it with the centre: from 1 there, to 0."""
+        (north, east), (major, minor, _) = self.model.image.offsets, self.data.observations.beam
+        return 0.5 ** (4 * (north[:, None] ** 2 + east**2) / min(major * minor, 4 * minor**2))
+
     def gains_clearly_on(self, other: Self, per_point: float = Trials.GAIN_PER_POINT) -> bool:
         """By more than a freer model gains from errors that are a little off."""
         return bool(other.score - self.score > Trials.CLEAR_GAIN + per_point * self.data.count)

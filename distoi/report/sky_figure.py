@@ -14,7 +14,7 @@ from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_text import describe_components, describe_fit
 from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, visible_corners, zoom
-from distoi.sky.components import Companion, Disc, PixelImage
+from distoi.sky.components import Companion, Disc, PixelImage, Star
 from distoi.sky.drawing import drawn
 
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
@@ -110,7 +110,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
         major, minor = style.convolve * major, style.convolve * minor
         image = convolved(image, pixel, major, minor, angle)
     stretch = "sqrt" if style.stretch == "auto" and model.is_bare and len(discs) > 1 else style.stretch
-    scale = colour_scale(image / pixel**2, stretch)
+    scale = colour_scale(image / pixel**2, stretch, not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
     zoom(axes, held, _LEAST_FRINGES * fringe, within=not model.is_bare)

@@ -20,8 +20,8 @@ _VISIBLE, _MARGIN = 0.22, 1.3
 _FWHM_PER_SIGMA = 2.355
 
 
-def colour_scale(image: np.ndarray, stretch: str = "auto") -> Normalize:
-    """A filled disc gets a steep scale, which shows its spots, and a ring with a halo a flat one."""
+def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool = True) -> Normalize:
+    """A star's face gets a steep scale, which shows its spots, and a ring with a halo a flat one."""
     peak = float(image.max()) if image.max() > 0 else 1.0
     if stretch == "log":
         return LogNorm(peak / 1000, peak, clip=True)
@@ -32,12 +32,13 @@ def colour_scale(image: np.ndarray, stretch: str = "auto") -> Normalize:
     pixels = np.sort(image[image > 0]) if image.max() > 0 else np.ones(1)
     typical, bright = np.interp([0.5, 0.9], np.cumsum(pixels) / pixels.sum(), pixels)
     top = min(peak, _KNOT * bright)
-    return PowerNorm(np.clip(np.log(_TYPICAL_SHADE) / np.log(min(typical / top, 0.99)), *_POWERS), 0, top)
+    power = np.clip(np.log(_TYPICAL_SHADE) / np.log(min(typical / top, 0.99)), *_POWERS)
+    return PowerNorm(power if may_be_a_face else min(power, 1), 0, top)
 
 
 def visible_corners(image: np.ndarray, pixel: float) -> np.ndarray:
     """The least and the greatest East and North of what the automatic scale shows, in mas."""
-    shades = np.asarray(colour_scale(image)(scipy.ndimage.gaussian_filter(image, 1)))
+    shades = np.asarray(colour_scale(image, may_be_a_face=False)(scipy.ndimage.gaussian_filter(image, 1)))
     rows, columns = np.nonzero(shades >= min(_VISIBLE, shades.max()))
     places = pixel * np.column_stack([image.shape[1] // 2 - columns, rows - image.shape[0] // 2])
     return np.array([places.min(axis=0), places.max(axis=0)])
