@@ -29,13 +29,18 @@ def rough_image(data: Measurements, restarts: int, context: Context) -> Minimum:
     if context.start is None or data.kind.is_trilinear:
         found.append(_from_coarse_to_fine(observed, restarts, context))
     if context.start is not None and not (found and _is_found(data, found[0])):
-        # Blurred, so that it forgets the noise that it has fitted, some of which is to be held out.
-        image = scipy.ndimage.gaussian_filter(
-            context.start, Search.FORGETTING * observed.finest_fringe / observed.pixel
-        )
-        near = _continued(observed.softened(), image, 0, context)
-        found.append(_continued(data, near.point, near.iterations, context))
+        found.append(_from_given_start(observed, context.start, context))
     return min(found, key=lambda one: one.value)._replace(iterations=sum(one.iterations for one in found))
+
+
+def _from_given_start(data: Regriddable, start: np.ndarray, context: Context) -> Minimum:
+    """Through the search's strong priors, so that it forgets its knots and the noise that is to be held out."""
+    softened, effort, iterations = data.softened(), Effort(*Search.EASING_STOP, context.progress), 0
+    image = scipy.ndimage.gaussian_filter(start, Search.FORGETTING * data.finest_fringe / data.pixel)
+    for prior, weight in tuning_for(data).search_stages[1:]:
+        found = fit(softened, prior, weight, image, effort)
+        image, iterations = found.point, iterations + found.iterations
+    return _continued(data, image, iterations, context)
 
 
 def _is_found(data: Measurements, found: Minimum) -> bool:

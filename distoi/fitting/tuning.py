@@ -172,6 +172,8 @@ class Verdict:
     FAIR_CHI2, POOR_CHI2 = 1.5, 2.0
     #: Errors are called too small from this factor on.
     NOTABLE_SCALE = 1.2
+    #: With this many channels in a row, their scatter is a measure of the errors.
+    FEWEST_CHANNELS = 3
     #: The correlations, with wavelength and between neighbouring channels, that make residuals a pattern. A residual
     #: counts for at most so many errors in them.
     TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30

@@ -8,7 +8,9 @@ from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
 from distoi.imaging.groundwork import Groundwork
 from distoi.imaging.point_fit import PointFit
-from distoi.modelling.noise_fit import Batch, Layout, Level, fit_noise, is_within_calibration
+from distoi.modelling.batch_noise import Level
+from distoi.modelling.layout import Batch, Layout
+from distoi.modelling.noise_fit import NoiseFit, is_within_calibration
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.observations import KIND_NAMES
 
@@ -22,45 +24,41 @@ def findings_in_residuals(
     poor = f"The fit is poor: χ²/N is {worst:.3g}"
     if not (ground.found and ground.found.noise_fit):
         if worst > Verdict.POOR_CHI2:
-            remedy = (
-                "--robust fits the noise."
-                if ground.sky.automatic
-                else ("--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors.")
-            )
+            remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."
+            remedy = "--robust fits the noise." if ground.sky.automatic else remedy
             yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
         return
     # Judged as the search was, so that the roughness of a null does not count.
     data, layout = data.softened(), ground.found.noise_fit.layout
     differences = data.differences(data.coefficients(image))
     trend, smoothness = _spectral_pattern(data, layout, differences)
-    is_explained = is_within_calibration(data.terms, differences)
-    allows = "doubtful" if is_explained else "poor"
     if worst > Verdict.POOR_CHI2 and (abs(trend) > Verdict.TREND or smoothness > Verdict.SMOOTHNESS):
         evidence = f"follow the wavelength (correlation {trend:.2f})"
         if abs(trend) <= Verdict.TREND:
             evidence = f"run on from channel to channel (correlation {smoothness:.2f})"
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
+        allows = "doubtful" if is_within_calibration(data, differences) else "poor"
         yield Finding("colour", f"{text} Image a narrower --band.", allows)
-    elif not is_explained:
+        return
+    noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
+    # Only among several channels can scatter be told from a misfit.
+    scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
+    if not is_within_calibration(data, differences, scales=scales):
         text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
-        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", allows)
-    else:
-        noise = fit_noise(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
-        has_several = len({batch.instrument for batch in layout.batches}) > 1
-        if parts := [
-            text for both in zip(layout.batches, noise.levels, strict=True) if (text := _excess(*both, has_several))
-        ]:
-            text = f"The errors are too small, and the residuals have no pattern: {'; '.join(parts)}."
-            yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
+        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
+        return
+    has_several = len({batch.instrument for batch in layout.batches}) > 1
+    parts = (_excess(batch, level, has_several) for batch, level in zip(layout.batches, noise.levels, strict=True))
+    if evidence := "; ".join(filter(None, parts)):
+        text = f"The errors are too small, and the residuals have no pattern: {evidence}."
+        yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
 
 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:
+    row, block = ("triangle" if batch.kind else "baseline"), ("run of one triangle" if batch.is_phase else "exposure")
     shared = [
-        f"{f'{np.degrees(size):.2g}°' if batch.kind == 1 else f'{100 * size:.2g} %'} for each {what}"
-        for size, what in (
-            (level.row_error, "triangle" if batch.kind else "baseline"),
-            (level.exposure_error, "exposure"),
-        )
+        f"{f'{np.degrees(size):.2g}°' if batch.is_phase else f'{100 * size:.2g} %'} for each {what}"
+        for size, what in ((level.row_error, row), (level.block_error, block))
         if size
     ]
     parts = [f"scatter {level.scale:.2g} times as much as stated"] * (level.scale > Verdict.NOTABLE_SCALE)

@@ -23,8 +23,21 @@ def with_coloured_star(fit: SkyFit, sky: SkySettings) -> SkyFit | None:
     """None unless a star that differs in colour from the image fits clearly better."""
     if sky.star_index == 0 or not has_colours(fit) or not (starred := _with_peak_as_star(fit, sky)):
         return None
-    (star,) = starred.model.all_of(Star)
-    return starred if abs(star.index) > Stars.LEAST_INDEX and starred.gains_clearly_on(fit) else None
+    return starred if _is_coloured(*starred.model.all_of(Star)) and starred.gains_clearly_on(fit) else None
+
+
+def _is_coloured(star: Star) -> bool:
+    return star.flux > Stars.LEAST_PEAK and abs(star.index) > Stars.LEAST_INDEX
+
+
+def without_doubtful_star(fit: SkyFit) -> SkyFit:
+    """A star may seem to have a colour in a field that is too small. In the right one it goes back into the image."""
+    at, star = fit.model.star
+    if star is None or _is_coloured(star):
+        return fit
+    image = fit.image * fit.model.image_flux
+    image[len(image) // 2, image.shape[1] // 2] += star.flux
+    return replace(fit.changed(at, None), image=image / image.sum()).settled()
 
 
 def with_star_if_demanded(fit: SkyFit, sky: SkySettings) -> SkyFit:
@@ -35,7 +48,9 @@ def with_star_if_demanded(fit: SkyFit, sky: SkySettings) -> SkyFit:
     (star,) = starred.model.all_of(Star)
     is_point = star.diameter < Stars.POINT_LIKE * fit.data.finest_fringe
     gains = fit.score - starred.score > Trials.CLEAR_GAIN if is_point else starred.gains_clearly_on(fit)
-    return starred.settled() if gains and star.flux > Stars.LEAST_PEAK else fit
+    # One point among several like it is no central star.
+    next_peak = starred.model.image_flux * _sharpest_peak(starred).sum()
+    return starred.settled() if gains and star.flux > max(Stars.LEAST_PEAK, Stars.DOMINANCE * next_peak) else fit
 
 
 def with_light_beneath_shared(fit: SkyFit) -> SkyFit:
@@ -43,7 +58,7 @@ def with_light_beneath_shared(fit: SkyFit) -> SkyFit:
 
     It thus fills a ring's hole at the star's cost, and gives it an envelope's peak. This undoes the usual part of each.
     """
-    at, star = next(((at, one) for at, one in enumerate(fit.model.others) if isinstance(one, Star)), (0, None))
+    at, star = fit.model.star
     if fit.model.is_bare or star is None or "flux" not in star.fitted:
         return fit
     beam = fit.central_beam
@@ -52,26 +67,33 @@ def with_light_beneath_shared(fit: SkyFit) -> SkyFit:
     outwards = np.average(fit.image, weights=ring + 1e-12) / np.average(fit.image, weights=beam)
     most = Stars.MOST_DEVIATIONS * Linearised(fit).error({(at, "flux"): 1})
     share = float(np.clip(beneath * np.interp(outwards, Stars.OUTWARDS, Stars.BENEATH), -min(most, star.flux), most))
-    image = fit.image * (1 - beam * share / (beneath or 1))
-    held = replace(
-        fit.changed(at, replace(star, flux=star.flux + share, fitted=star.fitted - {"flux"})), image=image / image.sum()
-    )
-    held = held.refitted()
-    return held.changed(at, freed(held.model.others[at], "flux"))
+    same = fit.refitted()
+    for moved in (share, share / 2):
+        image = fit.image * (1 - beam * moved / (beneath or 1))
+        held = fit.changed(at, replace(star, flux=star.flux + moved, fitted=star.fitted - {"flux"}))
+        held = replace(held, image=image / image.sum()).refitted()
+        if held.chi2 < same.chi2 + Trials.CLEAR_GAIN:  # the image cannot go below zero to make room
+            return held.changed(at, freed(held.model.others[at], "flux"))
+    return same
 
 
-def _with_peak_as_star(fit: SkyFit, sky: SkySettings) -> SkyFit | None:
-    """With the image's sharpest peak taken out of it, and made the centre."""
+def _sharpest_peak(fit: SkyFit) -> np.ndarray:
+    """The part of the image that stands furthest above its surroundings."""
     fringe = fit.data.finest_fringe / fit.data.pixel
     core = scipy.ndimage.gaussian_filter(fit.image, fringe / 6)
     around = scipy.ndimage.median_filter(core, 2 * round(0.6 * fringe) + 1)
     row, column = np.unravel_index(np.argmax(core - around), core.shape)
     rows, columns = np.indices(core.shape)
-    peak = np.maximum(fit.image - around, 0) * (np.hypot(rows - row, columns - column) <= fringe / 2)
-    if sky.star_flux != "auto" or peak.sum() < Stars.LEAST_PEAK:
+    return np.maximum(fit.image - around, 0) * (np.hypot(rows - row, columns - column) <= fringe / 2)
+
+
+def _with_peak_as_star(fit: SkyFit, sky: SkySettings) -> SkyFit | None:
+    """With the image's sharpest peak taken out of it, and made the centre."""
+    if sky.star_flux != "auto" or (peak := _sharpest_peak(fit)).sum() < Stars.LEAST_PEAK:
         return None
-    shift = np.array(core.shape) // 2 - scipy.ndimage.center_of_mass(peak)
-    rest = scipy.ndimage.shift(scipy.ndimage.gaussian_filter(fit.image - peak, fringe / 6), shift, order=1) + 1e-9
+    shift = np.array(peak.shape) // 2 - scipy.ndimage.center_of_mass(peak)
+    rest = scipy.ndimage.gaussian_filter(fit.image - peak, fit.data.finest_fringe / fit.data.pixel / 6)
+    rest = scipy.ndimage.shift(rest, shift, order=1) + 1e-9
     east, north = fit.model.image.centre_of_light(peak)
     others = [
         replace(one, east=one.east - east, north=one.north - north)

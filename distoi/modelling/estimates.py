@@ -68,7 +68,7 @@ def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]
 
 def unresolved_size(fit: SkyFit) -> float | None:
     """For a star that the data do not resolve: the diameter whose square is one error from zero."""
-    at, star = next(((at, one) for at, one in enumerate(fit.model.others) if isinstance(one, Star)), (0, None))
+    at, star = fit.model.star
     if star is None or star.diameter or "diameter" in star.fitted:
         return None
     return Linearised(fit.changed(at, freed(star, "diameter"))).error({(at, "diameter"): 1}) ** 0.5

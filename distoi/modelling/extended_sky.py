@@ -7,7 +7,7 @@ import scipy.ndimage
 
 from distoi.fitting.context import Context
 from distoi.images.alignment import centred
-from distoi.modelling.central_star import plateau, with_star_if_demanded
+from distoi.modelling.central_star import plateau, with_star_if_demanded, without_doubtful_star
 from distoi.modelling.companions import Sensitivity, threshold
 from distoi.modelling.field_search import search_fields
 from distoi.modelling.linearised import Linearised
@@ -33,11 +33,11 @@ def extended_sky(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: 
         parts += [
             one
             for one in found
-            if one.separation > (star.diameter + one.diameter) / 2 + Stars.FAR * fringe * (not is_nearly_bare)
+            if one.separation > (star.diameter + one.diameter) / 2 + Companions.FAR * fringe * (not is_nearly_bare)
         ]
     fit = search_fields(start.with_others(*parts), sky, context)
     fit = _centred(fit).settled()
-    fit = with_star_if_demanded(fit, sky)
+    fit = with_star_if_demanded(fit if is_nearly_bare or sky.star_flux != "auto" else without_doubtful_star(fit), sky)
     return _centred(_with_companions(_without_doubtful_companions(fit, sky, is_nearly_bare), sky))
 
 

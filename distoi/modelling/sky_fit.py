@@ -12,7 +12,8 @@ from distoi.fitting.priors import PRIORS
 from distoi.fitting.regularised import Effort
 from distoi.images.alignment import regridded
 from distoi.modelling.joint_fit import fit_jointly
-from distoi.modelling.noise_fit import Layout, NoiseFit, fit_noise, is_within_calibration, with_tails
+from distoi.modelling.layout import Layout
+from distoi.modelling.noise_fit import NoiseFit, is_within_calibration, with_tails
 from distoi.modelling.parameters import Parameters
 from distoi.modelling.tuning import Trials
 from distoi.sky.components import Analytic
@@ -48,7 +49,7 @@ class SkyFit:
 
     @cached_property
     def noise_fit(self) -> NoiseFit | None:
-        return fit_noise(self.data, self.layout, self.differences) if self.layout else None
+        return NoiseFit(self.data, self.layout, self.differences) if self.layout else None
 
     @property
     def chi2(self) -> float:
@@ -70,7 +71,7 @@ class SkyFit:
 
     @property
     def is_within_calibration(self) -> bool:
-        return is_within_calibration(self.data.terms, self.differences)
+        return is_within_calibration(self.data, self.differences)
 
     @property
     def central_beam(self) -> np.ndarray:

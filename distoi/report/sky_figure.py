@@ -65,8 +65,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
             title=f"bootstrap {name}",
             xlabel="East (mas)",
             facecolor="black",
-            xlim=main.get_xlim(),
-            ylim=main.get_ylim(),
+            xlim=np.add(main.get_xlim(), sky.ground.canvas.origin[0]),
+            ylim=np.add(main.get_ylim(), sky.ground.canvas.origin[1]),
         )
 
     colouring, series, right = Colouring(sky.ground.observations, style.colour_by), sky.points.series, 8.6
@@ -91,7 +91,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
 def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -> None:
     """Beside an image the stars are only marked, since they would outshine it."""
     model, canvas, fringe = sky.data.model, sky.ground.canvas, sky.data.finest_fringe
-    discs = [canvas.placed(one) for one in model.all_of(Disc)]
+    discs = model.all_of(Disc)
     places = np.array([(one.east, one.north) for one in discs]).reshape(-1, 2)
     if model.is_bare:
         radii = np.array([one.diameter / 2 + fringe / 2 for one in discs])[:, None]

@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 import scipy.ndimage
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LogNorm, Normalize, PowerNorm
 from matplotlib.patches import Ellipse
 
 MARK_COLOUR = "#35e0ff"
-_OUTLINE = [patheffects.withStroke(linewidth=2, foreground="black")]
+_LABEL_BOX = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 # The automatic scale gives the brightness of half the flux this share of the colours, with a power in these bounds.
 _TYPICAL_SHADE, _POWERS = 0.6, (0.45, 3.0)
-# A knot may be this many times as bright as nine tenths of the flux before it saturates.
-_KNOT = 1.6
+# A knot may be this many times as bright as three quarters of the flux before it saturates.
+_KNOT = 2.0
 # The view holds whatever has this share of the colours, and is this many times as wide.
 _VISIBLE, _MARGIN = 0.22, 1.3
 _FWHM_PER_SIGMA = 2.355
@@ -30,7 +29,7 @@ def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool =
     if stretch != "auto":
         return PowerNorm({"linear": 1, "sqrt": 0.5, "squared": 2}[stretch], 0, peak)
     pixels = np.sort(image[image > 0]) if image.max() > 0 else np.ones(1)
-    typical, bright = np.interp([0.5, 0.9], np.cumsum(pixels) / pixels.sum(), pixels)
+    typical, bright = np.interp([0.5, 0.75], np.cumsum(pixels) / pixels.sum(), pixels)
     top = min(peak, _KNOT * bright)
     power = np.clip(np.log(_TYPICAL_SHADE) / np.log(min(typical / top, 0.99)), *_POWERS)
     return PowerNorm(power if may_be_a_face else min(power, 1), 0, top)
@@ -74,7 +73,7 @@ def mark(axes: Axes, kind: str, place: np.ndarray, label: str, size: float = 1) 
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     middle, half = limits.mean(axis=1), np.abs(np.diff(limits)).ravel() / 2
     beyond = float(np.abs((place - middle) / half).max())
-    text: dict[str, Any] = {"color": MARK_COLOUR, "fontsize": 10 * size, "path_effects": _OUTLINE}
+    text: dict[str, Any] = {"color": MARK_COLOUR, "fontsize": 10 * size, "bbox": _LABEL_BOX}
     if beyond > 1:
         tip, tail = (tuple(middle + share * (place - middle) / beyond) for share in (0.97, 0.72))
         arrow = {"arrowstyle": "->", "color": MARK_COLOUR}
@@ -97,5 +96,9 @@ def mark(axes: Axes, kind: str, place: np.ndarray, label: str, size: float = 1) 
 
 def draw_beam(axes: Axes, major: float, minor: float, angle: float) -> None:
     (east, west), (south, north) = axes.get_xlim(), axes.get_ylim()
-    margin = min(0.6 * major + 0.02 * (east - west), 0.3 * (north - south))
+    if major > 0.6 * (north - south):
+        text = f"beam {major:.3g} × {minor:.3g} mas at {angle:.0f}°"
+        axes.text(0.02, 0.02, text, transform=axes.transAxes, color="white", bbox=_LABEL_BOX)
+        return
+    margin = 0.55 * major + 0.02 * (east - west)
     axes.add_patch(Ellipse((east - margin, south + margin), minor, major, angle=-angle, fill=False, color="white"))

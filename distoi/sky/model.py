@@ -7,7 +7,7 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 
 from distoi.measurements.interface import Kind
-from distoi.sky.components import Analytic, Component, Disc, PixelImage
+from distoi.sky.components import Analytic, Component, Disc, PixelImage, Star
 
 Part = TypeVar("Part", bound=Analytic)
 
@@ -50,6 +50,11 @@ class SkyModel:
     def has_centre(self) -> bool:
         """Whether a star or a given companion fixes it. If not, places are known only against the image's light."""
         return any("east" not in one.fitted for one in self.all_of(Disc))
+
+    @property
+    def star(self) -> tuple[int, Star | None]:
+        """With its place among the others."""
+        return next(((at, one) for at, one in enumerate(self.others) if isinstance(one, Star)), (0, None))
 
     def all_of(self, kind: type[Part]) -> list[Part]:
         return [other for other in self.others if isinstance(other, kind)]

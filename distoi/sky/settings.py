@@ -109,10 +109,18 @@ class SkySettings(Options):
         return self.fov == "auto" and "auto" in (self.size, self.pixel)
 
     @property
+    def may_be_bare(self) -> bool:
+        return self.extended is not True and self.star_flux != 0
+
+    @property
+    def seeks_companions(self) -> bool:
+        return self.companions != len(self.known_companions)
+
+    @property
     def has_unknowns(self) -> bool:
         """Of settings in force: whether anything besides the image comes from the data."""
         is_open = "auto" in (self.star_flux, self.background, self.free_flux, self.smearing, self.extended)
-        is_open |= self.companions != len(self.known_companions) or not self.extended or bool(self.robust)
+        is_open |= self.seeks_companions or not self.extended or bool(self.robust)
         return is_open or any(part.fitted for part in self.given_parts(0))
 
     @property

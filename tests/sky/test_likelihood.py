@@ -1,31 +1,17 @@
 """The model of the sky, its noise, and their likelihood."""
 
 import dataclasses
-from typing import ClassVar
 
 import numpy as np
 import pytest
 from skies import visibility
 
 from distoi.fitting.starts import blob
-from distoi.sky.components import Analytic, PixelImage, Star
+from distoi.sky.components import Companion, PixelImage, Star
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
 from distoi.sky.settings import SkySettings
 from distoi.sky.transform import GriddedTransform, NufftTransform
-
-
-@dataclasses.dataclass(frozen=True)
-class Companion(Analytic):
-    """All that a new component takes."""
-
-    kind: ClassVar = "companion"
-    east: float
-    north: float
-
-    def visibility(self, uv):
-        return np.exp(-2j * np.pi * uv @ (self.east, self.north))
-
 
 OTHERS = [(), (Star(0.3, -4),), (Star(0.3, 0), Companion(0.1, 2, east=30, north=-11))]
 
@@ -55,7 +41,7 @@ def test_the_sky_is_the_sum_of_its_components_at_each_wavelength(binary, others)
 def test_the_triple_products_follow_the_emphasis_and_share_their_neighbours(binary):
     data = SkyLikelihood(binary, SkyModel(PixelImage((8, 8), 0.3)))
     plain, doubled = data.products, data.emphasised(np.full(int(data.count), 2))
-    assert data.products is plain and doubled._frequencies.nearest_vis2 is data._frequencies.nearest_vis2
+    assert data.products is plain and doubled.frequencies.nearest_vis2 is data.frequencies.nearest_vis2
     np.testing.assert_allclose(doubled.products.weights, 2 * plain.weights)
 
 
@@ -90,7 +76,7 @@ def test_each_frequency_is_computed_once_and_whole_turns_do_not_count(binary):
     binary.t3["value"] += 360
     turned = SkySettings().likelihood(binary, PixelImage((8, 8), 0.3))
     assert turned.misfit(coefficients)[0] == pytest.approx(data.misfit(coefficients)[0])
-    assert turned.scores(image) == pytest.approx(data.scores(image))
+    np.testing.assert_allclose(turned.differences(coefficients), data.differences(coefficients), atol=1e-9)
 
 
 def test_a_baseline_is_one_group_whichever_way_round_it_is_listed(binary):
