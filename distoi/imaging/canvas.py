@@ -56,7 +56,9 @@ def _round_discs(discs: list[Disc], dark: float, observations: Observations, sky
         held += [disc] * bool((np.ptp(_corners([*held, disc]), axis=0) <= room).all())
     low, high = _corners(held)
     light = np.average([(one.east, one.north) for one in held], axis=0, weights=[max(one.flux, 1e-9) for one in held])
-    grid = given or grid_for(2 * (np.abs([low - light, high - light]).max() + dark), observations, sky)
+    grid = given or grid_for(
+        2 * (np.abs([low - light, high - light]).max() + dark), observations, sky, FieldChoice.USUAL_LARGEST_SIDE
+    )
     half = grid.pixel * ((np.array(grid.shape[::-1]) - 1) // 2 - 0.5)
     half = np.maximum(half - dark / 2, np.minimum((high - low) / 2, half))
     centre = np.where(high - low > 2 * half, (low + high) / 2, np.clip(light, high - half, low + half))

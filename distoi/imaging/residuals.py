@@ -21,7 +21,7 @@ def findings_in_residuals(
     worst = max(points.chi2.values())
     if worst <= Verdict.FAIR_CHI2:
         return
-    poor = f"The fit is poor: χ²/N is {worst:.3g}"
+    poor = f"The fit is poor, so do not trust this image: χ²/N is {worst:.3g}"
     if not (ground.found and ground.found.noise_fit):
         if worst > Verdict.POOR_CHI2:
             remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."

@@ -12,8 +12,8 @@ import numpy as np
 from distoi.measurements.transform import Transform
 from distoi.support.compiled import compiled
 
-_ACCURACY = 1e-7
-# Points of the kernel along each axis, and its steepness, which give that accuracy on a grid twice as fine as needed.
+_NUFFT_ACCURACY = 1e-8
+# The kernel's points along each axis, and its steepness. On a grid twice as fine as needed it is right to 2e-7.
 _WIDTH, _STEEPNESS = 8, 18.4
 
 
@@ -70,7 +70,7 @@ class NufftTransform(_ContinuousTransform):
         if not hasattr(self._own, "plan"):
             import finufft
 
-            self._own.plan = finufft.Plan(2, self.shape, eps=_ACCURACY, isign=-1, nthreads=1)
+            self._own.plan = finufft.Plan(2, self.shape, eps=_NUFFT_ACCURACY, isign=-1, nthreads=1)
             self._own.plan.setpts(
                 *(np.ascontiguousarray(2 * np.pi * (axis - np.rint(axis))) for axis in self.frequencies.T)
             )

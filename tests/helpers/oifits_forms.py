@@ -11,13 +11,14 @@ from skies import lzw_packed
 
 UNITS = {
     "EFF_WAVE": [("m", 1), ("METERS", 1), (None, 1), ("um", 1e6), ("Microns", 1e6), ("nm", 1e9), ("Angstrom", 1e10)],
+    "EFF_BAND": [("m", 1), (None, 1), ("um", 1e6), ("nm", 1e9)],
     "COORD": [("m", 1), ("metres", 1), (None, 1), ("km", 1e-3), ("CM", 100)],
     "T3PHI": [("deg", 1), ("DEGREES", 1), (None, 1), ("rad", np.pi / 180), ("Radians", np.pi / 180)],
     "MJD": [("d", 1), ("DAY", 1), (None, 1)],
     "VIS2": [(None, 1), ("", 1), ("%", 100)],
 }
 PACKINGS = [bytes, gzip.compress, bz2.compress, lzma.compress, lzw_packed]
-OPTIONAL = ("INT_TIME", "TIME", "EFF_BAND", "DIAMETER", "STAXYZ", "SPECTYP")
+OPTIONAL = ("INT_TIME", "TIME", "DIAMETER", "STAXYZ", "SPECTYP")
 
 
 def reformed(hdus, rng):

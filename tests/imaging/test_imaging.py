@@ -14,7 +14,20 @@ import distoi
 
 def test_a_binary_in_a_non_square_image_through_the_wcs_with_the_printed_chi2(binary, capsys):
     status, out, _ = call(
-        capsys, "image", "binary.oifits", "--output", "out/b.fits", "--size", "48x64", "--fov", 6, "--bootstrap", 3
+        capsys,
+        "image",
+        "binary.oifits",
+        "--output",
+        "out/b.fits",
+        "--size",
+        "48x64",
+        "--fov",
+        6,
+        "--bootstrap",
+        3,
+        "--no-automatic",
+        "--set",
+        "folds=2",
     )
     assert status == 0 and "poor" not in out
     separation, angle, ratio = binary_in("out/b.fits", 0.6)

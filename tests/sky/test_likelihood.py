@@ -53,8 +53,13 @@ def test_transforms_against_the_literal_sum_and_their_adjoints(kind, shape, reac
     offsets = np.indices(shape).reshape(2, -1) - np.array(shape)[:, None] // 2
     matrix, values = np.exp(-2j * np.pi * frequencies @ offsets), rng.normal(size=(50, 2)) @ (1, 1j)
     transform = kind(shape, frequencies)
-    np.testing.assert_allclose(transform.forward(image), matrix @ image.ravel(), atol=1e-6)
-    np.testing.assert_allclose(transform.adjoint(values).ravel(), (matrix.conj().T @ values).real, atol=1e-6)
+    np.testing.assert_allclose(transform.forward(image), matrix @ image.ravel(), atol=1e-7 * np.abs(image).sum())
+    np.testing.assert_allclose(
+        transform.adjoint(values).ravel(), (matrix.conj().T @ values).real, atol=1e-7 * np.abs(values).sum()
+    )
+    assert np.vdot(transform.adjoint(values), image) == pytest.approx(
+        np.vdot(values, transform.forward(image)).real, 1e-12
+    )
 
 
 @pytest.mark.parametrize("others", OTHERS, ids=len)
