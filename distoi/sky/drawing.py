@@ -18,7 +18,7 @@ def drawn(disc: Disc, grid: PixelImage) -> np.ndarray:
         offsets = disc.diameter * ((np.arange(count) + 0.5) / count - 0.5)
         shares = disc.brightness(np.hypot(offsets[:, None], offsets))
     # A sample is shared among its neighbours. For a point that takes a whole pixel, to keep its centre of light.
-    width = max(grid.pixel - disc.diameter / 2, grid.pixel / _SAMPLES_PER_PIXEL)
+    width = np.clip(2 * grid.pixel - disc.diameter, grid.pixel / _SAMPLES_PER_PIXEL, grid.pixel)
 
     def overlaps(pixels: np.ndarray, centre: float) -> np.ndarray:
         distances = np.abs(pixels[:, None] - centre - offsets)

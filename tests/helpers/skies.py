@@ -1,5 +1,7 @@
 """Simulated observations, and the sky conventions written out literally."""
 
+import dataclasses
+
 import numpy as np
 from astropy import units
 from astropy.io import fits
@@ -35,6 +37,58 @@ def observed_points(points, snapshots=3, seed=0):
     t3["T3PHI"], t3["T3PHIERR"] = np.degrees(np.angle(triple)) + rng.normal(size=triple.shape), 1
     t3["T3AMP"], t3["T3AMPERR"] = np.abs(triple) + 0.01 * rng.normal(size=triple.shape), 0.01
     return hdus
+
+
+def observed_sky(sources, snapshots=3, seed=0, is_smeared=True, array=None, background=0):
+    """`Observations` of (flux, East, North, spectral index) sources, by a literal sum over each channel's width."""
+    data, rng = array or simple_array("star", snapshots), np.random.default_rng(seed)
+    flux, east, north, index = np.array([(*source, 0)[:4] for source in sources], float).T
+
+    def visibilities(points, legs):
+        shares, steps = (
+            flux * (points["wavelength"][:, None] / data.middle_wavelength) ** index,
+            np.linspace(-0.45, 0.45, 10),
+        )
+        cycles = MAS * (legs / points["wavelength"][:, None]) @ (east, north)
+        fringes = [
+            np.exp(-2j * np.pi * cycles * (1 + step * points["bandwidth"][:, None]))
+            for step in steps[: 10 * is_smeared]
+        ]
+        return np.sum(shares * np.mean(fringes or [np.exp(-2j * np.pi * cycles)], axis=0), axis=1) / (
+            shares.sum(axis=1) + background
+        )
+
+    vis2, t3 = data.vis2.copy(), data.t3.copy()
+    first, second = t3["legs"].transpose(1, 0, 2)
+    triples = visibilities(t3, first) * visibilities(t3, second) * visibilities(t3, first + second).conj()
+    vis2["value"], vis2["error"] = np.abs(visibilities(vis2, vis2["legs"][:, 0])) ** 2, 0.01
+    t3["value"], t3["error"] = np.degrees(np.angle(triples)), 1
+    for points in (vis2, t3):
+        points["value"] += points["error"] * rng.normal(size=len(points))
+    return dataclasses.replace(data, vis2=vis2, t3=t3)
+
+
+def limb_darkened(diameter, darkening=0.3, flux=1, side=24):
+    """As sources on rings, whose radii and weights are Gauss's in μ."""
+    nodes, weights = np.polynomial.legendre.leggauss(side // 2)
+    mu, angles = (nodes + 1) / 2, 2 * np.pi * np.arange(side) / side
+    shares = weights * mu * (1 - darkening * (1 - mu))
+    rings = zip(flux * shares / shares.sum() / side, diameter / 2 * np.sqrt(1 - mu**2), strict=True)
+    return [(share, radius * np.sin(angle), radius * np.cos(angle)) for share, radius in rings for angle in angles]
+
+
+def ring(flux, radius=1.6):
+    """Tilted, a little wide, and brighter to the East."""
+    angles = 2 * np.pi * np.arange(36) / 36
+    return [
+        (flux / 108 * (1 + 0.4 * np.sin(angle)), size * radius * np.sin(angle), 0.75 * size * radius * np.cos(angle))
+        for size in (0.88, 1, 1.12)
+        for angle in angles
+    ]
+
+
+#: The data decide everything, and the image itself is made quickly.
+QUICKLY = {"method": "map", "automatic": True, "restarts": 1, "quiet": True, "workers": 1}
 
 
 def as_points(path):

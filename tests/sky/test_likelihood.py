@@ -4,12 +4,14 @@ import dataclasses
 
 import numpy as np
 import pytest
-from skies import visibility
+from skies import limb_darkened, observed_sky, visibility
 
 from distoi.fitting.starts import blob
-from distoi.sky.components import Companion, PixelImage, Star
+from distoi.sky.components import Background, Companion, PixelImage, Star
+from distoi.sky.drawing import drawn
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
+from distoi.sky.noise import Noise, SharedError
 from distoi.sky.settings import SkySettings
 from distoi.sky.transform import GriddedTransform, NufftTransform
 
@@ -93,3 +95,61 @@ def test_a_baseline_is_one_group_whichever_way_round_it_is_listed(binary):
         .groups
     )
     assert np.array_equal(groups[:225], groups[225:450])
+
+
+@pytest.mark.parametrize(("diameter", "darkening"), [(0.004, 0.5), (1.0, 0), (2.5, 0.6)])
+def test_a_disc_is_the_sum_of_its_rings(diameter, darkening):
+    uv = np.random.default_rng(0).uniform(-0.7, 0.7, (40, 2))
+    flux, *place = np.array(limb_darkened(diameter, darkening, side=40)).T
+    expected = np.exp(-2j * np.pi * uv @ place) @ flux
+    np.testing.assert_allclose(Star(1, 0, diameter, darkening).visibility(uv, np.zeros(40)), expected, atol=1e-9)
+
+
+def test_smearing_is_the_mean_over_a_channel_for_a_companion_and_for_a_pixel():
+    data, image = observed_sky([(0.7, 0, 0), (0.3, 12, -8)]), np.zeros((9, 9))
+    image[4, 4], image[2, 1], grid = 0.7, 0.3, PixelImage((9, 9), 4)
+    parts = Star(0.7, 0), Companion(0.3, 0, east=12, north=-8)
+    for model in (SkyModel(grid), SkyModel(grid, parts, is_bare=True)):
+        sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, is_smeared=flag)) for flag in (False, True))
+        assert np.mean(smeared.squared_residuals(smeared.coefficients(image))) == pytest.approx(1, abs=0.15)
+        assert np.mean(sharp.squared_residuals(sharp.coefficients(image))) > 10
+    transform, values = smeared.transform, np.random.default_rng(0).normal(size=(len(smeared.frequencies), 2)) @ (1, 1j)
+    assert np.vdot(transform.adjoint(values), image) == pytest.approx(np.vdot(values, transform.forward(image)).real)
+
+
+def shared_noise(errors, rng):
+    numbers = np.arange(len(errors))
+    shared = (SharedError(numbers // size, errors * rng.uniform(0, 2, len(errors))) for size in (5, 20))
+    return Noise(errors, numbers, tuple(shared))
+
+
+def test_shared_errors_against_their_dense_covariance():
+    rng = np.random.default_rng(0)
+    noise, vectors = shared_noise(rng.uniform(0.5, 2, 50), rng), rng.normal(size=(3, 50))
+    covariance = np.diag(noise.errors**2) + sum(
+        np.outer(size, size) * (block[:, None] == block) for block, size in noise.shared
+    )
+    solved, whitened = np.linalg.solve(covariance, vectors.T).T, noise.whitened(vectors)
+    np.testing.assert_allclose(noise.weighted(vectors), solved, atol=1e-12)
+    np.testing.assert_allclose(whitened @ whitened.T, vectors @ solved.T, atol=1e-12)
+
+
+def test_the_gradient_with_shared_errors_and_the_slopes(binary):
+    rng = np.random.default_rng(0)
+    data = SkyLikelihood(binary, SkyModel(PixelImage((8, 9), 0.1), (Star(0.3, -2), Background(0.1, 1))), True)
+    data = data.with_noise(shared_noise(data.noise.errors, rng))
+    here = data.coefficients(rng.dirichlet(np.ones(72)).reshape(8, 9))
+    step = 1e-7 * rng.normal(size=(len(here), 2)) @ (1, 1j)
+    rise = data.misfit(here + step)[0] - data.misfit(here - step)[0]
+    assert np.vdot(data.misfit(here)[1], step).real == pytest.approx(rise / 2, rel=1e-5)
+    slopes = data.terms.slopes(data.visibilities(here)[0])
+    change = data.differences(here + step) - data.differences(here - step)
+    np.testing.assert_allclose((slopes @ (data.mixture.image_share * step)).real, change / 2, atol=1e-12)
+
+
+@pytest.mark.parametrize("diameter", [0, 0.15, 2])
+def test_a_drawn_star_keeps_its_flux_and_its_place(diameter):
+    grid = PixelImage((21, 30), 0.2)
+    image = drawn(Companion(0.4, 0, diameter, 0.5, east=0.93, north=-0.47), grid)
+    assert image.sum() == pytest.approx(0.4) and image.min() >= 0
+    np.testing.assert_allclose(grid.centre_of_light(image), (0.93, -0.47), atol=0.01)

@@ -1,0 +1,81 @@
+"""Each fault gets its own finding, and the verdict follows from them."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from skies import QUICKLY, limb_darkened, observed_sky, ring
+
+import distoi
+from distoi.sky.simulation import simple_array
+
+PAIR = [(0.8, 0, 0), (0.2, 3, -2)]
+
+
+def judged(data, **settings):
+    summary = distoi.image(data, **QUICKLY | settings).summary()
+    return summary["verdict"], {one["cause"]: one["text"] for one in summary["findings"]}, summary
+
+
+def test_a_bad_exposure_is_named_by_its_time_and_does_not_steer_the_fit():
+    data = observed_sky(PAIR, 5)
+    data.vis2["value"][75:150] *= 0.5
+    verdict, findings, summary = judged(data)
+    assert (verdict, list(findings)) == ("good", ["exposure"]) and f"MJD {data.vis2['mjd'][75]:.3f}" in findings[
+        "exposure"
+    ]
+    assert summary["share_used"] == pytest.approx(1 - 75 / 875) and summary["chi2_vis2"] < 1.2
+    assert [part["flux"] for part in summary["components"]] == pytest.approx([0.8, 0.2], abs=0.003)
+
+
+def test_a_bad_baseline_is_named_by_its_stations():
+    data = observed_sky(PAIR, 5)
+    data.vis2["value"][(data.vis2["stations"][:, :2] == (1, 4)).all(axis=1)] *= 0.6
+    assert "5 are on T2-T5" in judged(data)[1]["baseline"]
+
+
+def test_outliers_are_set_aside_unless_the_user_says_not():
+    data = observed_sky(PAIR)
+    data.t3["value"][[7, 100, 211]] += (60, -90, 170)
+    verdict, findings, summary = judged(data)
+    assert (
+        verdict == "good"
+        and findings["outliers"].startswith("3 of the 300 closure phases")
+        and summary["chi2_t3phi"] < 1.2
+    )
+    verdict, findings, summary = judged(data, robust=False, extended=False)
+    assert verdict == "poor" and summary["share_used"] == 1 and "--robust" in findings["fit"]
+
+
+def test_a_right_sky_with_errors_that_are_too_small_is_good():
+    data = observed_sky(limb_darkened(0.8))
+    data.vis2["error"] /= 8
+    data.t3["error"] /= 8
+    verdict, findings, summary = judged(data)
+    assert verdict == "good" and list(findings) == ["errors"] and summary["chi2_t3phi"] > 40
+    assert [part["kind"] for part in summary["components"]] == ["star"]
+
+
+@pytest.mark.filterwarnings("ignore::distoi.InputWarning")
+def test_a_fringe_tracker_that_disagrees_is_set_aside():
+    data = observed_sky(PAIR)
+    tracker = data.vis2[2::5].copy()
+    tracker["value"], tracker["error"], tracker["instrument"], tracker["table"] = 0.7 * tracker["value"], 0.001, 1, 1
+    data = dataclasses.replace(data, vis2=np.append(data.vis2, tracker), instruments=("GRAVITY_SC", "GRAVITY_FT"))
+    verdict, findings, summary = judged(data)
+    assert verdict == "good" and "GRAVITY_FT has fewer points, and was set aside" in findings["instrument"]
+    assert summary["points_used"]["vis2"] == 225 and summary["chi2_vis2"] < 1.2
+
+
+def test_a_good_fit_on_baselines_along_one_line_is_not_good():
+    array = simple_array("star", 3)
+    for points in (array.vis2, array.t3):
+        points["legs"][..., 1] = 0.5 * points["legs"][..., 0]
+    verdict, findings, summary = judged(observed_sky(limb_darkened(1.0), array=array))
+    assert verdict == "doubtful" and "position angle 63°" in findings["coverage"] and summary["chi2_vis2"] < 1.2
+
+
+def test_a_colour_in_the_residuals_is_not_blamed_on_the_errors():
+    data = observed_sky([(0.5, 0, 0, -5), *ring(0.5)])
+    verdict, findings, _ = judged(data, star_flux=0.5, star_index=0, fov=5, size=24, background=0, companions=0)
+    assert verdict != "good" and "follow the wavelength" in findings["colour"] and "errors" not in findings
