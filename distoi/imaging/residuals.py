@@ -28,8 +28,8 @@ def findings_in_residuals(
             remedy = "--robust fits the noise." if ground.sky.automatic else remedy
             yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
         return
-    # Judged as the search was, so that the roughness of a null does not count.
-    data, layout = data.softened(), ground.found.noise_fit.layout
+    # The roughness of a null makes no image poor.
+    softened, layout = data.softened(), ground.found.noise_fit.layout
     differences = data.differences(data.coefficients(image))
     trend, smoothness = _spectral_pattern(data, layout, differences)
     if worst > Verdict.POOR_CHI2 and (abs(trend) > Verdict.TREND or smoothness > Verdict.SMOOTHNESS):
@@ -37,13 +37,13 @@ def findings_in_residuals(
         if abs(trend) <= Verdict.TREND:
             evidence = f"run on from channel to channel (correlation {smoothness:.2f})"
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
-        allows = "doubtful" if is_within_calibration(data, differences) else "poor"
+        allows = "doubtful" if is_within_calibration(softened, differences) else "poor"
         yield Finding("colour", f"{text} Image a narrower --band.", allows)
         return
     noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
     # Only among several channels can scatter be told from a misfit.
     scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
-    if not is_within_calibration(data, differences, scales=scales):
+    if not is_within_calibration(softened, differences, scales=scales):
         text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
         yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
         return

@@ -43,13 +43,13 @@ def search_fields(start: SkyFit, sky: SkySettings, context: Context) -> SkyFit:
     return best.on_grid((round(rows), round(columns)), best.data.pixel)
 
 
-def with_room_for_faint_light(fit: SkyFit, widest: float) -> SkyFit:
+def with_room_for_faint_light(fit: SkyFit, widest: float) -> SkyFit | None:
     """Light too faint for the softened errors may still spoil the fit to the stated ones, which `fit` has."""
     side = min(round(Fields.FAINT_REACH * fit.data.shape[0]), round(widest / fit.data.pixel))
     if side <= fit.data.shape[0] or fit.chi2 < Fields.FAIR_CHI2 * fit.data.count:
-        return fit
+        return None
     same, wider = fit.refitted(), fit.on_grid((side, side), fit.data.pixel).refitted()
-    return wider if wider.chi2 + wider.penalty < Fields.FAINT_GAIN * (same.chi2 + same.penalty) else fit
+    return wider if wider.chi2 + wider.penalty < Fields.FAINT_GAIN * (same.chi2 + same.penalty) else None
 
 
 def _gain_to_grow(fit: SkyFit) -> float:

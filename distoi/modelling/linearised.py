@@ -26,8 +26,7 @@ class Linearised:
         self._light_slopes = np.zeros((2, len(self._widths)))
         if not fit.model.is_bare:
             self._add_pixels()
-            if fit.model.all_of(Star):
-                self._add_light_beneath()
+            self._add_what_the_prior_decided()
         curvature = self._columns @ self._columns.T
         curvature[np.diag_indices_from(curvature)] += 1 + 1e-13 * np.diag(curvature)
         self._root = np.linalg.cholesky(curvature)
@@ -55,15 +54,15 @@ class Linearised:
         places = np.array([east[columns], north[rows]]) - fit.model.image.centre_of_light(fit.image)[:, None]
         self._light_slopes = np.hstack([self._light_slopes, places * widths[lit]])
 
-    def _add_light_beneath(self) -> None:
-        """The prior alone has decided how much of the light at the centre is the star's."""
-        fit = self.fit
-        width = Stars.BENEATH_ERROR * np.sum(fit.central_beam * fit.image)
-        point = width * self._whitened(((1 - fit.coefficients) * fit.data.mixture.image_share)[None])
-        self._columns, self._light_slopes = (
-            np.vstack([self._columns, point]),
-            np.pad(self._light_slopes, ((0, 0), (0, 1))),
-        )
+    def _add_what_the_prior_decided(self) -> None:
+        """How much of the light at the centre is the star's, and how much of a haze is the background's."""
+        fit, data = self.fit, self.fit.data
+        haze = fit.image * (fit.image < Errors.HAZE * fit.image.max())
+        changes = [data.coefficients(haze) - haze.sum() * fit.coefficients]
+        if fit.model.all_of(Star):
+            changes.append(Stars.BENEATH_ERROR * np.sum(fit.central_beam * fit.image) * (1 - fit.coefficients))
+        self._columns = np.vstack([self._columns, self._whitened(np.array(changes) * data.mixture.image_share)])
+        self._light_slopes = np.pad(self._light_slopes, ((0, 0), (0, len(changes))))
 
     def error(self, slopes: dict[tuple[int, str], float], light: np.ndarray | None = None) -> float:
         """Of a weighted sum of parameters, less the East and North of the image's light with the weights `light`."""

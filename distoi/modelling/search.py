@@ -51,6 +51,10 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     start = SkyFit(data, flat, Layout(data) if sky.robust else None, context.progress)
     bare = bare_sky(start, sky) if sky.may_be_bare or sky.seeks_companions else None
     fit = with_best_smearing(_simplest(start, bare, sky, context), sky)
+    if sky.chooses_field and not fit.model.is_bare:
+        stated = _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
+        if wider := with_room_for_faint_light(stated, widest.pixel * widest.shape[0]):
+            fit = replace(fit.with_model(wider.model), image=wider.image)
     fit = with_light_beneath_shared(fit).with_fitted_noise()
 
     around, nearest = Linearised(fit), dark_radius(fit)
@@ -63,7 +67,6 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
         sensitivity = Sensitivity(around := Linearised(final))
     else:
         final = _with_faults_set_aside(final, noise_fit := fit.noise_fit)
-        final = with_room_for_faint_light(final, widest.pixel * widest.shape[0]) if sky.chooses_field else final
     face = surface_diameter(fit, bare) if bare and sky.star_flux == "auto" else []
     total_error = around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None
     hidden = unresolved_size(around.fit) if sky.star_diameter == "auto" else None

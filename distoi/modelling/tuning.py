@@ -53,6 +53,8 @@ class Errors:
     PIXELS_PER_FRINGE, PIXEL_SHARE, PIXEL_BLUR = 3, 1.0, 1.0
     #: Only so many count, and none below this share of the peak.
     MOST_PIXELS, DARK = 600, 1e-3
+    #: The pixels below this share of the peak are a haze, which may as a whole be twice as bright, or absent.
+    HAZE = 0.05
 
 
 class Bare:
