@@ -179,5 +179,7 @@ class Verdict:
     TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30
     #: An image needs at least this many distinct baselines, and at most this share of its points set aside.
     FEWEST_BASELINES, MOST_SET_ASIDE = 12, 0.2
+    #: A sky without an image needs this many points for each number that is fitted.
+    POINTS_PER_PARAMETER = 3
     #: The share of the flux that the outermost pixels may hold.
     EDGE_FLUX = 0.05

@@ -9,6 +9,7 @@ from distoi.imaging.faults import VERDICTS, Finding, faults_in
 from distoi.imaging.groundwork import Groundwork
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import findings_in_residuals
+from distoi.modelling.parameters import Parameters
 from distoi.sky.components import Companion
 from distoi.sky.doubts import one_line
 from distoi.sky.likelihood import SkyLikelihood
@@ -42,6 +43,9 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
     if not model.is_bare and places < Verdict.FEWEST_BASELINES:
         text = f"There are only {counted(places, 'distinct baseline')}, so very different skies fit equally well."
         yield Finding("coverage", f"{text} Believe the size, and not the details.", "doubtful")
+    if model.is_bare and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Parameters(data).keys) + 1):
+        text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
+        yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
     if not len(observations.t3) and (not model.is_bare or model.all_of(Companion)):
         yield Finding(
             "phases", "There are no closure phases, so the image turned by 180° fits just as well.", "doubtful"
@@ -50,11 +54,20 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
 
 def _model(ground: Groundwork, data: SkyLikelihood) -> Iterator[Finding]:
     model = data.model
-    if ground.sky.free_flux == "auto" and model.fits_total:
-        text = (
-            f"V² tends to {model.total**2:.3f} at the shortest baselines, and not to 1, so the total flux was fitted."
+    if model.is_bare and ground.sky.star_index not in ("auto", "fit", 0):
+        yield Finding(
+            "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
-        yield Finding("flux", f"{text} Check the calibrators' diameters.")
+    if not ground.sky.chooses_field:
+        for one in model.all_of(Companion):
+            if ground.canvas.drawn([one]).sum() < one.flux / 2:
+                text = (
+                    f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
+                )
+                yield Finding("settings", text)
+    if ground.sky.free_flux == "auto" and model.fits_total:
+        text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
+        yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
     if ground.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
         text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."
         yield Finding("smearing", f"{text} Unless they are simulated, check EFF_BAND.")

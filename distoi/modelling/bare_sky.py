@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.modelling.companions import Sensitivity, candidates, threshold
+from distoi.modelling.central_star import plateau
+from distoi.modelling.companions import Candidate, Sensitivity, candidates, threshold
 from distoi.modelling.linearised import Linearised
 from distoi.modelling.pruning import freed, with_free_total, with_loose_flux
 from distoi.modelling.sky_fit import SkyFit
-from distoi.modelling.tuning import Bare, Companions
-from distoi.sky.components import Companion, Disc, Star
+from distoi.modelling.tuning import Bare, Companions, Stars, Trials
+from distoi.sky.components import Background, Companion, Disc, Star
 from distoi.sky.settings import SkySettings
 
 
@@ -22,7 +23,13 @@ def bare_sky(start: SkyFit, sky: SkySettings) -> SkyFit:
             break
         fits.append(richer)
     # One companion can hide behind another's signal, so each is doubted only after all have been tried.
-    while wanted is None and len(fits) > 1 and not _is_sure(fits[-1], fits[-2]):
+    while wanted is None and len(fits) > 1:
+        # The further fit may have brought the others nearer to their best, which is no merit of the last.
+        fits[-2] = min(
+            fits[-2], fits[-1].changed(len(fits[-1].model.others) - 1, None).refitted(), key=lambda fit: fit.score
+        )
+        if _is_sure(fits[-1], fits[-2]):
+            break
         fits.pop()
     return fits[-1]
 
@@ -52,37 +59,71 @@ def lone_star(start: SkyFit, sky: SkySettings) -> SkyFit:
 def _with_companion(fit: SkyFit, sky: SkySettings, is_forced: bool) -> SkyFit | None:
     """None if no candidate promises enough."""
     smearings = [True, False] if sky.smearing == "auto" and not fit.model.all_of(Companion) else [fit.model.is_smeared]
-    found = candidates(Linearised(fit), 0, smearings)
-    # Where the sky is far from bare, a point anywhere gains a little.
-    least = 0 if fit.is_within_calibration else Bare.GREAT_GAIN * (fit.score - fit.data.count)
-    rival = Companions.PROMISE * max((one.gain for one in found), default=0)
+    found, is_near = candidates(Linearised(fit), 0, smearings), fit.is_within_calibration
+    rival = max((one.gain for one in found), default=0)
     promising = [
         one
         for one in found
-        if one.gain > max(Companions.PROMISE * threshold(fit.data, one.companion.separation), rival)
+        if one.gain > Companions.PROMISE * max(threshold(fit.data, one.companion.separation), rival)
     ]
-    tried = []
-    for one in promising or found[:is_forced]:
-        star, *others = fit.model.others
-        companion = replace(one.companion, flux=min(one.companion.flux, star.flux / 2))
-        model = replace(fit.model, is_smeared=one.is_smeared).with_others(star, *others, companion)
-        tried.append(fit.with_model(model).with_fitted_components(Companions.FIRST_STEPS))
-    if not tried:
+    star, *others = fit.model.others
+    starts = [
+        replace(fit.model, is_smeared=one.is_smeared).with_others(
+            star, *others, replace(one.companion, flux=min(one.companion.flux, star.flux / 2))
+        )
+        for one in promising or found[:is_forced]
+    ]
+    tried = [fit.with_model(model).with_fitted_components(Companions.FIRST_STEPS) for model in starts]
+    tried.sort(key=lambda one: one.chi2 + threshold(fit.data, one.model.all_of(Companion)[-1].separation))
+    if not (tried := tried[:1] + ([] if is_near else _as_twins(fit, found))):
         return None
-    best = min(tried, key=lambda one: one.chi2 + threshold(fit.data, one.model.all_of(Companion)[-1].separation))
-    best = _brightest_as_star(best, sky).with_fitted_noise()
+    best = min(tried, key=lambda one: one.score)
+    best = best.with_fitted_noise()
+    # Where the sky is far from bare, a point anywhere gains a little.
+    least = 0 if is_near else Bare.GREAT_GAIN * (fit.score - fit.data.count)
     if not is_forced and (fit.score - best.score < least / 2 or _is_a_spot(best)):
         return None
     if sky.automatic:
         best = best.changed(len(best.model.others) - 1, freed(best.model.others[-1], "diameter"))
     best = best.refitted().with_fitted_noise().refitted()
+    if swapped := _swapped(best, sky):
+        best = min(
+            best, swapped.with_tails().refitted().with_fitted_noise().refitted(), key=_score_with_brightest_first
+        )
     return best if is_forced or fit.score - best.score > max(Companions.THRESHOLD, least) else None
 
 
-def _brightest_as_star(fit: SkyFit, sky: SkySettings) -> SkyFit:
+def _as_twins(fit: SkyFit, found: list[Candidate]) -> list[SkyFit]:
+    """A pair of like stars is far from any small change to one. The V² still give its place, but for the side."""
+    if fit.model.all_of(Companion) or plateau(fit) < Bare.TWIN_PLATEAU:
+        return []
+    star, *others = (
+        replace(one, flux=0) if isinstance(one, Background) and one.fitted else one for one in fit.model.others
+    )
+    if isinstance(star, Star) and "diameter" in star.fitted:
+        star = replace(star, diameter=min(star.diameter, Stars.POINT_LIKE * fit.data.finest_fringe))
+    errors = np.where(fit.data.has_phase, np.inf, fit.data.terms.stated_errors)
+    blind = fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
+    starts = (blind.with_others(star, *others, replace(one.companion, flux=Bare.TWIN_FLUX)) for one in found)
+    best = min(
+        (one.with_fitted_components(Companions.FIRST_STEPS) for one in starts), key=lambda one: one.chi2, default=None
+    )
+    if best is None:
+        return []
+    twin = best.model.all_of(Companion)[-1]
+    turned = best.changed(len(best.model.others) - 1, replace(twin, east=-twin.east, north=-twin.north))
+    return [one.with_tails().with_fitted_components(Companions.FIRST_STEPS) for one in (best, turned)]
+
+
+def _score_with_brightest_first(fit: SkyFit) -> float:
+    return fit.score + Trials.CLEAR_GAIN * (fit.model.others[-1].flux > fit.model.others[0].flux)
+
+
+def _swapped(fit: SkyFit, sky: SkySettings) -> SkyFit | None:
+    """With the last companion as the star, if it is about as bright. Only the smearing then tells the two apart."""
     star, *others, last = fit.model.others
-    if last.flux <= star.flux or sky.known_companions or not isinstance(last, Companion):
-        return fit
+    if last.flux < Bare.TWIN_RATIO * star.flux or sky.known_companions or not isinstance(last, Companion):
+        return None
     moved = [
         replace(one, east=one.east - last.east, north=one.north - last.north) if isinstance(one, Companion) else one
         for one in others
@@ -92,7 +133,7 @@ def _brightest_as_star(fit: SkyFit, sky: SkySettings) -> SkyFit:
 
 def _is_a_spot(fit: SkyFit) -> bool:
     (star,), companion = fit.model.all_of(Star), fit.model.all_of(Companion)[-1]
-    return companion.separation <= star.diameter / 2 or star.flux <= 0
+    return companion.separation <= max(star.diameter / 2, Companions.NEAREST * fit.data.finest_fringe)
 
 
 def _is_sure(fit: SkyFit, without: SkyFit) -> bool:

@@ -98,7 +98,7 @@ class BatchNoise:
         if do_errors_hold:  # then a row that breaks them in every channel is faulty too
             is_off = in_own_errors / np.sqrt(np.bincount(self._batch.rows)) > Faults.TRIMMED
             is_faulty |= is_off & (self.departures > Faults.CORE / 2)
-        is_faulty &= np.abs(self.offsets) > Faults.LEAST_OFFSET
+        is_faulty &= (np.abs(self.offsets) > Faults.LEAST_OFFSET) & (len(self.offsets) >= Faults.FEWEST_ROWS)
         # An exposure that is wrong on many baselines is not to be trusted on the rest.
         is_spoilt = np.bincount(exposures, is_faulty) >= np.maximum(Faults.SPOILT_SHARE * np.bincount(exposures), 2)
         return is_faulty | is_spoilt[exposures]

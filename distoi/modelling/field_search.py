@@ -75,5 +75,6 @@ def _judged(rough: SkyFit, sky: SkySettings) -> SkyFit:
     fit = start.refitted().with_tails().refitted()
     if abs(total - 1) > Trials.LEAST_FLUX and not _fits_well(fit) and (free := with_free_total(start, sky, total)):
         free = free.refitted().with_tails().refitted()
-        return free if fit.score - free.score > Fields.TOTAL_GAIN_PER_POINT * fit.data.count else fit
+        gains = fit.score - free.score > Fields.TOTAL_GAIN_PER_POINT * fit.data.count
+        return free if gains and free.model.total < Fields.MOST_TOTAL else fit
     return fit

@@ -38,6 +38,8 @@ def fit_jointly(
     walls, fixed_pairs = np.diag(curvature), fixed_slopes.view(float)
     low = np.maximum(parameters.low, parameters.values - parameters.reach)
     high = np.minimum(parameters.high, parameters.values + parameters.reach)
+    is_flux = np.array([name == "flux" for _, name in parameters.keys], bool)
+    high[is_flux] = np.minimum(high, parameters.values + data.model.image_flux)[is_flux]
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
         roots, change = point[count:], to_change @ point[:count]

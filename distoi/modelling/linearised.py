@@ -60,7 +60,7 @@ class Linearised:
         haze = fit.image * (fit.image < Errors.HAZE * fit.image.max())
         changes = [data.coefficients(haze) - haze.sum() * fit.coefficients]
         if fit.model.all_of(Star):
-            changes.append(Stars.BENEATH_ERROR * np.sum(fit.central_beam * fit.image) * (1 - fit.coefficients))
+            changes.append(Stars.BENEATH_ERROR * np.sum(fit.central_beam**0.5 * fit.image) * (1 - fit.coefficients))
         self._columns = np.vstack([self._columns, self._whitened(np.array(changes) * data.mixture.image_share)])
         self._light_slopes = np.pad(self._light_slopes, ((0, 0), (0, len(changes))))
 

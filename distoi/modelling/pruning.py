@@ -17,7 +17,6 @@ from distoi.sky.smearing import LEAST_BLUR
 
 # Over a narrower band than this share of the wavelength, no spectral index is fitted.
 _LEAST_BAND = 0.01
-_FLUXES = ("flux", "total")
 
 
 def freed(part: Any, *names: str) -> Any:
@@ -58,29 +57,26 @@ def pruned(fit: SkyFit, sky: SkySettings) -> SkyFit:
     needed = (one for one in fit.model.others if not _is_faint_background(one, sky))
     fit = fit.with_others(*(_with_all_freed(part, fit, sky) for part in needed))
     while True:
-        fit = fit.refitted()
-        if not any(_is_optional(fit.model, *key, sky) for key in Parameters(fit.data).keys):
+        parameters = Parameters((fit := fit.refitted()).data)
+        optional = {
+            key: value
+            for key, value in zip(parameters.keys, parameters.values, strict=True)
+            if _is_optional(fit.model, *key, sky)
+        }
+        around = Linearised(fit) if optional else None
+        if not (weak := [key for key, value in optional.items() if around and _is_weak(around, *key, value)]):
             return fit
-        around = Linearised(fit)
-        weak = [
-            (at, name)
-            for (at, name), value in zip(around.parameters.keys, around.parameters.values, strict=True)
-            if _is_optional(fit.model, at, name, sky)
-            and abs(value - (at == WHOLE))
-            < max(_deviations(around, at) * around.error({(at, name): 1}), Trials.LEAST_FLUX * (name in _FLUXES))
-        ]
-        if not weak:
-            return fit
-        # A background's colour goes before the background itself can be judged.
-        for at, name in [key for key in weak if key[1] != "flux"] or weak:
+        # A part's colour and size go before the part itself can be judged, and parts go one at a time.
+        for at, name in [key for key in weak if key[1] != "flux"] or weak[-1:]:
             fit = _without(fit, at, name)
 
 
-def _deviations(around: Linearised, at: int) -> float:
-    """A faint companion's size and colour are easily imitated by errors of calibration."""
-    if at != WHOLE and isinstance(part := around.fit.model.others[at], Companion):
-        return Trials.COMPANION_DEVIATIONS * Sensitivity(around).excess(part.separation) ** 0.5
-    return Trials.LEAST_DEVIATIONS
+def _is_weak(around: Linearised, at: int, name: str, value: float) -> bool:
+    part, error = None if at == WHOLE else around.fit.model.others[at], around.error({(at, name): 1})
+    if isinstance(part, Companion) and name != "flux":  # errors of calibration easily imitate its size and colour
+        return abs(value) < Trials.COMPANION_DEVIATIONS * Sensitivity(around).excess(part.separation) ** 0.5 * error
+    least = Trials.LEAST_FLUX * (name in ("flux", "total") and not isinstance(part, Companion))
+    return abs(value - (at == WHOLE)) < max(Trials.LEAST_DEVIATIONS * error, least)
 
 
 def _is_faint_background(part: Analytic, sky: SkySettings) -> bool:
@@ -99,9 +95,15 @@ def _with_all_freed(part: Analytic, fit: SkyFit, sky: SkySettings) -> Analytic:
 def _is_optional(model: SkyModel, at: int, name: str, sky: SkySettings) -> bool:
     if at == WHOLE:
         return sky.free_flux == "auto"
-    if isinstance(model.others[at], Star):
+    if isinstance(part := model.others[at], Star):
         return name == "diameter" and sky.star_diameter == "auto"
-    return name in ("index", "diameter") or (isinstance(model.others[at], Background) and sky.background == "auto")
+    if name == "flux":
+        return (
+            sky.background == "auto"
+            if isinstance(part, Background)
+            else sky.companions == "auto" and "east" in part.fitted
+        )
+    return name in ("index", "diameter")
 
 
 def _without(fit: SkyFit, at: int, name: str) -> SkyFit:

@@ -61,7 +61,7 @@ class SkyFit:
         """−2 log of the priors."""
         parameters, (prior, weight) = Parameters(self.data), Trials.PRIOR
         # The prior is of an image at unit flux, and goes as the root of the flux.
-        of_image = weight * PRIORS[prior](self.image)[0] * max(self.model.image_flux, 0) ** 0.5
+        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image_flux**0.5
         return float(np.sum(parameters.surprise(parameters.values) ** 2)) + of_image
 
     @property

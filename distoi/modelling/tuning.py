@@ -17,6 +17,8 @@ class Faults:
     LEAST_OFFSET = 0.1
     #: The bulk of the rows counts as at least this share of their fitted error wide.
     NARROWEST_BULK = 0.5
+    #: Fewer rows than this have no bulk to be judged against.
+    FEWEST_ROWS = 8
     #: With this share of its rows faulty, a whole exposure is set aside.
     SPOILT_SHARE = 1 / 3
     #: The gain that a scale or a shared error must bring.
@@ -67,6 +69,10 @@ class Bare:
     GOOD_NIGHT, GAIN_WITHOUT_PATTERN = 0.15, 0.35
     #: Where the fit is far off, a companion must take away this share of the excess.
     GREAT_GAIN = 0.1
+    #: Then, if the longest baselines still see this share of the flux, a companion of this share is tried.
+    TWIN_PLATEAU, TWIN_FLUX = 0.3, 0.4
+    #: From this share of the star's flux on, a companion is also tried in the star's role.
+    TWIN_RATIO = 0.9
 
 
 class Stars:
@@ -81,8 +87,9 @@ class Stars:
     #: One of the image's colour must be this many times as bright as any other peak.
     DOMINANCE = 2
     #: As the light a beam out rises between these shares of that at the centre, the star gets these shares of the
-    #: light beneath it, but no more than so many errors. Its error includes this share of that light.
-    OUTWARDS, BENEATH, MOST_DEVIATIONS, BENEATH_ERROR = (0.4, 0.6), (-0.1, 0.45), 2.0, 0.2
+    #: light beneath it, but no more than so many errors. Its error includes this share of the light that
+    #: lies within about a beam and a half.
+    OUTWARDS, BENEATH, MOST_DEVIATIONS, BENEATH_ERROR = (0.4, 0.6), (-0.1, 0.55), 2.0, 0.13
     #: An image is a star's face if it differs from a disc by less than this. The diameter's relative error then
     #: includes this share of the difference.
     SURFACE_MISMATCH, SURFACE_ERROR = 0.25, 0.13
@@ -100,6 +107,8 @@ class Fields:
     GAIN_PER_POINT, HALO_GAIN_PER_POINT, HALO = 0.15, 0.05, 0.05
     #: The same for a total flux above 1.
     TOTAL_GAIN_PER_POINT = 0.7
+    #: No calibration makes a larger one, and a fit that wants it has gone astray.
+    MOST_TOTAL = 1.25
     #: Above this χ² per point a field this many times as wide is tried, and kept if it leaves this share of the cost.
     FAIR_CHI2, FAINT_REACH, FAINT_GAIN = 1.5, 2.25, 0.7
     #: The field is this many times as wide as the one found, and this many times the reach of the pixels that have
@@ -115,6 +124,8 @@ class Companions:
     PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 6
     #: Nearer than the map is of use, it tries rings of these radii in fringes.
     CLOSE_FRINGES = (0.3, 0.5, 0.75, 1.05, 1.4)
+    #: Within this many fringes of the star nothing is a companion.
+    NEAREST = 0.2
     #: So many candidates get a fit of so many steps, if they promise this share of the threshold and of the best.
     TRIED, FIRST_STEPS, PROMISE = 5, 8, 0.5
     BRIGHTEST_GUESS = 0.4

@@ -12,7 +12,7 @@ from astropy.table import Table
 
 from distoi.imaging.stored_names import STORED_LISTS
 from distoi.report.drawing import unpadded
-from distoi.report.sky_fits import settings_cards, world_coordinates
+from distoi.report.sky_fits import as_used, settings_cards, world_coordinates
 from distoi.sky.observations import Target
 from distoi.sky.oifits.write import fits_text
 from distoi.support.errors import InputError
@@ -87,6 +87,7 @@ def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Serie
     image, target = unpadded(image_at(results, position)), Target(row["object"], row["ra"], row["dec"])
     fixed = {name: values[0] for name, values in design.values_of(row["method"]).items()}
     settings = fixed | {name: value for name, value in row.dropna().to_dict().items() if value != "" or name in fixed}
+    settings = as_used(settings, row.dropna().get("fitted_star_index"), bool(row["flux"] != 1))
     header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target, relative))
     header.extend(settings_cards({name: value for name, value in settings.items() if name not in STORED_LISTS}))
     # The first release stored no flux_in_image.

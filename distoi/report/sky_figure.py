@@ -20,8 +20,8 @@ from distoi.sky.drawing import drawn
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
 _WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
 _LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
-# A companion is kept in view if that makes the view at most this many times as wide.
-_MOST_WIDENING = 2.5
+# A companion is kept in view if that makes the view at most this many times as wide, or if it has this share.
+_MOST_WIDENING, _BRIGHT = 2.0, 0.25
 _BARE_SIDE, _LEAST_FRINGES = 300, 3
 
 
@@ -100,11 +100,10 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     else:
         image, pixel = sky.extended, canvas.grid.pixel
         held = visible_corners(image, pixel)
-        for place in places:
-            is_near = (
-                np.ptp(wider := np.vstack([held, place]), axis=0).max() <= _MOST_WIDENING * np.ptp(held, axis=0).max()
-            )
-            held = wider if is_near else held
+        widest = _MOST_WIDENING * max(np.ptp(held, axis=0).max(), _LEAST_FRINGES * fringe)
+        for disc, place in zip(discs, places, strict=True):
+            wider = np.vstack([held, place])
+            held = wider if disc.flux > _BRIGHT or np.ptp(wider, axis=0).max() <= widest else held
     major, minor, angle = sky.data.observations.beam
     if style.convolve:
         major, minor = style.convolve * major, style.convolve * minor
@@ -113,7 +112,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     scale = colour_scale(image / pixel**2, stretch, not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
-    zoom(axes, held, _LEAST_FRINGES * fringe, within=not model.is_bare)
+    zoom(axes, held, _LEAST_FRINGES * fringe, within=not discs)
     draw_beam(axes, major, minor, angle)
     for disc, place in zip(discs, places, strict=True):
         is_plain_to_see = model.is_bare and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])

@@ -9,7 +9,6 @@ from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.report.sky_tables import sky_tables
-from distoi.sky.components import Star
 from distoi.sky.exposures import families_of
 from distoi.sky.observations import KIND_NAMES, MJD_ZERO, Target
 from distoi.sky.oifits.write import LONG_STRINGS, fits_text
@@ -63,7 +62,9 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     primary.header["CREATOR"] = f"distoi {fingerprint()}"
     primary.header.extend(_observation_cards(sky))
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
-    settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by, **_sky_settings(sky)}
+    settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by}
+    model, (_, star) = sky.data.model, sky.data.model.star
+    settings |= as_used(dict(sky.ground.sky), star.index if star else None, model.fits_total)
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
@@ -73,18 +74,10 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     return fits.HDUList([primary, *maps, *sky_tables(sky)])
 
 
-def _sky_settings(sky: JudgedImage) -> dict[str, Any]:
-    """Scripts compute with these three cards, so they hold what was used and never "auto"."""
-    given, model = sky.ground.sky, sky.data.model
-    used = {
-        "star_flux": 0.0 if isinstance(given.star_flux, str) else given.star_flux,
-        "star_index": next(
-            (star.index for star in model.all_of(Star)),
-            HOT_STAR if isinstance(given.star_index, str) else given.star_index,
-        ),
-        "free_flux": model.free_flux or model.fits_total,
-    }
-    return dict(given) | used
+def as_used(settings: Mapping[str, Any], star_index: float | None, has_free_flux: bool) -> dict[str, Any]:
+    """Scripts compute with these three cards, so they hold what was used, and never "auto" or "fit"."""
+    used = {"star_flux": 0.0, "star_index": HOT_STAR if star_index is None else star_index, "free_flux": has_free_flux}
+    return dict(settings) | {name: value for name, value in used.items() if settings[name] in ("auto", "fit")}
 
 
 def _observation_cards(sky: JudgedImage) -> list[tuple[str, Any, str]]:

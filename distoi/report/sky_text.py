@@ -7,8 +7,9 @@ import numpy as np
 from distoi.imaging.pipeline import JudgedImage
 from distoi.modelling.estimates import Estimate, Limits
 from distoi.sky.observations import KIND_NAMES
+from distoi.support.wording import counted
 
-_LIMITS_SHOWN = 4
+_LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
 
 
 def describe_sky(sky: JudgedImage) -> str:
@@ -48,7 +49,10 @@ def describe_component(part: Estimate, hidden_diameter: float | None = None) -> 
     elif part.kind == "star" and hidden_diameter:
         said.append(f"unresolved (under {math.sqrt(3) * hidden_diameter:.2g} mas)")
     said += [f"spectral index {quoted('index')}"] if "index" in part.values else []
-    said += [f"{part.significance:.0f} σ"] if part.significance else []
+    if part.significance is not None:
+        said.append(
+            f"{part.significance:.0f} σ" + ", which is no detection" * (part.significance < _LEAST_SIGNIFICANCE)
+        )
     return f"{part.kind.capitalize()}: {', '.join(said)}"
 
 
@@ -82,5 +86,5 @@ def describe_fit(sky: JudgedImage) -> str:
     )
     used, usable = sum(int(one.is_used.sum()) for one in series), sum(len(one.is_used) for one in series)
     bins = int(np.isfinite(sky.data.noise.errors).sum())
-    counts = f"all {used:,}" if used == usable else f"{used:,} of {usable:,}"
-    return f"χ²/N: {fits}, on {counts} points" + f", fitted as {bins:,} bins" * (bins < used)
+    counts = counted(used, "point") if used == usable else f"{used:,} of {usable:,} points"
+    return f"χ²/N: {fits}, on {counts}" + f", fitted as {bins:,} bins" * (bins < used)

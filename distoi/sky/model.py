@@ -10,6 +10,7 @@ from distoi.measurements.interface import Kind
 from distoi.sky.components import Analytic, Component, Disc, PixelImage, Star
 
 Part = TypeVar("Part", bound=Analytic)
+_LEAST_REST = 1e-4
 
 
 class Mixture(NamedTuple):
@@ -60,9 +61,14 @@ class SkyModel:
         return [other for other in self.others if isinstance(other, kind)]
 
     def with_others(self, *others: Analytic) -> Self:
-        if self.is_bare:
-            others = replace(others[0], flux=1 - sum(other.flux for other in others[1:])), *others[1:]
-        return replace(self, others=others)
+        """Fitted fluxes give way where they would leave nothing for the image, or for a bare sky's first."""
+        parts = others[self.is_bare :]
+        fitted = sum(part.flux for part in parts if "flux" in part.fitted)
+        room = max(1 - _LEAST_REST - sum(part.flux for part in parts if "flux" not in part.fitted), 0)
+        if fitted > room:
+            parts = tuple(replace(one, flux=one.flux * room / fitted) if "flux" in one.fitted else one for one in parts)
+        first = [replace(others[0], flux=1 - sum(part.flux for part in parts))] if self.is_bare else []
+        return replace(self, others=(*first, *parts))
 
     def shares(self, colours: np.ndarray) -> np.ndarray:
         """[other component, colour]: each one's share of the total flux."""

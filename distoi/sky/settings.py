@@ -85,6 +85,8 @@ class SkySettings(Options):
             raise ValueError("`companion` lists more than `companions` allows. Raise `companions`, or leave it out")
         if self.extended is False and not isinstance(self.star_flux, str):
             raise ValueError("without an image the star has all the flux that is left. Leave star_flux out")
+        if self.star_flux == 0 and self.star_diameter not in ("auto", 0):
+            raise ValueError("star_flux = 0 forbids the star that star_diameter describes. Leave one out")
         if sum(part.flux for part in self.given_parts(0) if "flux" not in part.fitted) >= 1:
             raise ValueError("star_flux, background and the companions' fluxes add up to 1 or more. Lower one")
         return self
@@ -95,10 +97,13 @@ class SkySettings(Options):
         meanings: dict[str, Any] = {}
         if not automatic:
             meanings = _PLAIN | {"companions": len(self.known_companions)}
+        is_disc = self.star_diameter not in ("auto", 0) or (self.limb_darkening not in ("auto", 0) and not automatic)
         if not isinstance(self.star_flux, str):
             meanings |= {"star_index": HOT_STAR, "star_diameter": 0.0, "extended": True}
-        elif self.extended is False or self.star_diameter not in ("auto", 0):
+        elif self.extended is False or is_disc:
             meanings |= {"star_flux": "fit", "extended": "auto"}
+        if is_disc and self.star_flux != 0:
+            meanings["star_diameter"] = "fit"
         if not automatic and meanings["star_flux"] == 0:
             meanings["star_index"] = HOT_STAR
         changes = {name: value for name, value in meanings.items() if getattr(self, name) == "auto"}

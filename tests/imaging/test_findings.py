@@ -79,3 +79,16 @@ def test_a_colour_in_the_residuals_is_not_blamed_on_the_errors():
     data = observed_sky([(0.5, 0, 0, -5), *ring(0.5)])
     verdict, findings, _ = judged(data, star_flux=0.5, star_index=0, fov=5, size=24, background=0, companions=0)
     assert verdict != "good" and "follow the wavelength" in findings["colour"] and "errors" not in findings
+
+
+def test_a_setting_without_effect_and_a_companion_outside_the_field_are_told():
+    assert "no image for star_index" in judged(observed_sky(PAIR), star_index=-2)[1]["settings"]
+    assert "outside the given field" in judged(observed_sky(PAIR), fov=2)[1]["settings"]
+
+
+def test_more_numbers_than_the_points_can_check_are_doubtful():
+    data = observed_sky(PAIR)
+    verdict, findings, _ = judged(
+        dataclasses.replace(data, vis2=data.vis2[:60:15], t3=data.t3[:1]), companions=2, extended=False
+    )
+    assert verdict == "doubtful" and "5 points cannot" in findings["coverage"]

@@ -132,6 +132,7 @@ def test_a_given_star_keeps_its_meaning_and_stays_out_of_the_pixels():
         ({"companions": 9}, "less than or equal to 5"),
         ({"star_flux": 0.7, "background": 0.4}, "add up to 1 or more"),
         ({"star_flux": 0.7, "extended": False}, "Leave star_flux out"),
+        ({"star_flux": 0, "star_diameter": 2}, "Leave one out"),
         ({"method": "am", "automatic": True}, "no longer products"),
         ({"stretch": "cubic"}, "stretch = 'cubic' is not valid"),
     ],
@@ -140,3 +141,18 @@ def test_a_given_star_keeps_its_meaning_and_stays_out_of_the_pixels():
 def test_bad_settings_are_refused_before_any_work(settings, words):
     with pytest.raises(distoi.InputError, match=words):
         distoi.image("absent.oifits", **settings)
+
+
+@pytest.mark.parametrize(("flux", "east", "north"), [(0.5, 3, -2), (0.5, -0.9, 7), (0.48, 5.2, 1.1), (0.4, -4, -3.3)])
+def test_a_pair_of_like_stars_is_just_that(flux, east, north):
+    kinds, (_, companion), summary = parts_of(observed_sky([(1 - flux, 0, 0), (flux, east, north)]))
+    assert kinds == ["star", "companion"] and summary["image_flux"] == 0
+    assert_near(companion, flux=(flux, 0.005), separation=(np.hypot(east, north), 0.01))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"star_flux": 0.9}, {"star_flux": 0.95, "companions": 1}, {"extended": True}], ids=str
+)
+def test_the_components_never_take_more_than_all_the_flux(settings):
+    found = distoi.image(observed_sky([(0.9, 0, 0), (0.1, 3, -2)], 2), **QUICKLY | settings | {"fov": 9, "size": 24})
+    assert found.image.min() >= 0 and sum(part["flux"] for part in found.summary()["components"]) < 1

@@ -53,6 +53,11 @@ def test_each_target_gets_its_components_its_verdict_and_a_place_in_the_report(c
     assert "&lt;b&gt;pair" in page and "<b>pair" not in page and "Companion: 10.0" in page
     call(capsys, "export", "results/sweep.zarr", "--output", "a.fits")
     assert fits.getdata("a.fits").sum() == pytest.approx(1) and len(fits.getdata("a.fits", "TRIALS")) == 3
+    assert [fits.getval("a.fits", f"DISTOI {name}") for name in ("STAR_FLUX", "STAR_INDEX", "FREE_FLUX")] == [
+        0,
+        -4,
+        False,
+    ]
 
 
 def test_the_submitter_chooses_no_field(capsys, monkeypatch):
