@@ -77,8 +77,7 @@ def _with_companion(fit: SkyFit, sky: SkySettings, is_forced: bool) -> SkyFit | 
     tried.sort(key=lambda one: one.chi2 + threshold(fit.data, one.model.all_of(Companion)[-1].separation))
     if not (tried := tried[:1] + ([] if is_near else _as_twins(fit, found))):
         return None
-    best = min(tried, key=lambda one: one.score)
-    best = best.with_fitted_noise()
+    best = min(tried, key=lambda one: one.score).with_fitted_noise()
     # Where the sky is far from bare, a point anywhere gains a little.
     least = 0 if is_near else Bare.GREAT_GAIN * (fit.score - fit.data.count)
     if not is_forced and (fit.score - best.score < least / 2 or _is_a_spot(best)):

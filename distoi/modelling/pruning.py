@@ -66,8 +66,9 @@ def pruned(fit: SkyFit, sky: SkySettings) -> SkyFit:
         around = Linearised(fit) if optional else None
         if not (weak := [key for key, value in optional.items() if around and _is_weak(around, *key, value)]):
             return fit
-        # A part's colour and size go before the part itself can be judged, and parts go one at a time.
-        for at, name in [key for key in weak if key[1] != "flux"] or weak[-1:]:
+        # A part's colour and size go before the part itself is judged. Parts go one at a time, a background first.
+        weak.sort(key=lambda key: key[0] != WHOLE and isinstance(fit.model.others[key[0]], Companion))
+        for at, name in [key for key in weak if key[1] != "flux"] or weak[:1]:
             fit = _without(fit, at, name)
 
 

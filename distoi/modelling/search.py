@@ -7,10 +7,11 @@ import scipy.ndimage
 
 from distoi.fitting.context import Context
 from distoi.modelling.bare_sky import bare_sky, could_be_all
+from distoi.modelling.beside_image import dark_radius
 from distoi.modelling.central_star import with_light_beneath_shared
 from distoi.modelling.companions import Sensitivity
 from distoi.modelling.estimates import Estimate, Limits, estimates_of, surface_diameter, unresolved_size
-from distoi.modelling.extended_sky import dark_radius, extended_sky
+from distoi.modelling.extended_sky import extended_sky
 from distoi.modelling.field_search import with_room_for_faint_light
 from distoi.modelling.layout import Layout
 from distoi.modelling.linearised import Linearised
