@@ -9,8 +9,7 @@ sweep: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
 
-test-slow: .venv/installed-dev
-	tests/other-python.sh
+test-slow: .venv/other-python
 	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
 lint: .venv/installed-dev
@@ -20,6 +19,10 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports --no-cache
 
 install: .venv/installed
+
+.venv/other-python: .venv/installed-dev tests/other-python.sh
+	tests/other-python.sh
+	touch $@
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv
