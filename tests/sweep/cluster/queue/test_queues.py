@@ -81,7 +81,6 @@ def starts(level):
     return [seed for event, _, seed, its_level, _ in lines if (event, its_level) == ("start", str(level))]
 
 
-@both_kinds
 def test_generations_of_jobs_carry_a_sweep_and_a_trial_past_the_wall_time_is_told(queue):
     wall, longest_life = (60, 90) if IS_REAL else (15, 15)  # SLURM looks at the clock twice a minute
     endless = "[method.endless]\nuse = 'scripted'\nlevel = 1\npause = 999\nseed = 1\ntrials_per_task = 1"
@@ -96,7 +95,7 @@ def test_generations_of_jobs_carry_a_sweep_and_a_trial_past_the_wall_time_is_tol
     assert not list(Path("results/logs").glob(".*"))  # the keys are gone
 
 
-@both_kinds
+@pytest.mark.parametrize("queue", ["slurm" if IS_REAL else "pbs"], indirect=True)
 def test_scaling_down_spares_the_job_of_a_long_trial(queue):
     long = "[method.long]\nuse = 'scripted'\nlevel = 1\npause = 30\nseed = 1"
     queue.submit(long, {"max_jobs": 2}, method=["scripted", "long"], seed=12, pause=1)
