@@ -75,9 +75,6 @@ class JudgedImage:
     def compact(self) -> np.ndarray:
         """The stars in the field. One whose share was given stays out."""
         discs = [one for one in self.data.model.all_of(Disc) if not isinstance(one, Star) or "flux" in one.fitted]
-        if (found := self.ground.found) and found.hidden_diameter and not self.data.model.is_bare:
-            # Beside an image a point would claim a sharper peak than the data can show.
-            discs = [replace(one, diameter=found.hidden_diameter) if isinstance(one, Star) else one for one in discs]
         return self.points.total_flux * self.ground.canvas.drawn(discs)
 
     @property

@@ -77,6 +77,25 @@ def with_light_beneath_shared(fit: SkyFit) -> SkyFit:
     return same
 
 
+def unresolved_size(fit: SkyFit) -> float:
+    """For a star that the data do not resolve: the diameter whose square is one error from zero."""
+    at, star = fit.model.star
+    return Linearised(fit.changed(at, freed(star, "diameter"))).error({(at, "diameter"): 1}) ** 0.5
+
+
+def with_size_that_it_may_have(fit: SkyFit, with_stated_errors: SkyFit) -> SkyFit:
+    """Only its sharpness parts a grey star from the image, and a point would claim more of that than the data show."""
+    at, star = fit.model.star
+    if star is None or _is_coloured(star) or star.flux > fit.model.image_flux:
+        return fit
+    wider = replace(star, diameter=min(unresolved_size(with_stated_errors), Stars.POINT_LIKE * fit.data.finest_fringe))
+    # The linear error does not know that the image cannot go below zero to make room.
+    as_point, as_disc = (with_stated_errors.changed(at, one).refitted().refitted() for one in (star, wider))
+    if as_disc.chi2 > as_point.chi2 + Trials.CLEAR_GAIN:
+        return fit
+    return fit.changed(at, wider).refitted().with_fitted_noise()
+
+
 def _sharpest_peak(fit: SkyFit) -> np.ndarray:
     """The part of the image that stands furthest above its surroundings."""
     fringe = fit.data.finest_fringe / fit.data.pixel

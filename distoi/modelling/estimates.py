@@ -9,7 +9,6 @@ import scipy.ndimage
 
 from distoi.modelling.companions import Sensitivity
 from distoi.modelling.linearised import Linearised
-from distoi.modelling.pruning import freed
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Stars
 from distoi.sky.components import Analytic, Companion, Disc, Star
@@ -40,6 +39,9 @@ class Estimate:
         )
         return cls(found["kind"], values, errors)
 
+    def without(self, *names: str) -> Self:
+        return replace(self, values={name: value for name, value in self.values.items() if name not in names})
+
     def as_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {"kind": self.kind}
         for name in QUANTITIES:
@@ -64,14 +66,6 @@ def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]
     """The star, the companions from the brightest, and the background."""
     parts = sorted(enumerate(around.fit.model.others), key=lambda entry: (_rank(entry[1]), -entry[1].flux))
     return [_estimate(around, sensitivity, at, part) for at, part in parts]
-
-
-def unresolved_size(fit: SkyFit) -> float | None:
-    """For a star that the data do not resolve: the diameter whose square is one error from zero."""
-    at, star = fit.model.star
-    if star is None or star.diameter or "diameter" in star.fitted:
-        return None
-    return Linearised(fit.changed(at, freed(star, "diameter"))).error({(at, "diameter"): 1}) ** 0.5
 
 
 def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:

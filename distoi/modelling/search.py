@@ -8,9 +8,9 @@ import scipy.ndimage
 from distoi.fitting.context import Context
 from distoi.modelling.bare_sky import bare_sky, could_be_all
 from distoi.modelling.beside_image import dark_radius
-from distoi.modelling.central_star import with_light_beneath_shared
+from distoi.modelling.central_star import unresolved_size, with_light_beneath_shared, with_size_that_it_may_have
 from distoi.modelling.companions import Sensitivity
-from distoi.modelling.estimates import Estimate, Limits, estimates_of, surface_diameter, unresolved_size
+from distoi.modelling.estimates import Estimate, Limits, estimates_of, surface_diameter
 from distoi.modelling.extended_sky import extended_sky
 from distoi.modelling.field_search import with_room_for_faint_light
 from distoi.modelling.layout import Layout
@@ -57,6 +57,11 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
         if wider := with_room_for_faint_light(stated, widest.pixel * widest.shape[0]):
             fit = replace(fit.with_model(wider.model), image=wider.image)
     fit = with_light_beneath_shared(fit).with_fitted_noise()
+    is_point = sky.star_diameter == "auto" and (star := fit.model.star[1]) is not None and not star.diameter
+    if is_point and not fit.model.is_bare:
+        fit = with_size_that_it_may_have(
+            fit, _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
+        )
 
     around, nearest = Linearised(fit), dark_radius(fit)
     sensitivity = Sensitivity(around, nearest)
@@ -70,8 +75,10 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
         final = _with_faults_set_aside(final, noise_fit := fit.noise_fit)
     face = surface_diameter(fit, bare) if bare and sky.star_flux == "auto" else []
     total_error = around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None
-    hidden = unresolved_size(around.fit) if sky.star_diameter == "auto" else None
-    return FoundSky(final, noise_fit, face + estimates_of(around, sensitivity), total_error, limits, hidden)
+    estimates, hidden = face + estimates_of(around, sensitivity), unresolved_size(around.fit) if is_point else None
+    if is_point:
+        estimates[0] = estimates[0].without("diameter", "limb_darkening")
+    return FoundSky(final, noise_fit, estimates, total_error, limits, hidden)
 
 
 def _simplest(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: Context) -> SkyFit:

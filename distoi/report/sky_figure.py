@@ -104,6 +104,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
         for disc, place in zip(discs, places, strict=True):
             wider = np.vstack([held, place])
             held = wider if disc.flux > _BRIGHT or np.ptp(wider, axis=0).max() <= widest else held
+    is_in_field = not model.is_bare and np.abs(held).max() <= pixel * min(image.shape) / 2
     major, minor, angle = sky.data.observations.beam
     if style.convolve:
         major, minor = style.convolve * major, style.convolve * minor
@@ -112,7 +113,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     scale = colour_scale(image / pixel**2, stretch, not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
-    zoom(axes, held, _LEAST_FRINGES * fringe, within=not discs)
+    zoom(axes, held, _LEAST_FRINGES * fringe, within=is_in_field)
     draw_beam(axes, major, minor, angle)
     for disc, place in zip(discs, places, strict=True):
         is_plain_to_see = model.is_bare and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])

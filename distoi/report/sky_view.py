@@ -12,8 +12,8 @@ MARK_COLOUR = "#35e0ff"
 _LABEL_BOX = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 # The automatic scale gives the brightness of half the flux this share of the colours, with a power in these bounds.
 _TYPICAL_SHADE, _POWERS = 0.6, (0.45, 3.0)
-# A knot may be this many times as bright as three quarters of the flux before it saturates.
-_KNOT = 2.0
+# A knot may be this many times as bright as four fifths of the flux before it saturates.
+_KNOT = 2.5
 # The view holds whatever has this share of the colours, and is this many times as wide.
 _VISIBLE, _MARGIN = 0.22, 1.3
 _FWHM_PER_SIGMA = 2.355
@@ -29,7 +29,7 @@ def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool =
     if stretch != "auto":
         return PowerNorm({"linear": 1, "sqrt": 0.5, "squared": 2}[stretch], 0, peak)
     pixels = np.sort(image[image > 0]) if image.max() > 0 else np.ones(1)
-    typical, bright = np.interp([0.5, 0.75], np.cumsum(pixels) / pixels.sum(), pixels)
+    typical, bright = np.interp([0.5, 0.8], np.cumsum(pixels) / pixels.sum(), pixels)
     top = min(peak, _KNOT * bright)
     power = np.clip(np.log(_TYPICAL_SHADE) / np.log(min(typical / top, 0.99)), *_POWERS)
     return PowerNorm(power if may_be_a_face else min(power, 1), 0, top)
