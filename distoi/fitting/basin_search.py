@@ -48,8 +48,8 @@ def _is_found(data: Measurements, found: Minimum) -> bool:
 
 
 def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> Minimum:
-    rows, columns, pixel = coarsened(data.shape, data.pixel, data.finest_fringe)
-    *_, (_, coarse) = growing_fields(data.on_grid((rows, columns), pixel), restarts, context)
+    shape, pixel = coarsened(data.shape, data.pixel, data.finest_fringe)
+    *_, (_, coarse) = growing_fields(data.on_grid(shape, pixel), restarts, context)
     found = _continued(data, regridded(coarse.point, data.shape, data.pixel / pixel), coarse.iterations, context)
     found = better_way_round(data, found, context)
     if (easier := _product_misfit(data)) is None:
@@ -62,10 +62,10 @@ def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> 
     return again if Search.CLEAR_GAIN * again.value < found.value else found
 
 
-def coarsened(shape: tuple[int, int], pixel: float, finest_fringe: float) -> tuple[int, int, float]:
-    """The rows, the columns and the pixel of about the same field, as the search sees it."""
+def coarsened(shape: tuple[int, int], pixel: float, finest_fringe: float) -> tuple[tuple[int, int], float]:
+    """The shape and the pixel of about the same field, as the search sees it."""
     coarse = max(pixel, finest_fringe / Search.COARSE_PIXELS_PER_FRINGE)
-    return max(round(shape[0] * pixel / coarse), 2), max(round(shape[1] * pixel / coarse), 2), coarse
+    return (max(round(shape[0] * pixel / coarse), 2), max(round(shape[1] * pixel / coarse), 2)), coarse
 
 
 def growing_fields(whole: Data, restarts: int, context: Context) -> Iterator[tuple[Data, Minimum]]:

@@ -56,10 +56,8 @@ def lay_groundwork(observations: Observations, sky: SkySettings, context: Contex
     if not sky.has_unknowns:
         data = sky.likelihood(used, grid or grid_for(needed_field(used, sky, context), used, sky))
     else:
-        rows, columns, pixel = coarsened(grid.shape, grid.pixel, used.scales[0]) if grid else (0, 0, 0)
-        found = find_sky(
-            sky.likelihood(used, PixelImage((rows, columns), pixel) if grid else widest_field(used)), sky, context
-        )
+        widest = PixelImage(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
+        found = find_sky(sky.likelihood(used, widest), sky, context)
         data = found.fit.data
         if not data.model.is_bare:
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE

@@ -11,8 +11,8 @@ from distoi.sky.observations import MAS, Observations
 from distoi.support.wording import some
 
 _MOST_POINTS, _EXTREMES = 5000, 20
-# Below this, a linear scale would hide the outer lobes.
-_FAINT_VIS2 = 0.02
+#: Below this, a linear scale would hide the outer lobes.
+FAINT_VIS2 = 0.02
 MEGA_WAVELENGTHS = 1e-6 / MAS
 
 
@@ -20,7 +20,7 @@ def data_figure(data: Observations) -> Figure:
     """The coverage, the V² and the closure phases, coloured by wavelength."""
     figure = new_figure(16, 5)
     coverage, *panels = figure.subplots(1, 3, width_ratios=(1, 1.15, 1.15))
-    colours = draw_coverage(coverage, data)
+    colours = _draw_coverage(coverage, data)
     for axes, (_, name, across, points, frequency) in zip(panels, _series(data), strict=True):
         axes.set(title=name if len(points) else f"no {name}", xlabel=across, ylabel=name)
         shown = _thinned(len(points))
@@ -30,7 +30,7 @@ def data_figure(data: Observations) -> Figure:
         x, values = frequency[shown], points["value"][shown]
         values = values if points is data.vis2 else (values + 180) % 360 - 180
         axes.scatter(x, values, 6, 1e6 * points["wavelength"][shown], cmap=colours.cmap, norm=colours.norm, zorder=3)
-        if points is data.vis2 and len(values) and (faintest := np.percentile(np.abs(values), 10)) < _FAINT_VIS2:
+        if points is data.vis2 and len(values) and (faintest := np.percentile(np.abs(values), 10)) < FAINT_VIS2:
             axes.set_yscale("symlog", linthresh=10.0 ** np.ceil(np.log10(max(faintest, 1e-6))))
         axes.set(xlim=(0, axes.get_xlim()[1]), ylim=axes.get_ylim())  # so that a wild error bar hides nothing
         axes.errorbar(x, values, points["error"][shown], fmt="none", ecolor="0.8", elinewidth=0.6)
@@ -51,7 +51,7 @@ def _thinned(count: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(count)[:_MOST_POINTS]
 
 
-def draw_coverage(axes: Axes, data: Observations) -> Any:
+def _draw_coverage(axes: Axes, data: Observations) -> Any:
     shown = _thinned(len(data.vis2))
     uv, wavelengths = data.vis2_frequencies[shown] * MEGA_WAVELENGTHS, 1e6 * data.vis2["wavelength"][shown]
     u, v = np.vstack([uv, -uv]).T

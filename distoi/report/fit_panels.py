@@ -10,13 +10,11 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from distoi.imaging.point_fit import Series
-from distoi.report.data_figure import MEGA_WAVELENGTHS
+from distoi.report.data_figure import FAINT_VIS2, MEGA_WAVELENGTHS
 from distoi.sky.observations import MAS, Observations, baselines
 from distoi.sky.summary import day_of, night_starts
 
 _MOST_ERROR_BARS, _SHADES, _MOST_NIGHT_LABELS = 3000, 24, 10
-# Below this, a linear scale would hide the outer lobes.
-_FAINT_VIS2 = 0.02
 # Residuals beyond this go on a logarithmic scale.
 _LINEAR_RESIDUALS = 5
 _SET_ASIDE: dict[str, Any] = {
@@ -86,7 +84,7 @@ def draw_fit(above: Axes, below: Axes, series: Series, colouring: Colouring, is_
         colouring.plot(axes, x[used], y[used], series.points[used], size)
         axes.plot(x[~used], y[~used], label="set aside" if not used.all() else None, rasterized=True, **_SET_ASIDE)
     above.plot(x, model, ".", color="0.1", markersize=0.4 * size, markeredgewidth=0, label="model", rasterized=True)
-    if not is_phase and (faintest := np.percentile(model, 10)) < _FAINT_VIS2:
+    if not is_phase and (faintest := np.percentile(model, 10)) < FAINT_VIS2:
         above.set_yscale("symlog", linthresh=10.0 ** np.floor(np.log10(max(faintest, 1e-6))), linscale=0.5)
     above.set(xlim=(0, 1.04 * x.max()), ylim=above.get_ylim())  # so that a wild error bar hides nothing
     if len(x) <= _MOST_ERROR_BARS:
