@@ -33,6 +33,10 @@ class Bundler:
         self._front.extendleft(reversed(trials))
         self._count += len(trials)
 
+    def usual_seconds(self, trial: PendingTrial) -> float:
+        """Infinite until its method has been timed."""
+        return self._pace.seconds(trial) or math.inf
+
     def is_probe(self, trial: PendingTrial) -> bool:
         """Whether the trial goes alone only because its method has not been timed yet."""
         return self._may_bundle and not trial.case.per_task and self._pace.seconds(trial) is None

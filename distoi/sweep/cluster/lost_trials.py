@@ -23,6 +23,8 @@ _CRASHES_TO_BLAME = 2
 # A trial that keeps being cut off may need a job's whole time, or may be what ends the jobs, as where a queue
 # kills a whole job for its memory. So it gets a fresh worker, then a job to itself, and is then left for a later run.
 _CUTS_TO_NEED_FRESH, _CUTS_TO_NEED_OWN_JOB, _MOST_CUTS = 2, 3, 6
+# A trial that has run this many times as long as its method's others may have been on a stalled worker.
+_STALLED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +125,7 @@ class Losses:
         if others:  # halving ends in a size that a job can finish, or at the one trial that it cannot
             for member in loss.trials:
                 member.most_together = (len(loss.trials) + 1) // 2
-        elif loss.worker and loss.seconds and (reason := self._fleet.supplier.overran(loss.worker, loss.seconds)):
+        elif reason := self._overran(loss):
             return f"WallTime: {reason}"
         else:
             self._cuts[trial] += 1
@@ -132,6 +134,14 @@ class Losses:
         else:
             self._run_again(loss)
         return ""
+
+    def _overran(self, loss: Loss) -> str:
+        """A worker can stall, as on loading libraries from a busy disk. So a usually short trial gets more tries."""
+        (trial,) = loss.trials
+        is_usually_short = _STALLED * self._waiting.usual_seconds(trial) < loss.seconds
+        if not loss.worker or not loss.seconds or (is_usually_short and self._cuts[trial] < _CUTS_TO_NEED_FRESH):
+            return ""
+        return self._fleet.supplier.overran(loss.worker, loss.seconds)
 
     def _run_again(self, loss: Loss) -> None:
         if loss.was_alone or self.needs_fresh_worker(loss.trials[0]):

@@ -82,10 +82,10 @@ def starts(level):
 
 
 def test_generations_of_jobs_carry_a_sweep_and_a_trial_past_the_wall_time_is_told(queue):
-    wall, longest_life = (60, 90) if IS_REAL else (15, 15)  # SLURM looks at the clock twice a minute
+    wall, longest_life = (60, 90) if IS_REAL else (25, 24)  # SLURM looks at the clock twice a minute
     endless = "[method.endless]\nuse = 'scripted'\nlevel = 1\npause = 999\nseed = 1\ntrials_per_task = 1"
     cluster = {"walltime": f"{wall // 60}:{wall % 60:02}", "tls": True}
-    queue.submit(endless, cluster, method=["scripted", "endless"], seed=6 * longest_life, pause=0.5, trials_per_task=2)
+    queue.submit(endless, cluster, method=["scripted", "endless"], seed=3 * longest_life, pause=1, trials_per_task=2)
     status, output = queue.finish()
     assert status == 1 and f"a wall time of {'1 min 0' if IS_REAL else wall} s" in output
     results = distoi.open_results(STORE).squeeze()
