@@ -6,6 +6,7 @@ import itertools
 import os
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from rich.console import Console
@@ -15,7 +16,9 @@ from threadpoolctl import threadpool_limits
 from distoi.api.sky_image import SkyImage, check_outputs
 from distoi.fitting.context import Context
 from distoi.fitting.validation import MOST_RESAMPLINGS
+from distoi.imaging.field import largest_shape
 from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.imaging.samples import ErrorSettings
 from distoi.methods.registry import METHODS, Choice, check_method, choose
 from distoi.report.picture_style import PictureStyle
 from distoi.sky.observations import Observations
@@ -39,6 +42,8 @@ def image(
     output: str | os.PathLike[str] | None = None,
     *,
     method: Choice = "auto",
+    samples: int | str = "auto",
+    resolution: float | str = "auto",
     bootstrap: int = 0,
     seed: int = 0,
     workers: int | None = None,
@@ -54,6 +59,9 @@ def image(
     the method's options (`prior`, `restarts`), named as in a sweep file, and those of the picture (`stretch`,
     `convolve`, `colour_by`). The work is shared among `workers` cores of this machine, by default all, or among the
     workers of a Dask `scheduler` or `client`.
+
+    The result has an error map for a FWHM of `resolution` mas. It comes from `samples` skies that the data allow: a
+    few by default, and with 0 there is no map.
     """
     check_workers(workers, scheduler, client)
     check_seed(seed)
@@ -66,9 +74,11 @@ def image(
         {name: settings.pop(name) for name in PictureStyle.model_fields if name in settings}, source
     )
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
+    recipe = replace(recipe, errors=ErrorSettings.parse({"samples": samples, "resolution": resolution}, source))
     observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
     if output is not None:
         check_outputs(output, observations.files)
+    recipe.errors.check_fits(largest_shape(observations, recipe.sky), source)
 
     def say(text: object) -> None:
         if not quiet:

@@ -5,12 +5,14 @@ import functools
 import html
 import io
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from distoi.api.interval import Interval, aperture, check_level
 from distoi.images.files import FITS_ENDINGS
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.summary import summary_of
@@ -40,6 +42,52 @@ class SkyImage:
     def extended(self) -> "xarray.DataArray":
         """The same without the stars."""
         return self._on_sky(self._found.extended, "extended")
+
+    @property
+    def blurred(self) -> "xarray.DataArray | None":
+        """The image at the resolution of `error`, which is in `attrs["resolution"]` as a FWHM in mas."""
+        return self._of_error_map(0, "blurred")
+
+    @property
+    def error(self) -> "xarray.DataArray | None":
+        """One standard deviation of `blurred`."""
+        return self._of_error_map(1, "error")
+
+    @property
+    def samples(self) -> "xarray.DataArray | None":
+        """Skies that the data allow, like `image`, by `draw`."""
+        if self._found.samples is None:
+            return None
+        planes = self._found.samples.whole[: self._found.recipe.errors.kept or None]
+        return self._on_sky(self._found.whole, "samples").expand_dims(draw=range(len(planes))).copy(data=planes)
+
+    def interval(self, function: Callable[["xarray.DataArray"], Any], level: float = 0.68) -> Interval:
+        """Any function of `image` that gives a number or an array, with the range that it has over the samples."""
+        if (drawn := self._found.samples) is None:
+            raise InputError("This image has no samples. Make it again without samples=0.")
+        check_level(level, len(drawn.whole))
+        planes = (self._on_sky(plane.astype(float), "image") for plane in (self._found.whole, *drawn.whole))
+        value, *others = (np.asarray(function(plane), float) for plane in planes)
+        return Interval.of(value, np.array(others), level)
+
+    def flux_within(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
+        """The share of the total flux in a circle. All three are in mas, on the axes of `image`."""
+        inside = aperture(self._found.ground.canvas.grid, east, north, radius)
+        return self.interval(lambda image: np.vdot(inside, image), level)
+
+    def contrast(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
+        """(B − S) / (B + S), for the mean brightness B in a circle and S in the ring out to twice its radius.
+
+        A spot is real if this is clearly not 0.
+        """
+        inside, wider = (aperture(self._found.ground.canvas.grid, east, north, size * radius) for size in (1, 2))
+        around = (wider - inside).clip(1e-12)
+
+        def contrast(image: "xarray.DataArray") -> float:
+            spot, ring = (float(np.average(image, weights=weights)) for weights in (inside, around))
+            return (spot - ring) / (spot + ring or 1)
+
+        return self.interval(contrast, level)
 
     @property
     def mean(self) -> "xarray.DataArray | None":
@@ -103,6 +151,12 @@ class SkyImage:
             content, format="png", dpi=110, metadata={"Software": "distoi"}, pil_kwargs={"compress_level": 3}
         )
         return content.getvalue()
+
+    def _of_error_map(self, at: int, name: str) -> "xarray.DataArray | None":
+        planes = self._found.error_map
+        return (
+            None if planes is None else self._on_sky(planes[at], name).assign_attrs(resolution=self._found.resolution)
+        )
 
     def _on_sky(self, plane: np.ndarray, name: str) -> "xarray.DataArray":
         import xarray  # the command does without it, and starts sooner

@@ -13,7 +13,7 @@ from distoi.cli import flags
 from distoi.cli.flags import METHOD, POINTS, SKY, WHERE, flag
 from distoi.support.errors import InputError, note
 
-ERRORS, PICTURE = "Errors", "The picture"
+ERRORS, MAP, PICTURE = "The data's errors", "The error map", "The picture"
 PARTS = "Components: a number fixes, `fit` forces, and 0 forbids"
 _NUMBERS_OR_WORDS = ("star_flux", "star_index", "star_diameter", "limb_darkening", "background", "companions")
 
@@ -35,6 +35,7 @@ def image(
         bool | None, switch("automatic", "Let the data decide what is not given. [default: with auto]", SKY)
     ] = None,
     extended: Annotated[bool | None, switch("extended", "An image beside the components.", SKY)] = None,
+    shape: Annotated[str | None, flag("NAME", "The image's outline: limb, arcs, cloud or none.", SKY)] = None,
     free_flux: Annotated[bool | None, switch("free-flux", "Fit the total flux.", SKY)] = None,
     smearing: Annotated[bool | None, switch("smearing", "Average the model over each channel.", SKY)] = None,
     star_flux: Annotated[str | None, flag("SHARE", "Of a central star.", PARTS)] = None,
@@ -58,7 +59,9 @@ def image(
     vis2_floor: Annotated[float, flag("ERROR", "The least error of a V².", ERRORS)] = 0.0,
     vis2_relative_floor: Annotated[float, flag("SHARE", "The same, relative to the V².", ERRORS)] = 0.0,
     t3phi_floor: Annotated[float, flag("DEGREES", "The least error of a closure phase.", ERRORS)] = 0.0,
-    bootstrap: Annotated[int, flag("K", "Add maps from K resamplings.", ERRORS, min=0)] = 0,
+    samples: Annotated[int | None, flag("K", "Write K skies that the data allow. 0: no error map.", MAP)] = None,
+    resolution: Annotated[str | None, flag("ANGLE", "Its FWHM. [default: half the finest fringe]", MAP)] = None,
+    bootstrap: Annotated[int, flag("K", "Add maps from K resamplings.", MAP, min=0)] = 0,
     method: Annotated[str, flag("NAME", "auto, map, am, or your own solver.py:solve.", METHOD)] = "auto",
     prior: Annotated[str | None, flag("NAME", "For map and am.", METHOD)] = None,
     weight: Annotated[float | None, flag(None, "Of the prior, for map and am.", METHOD)] = None,

@@ -114,14 +114,28 @@ def _continued(data: Measurements, image: np.ndarray, iterations: int, context: 
     return found._replace(iterations=iterations + found.iterations)
 
 
+def rival_images(data: Regriddable, image: np.ndarray, restarts: int, context: Context) -> list[np.ndarray]:
+    """Rough fits from new starts, best first, as far as they do about as well as one from this image."""
+    shape, pixel = coarsened(data.shape, data.pixel, data.finest_fringe)
+    coarse = data.on_grid(shape, pixel).softened()
+    own = _continued(coarse, regridded(image, shape, pixel / data.pixel), 0, context)
+    attempts = sorted(_attempts(coarse, restarts, context), key=lambda attempt: attempt.value)
+    good = (one.point for one in attempts if one.value < Search.RIVAL * own.value)
+    return [regridded(recentred(data, one), data.shape, data.pixel / pixel) for one in good]
+
+
 def _best_start(data: Measurements, restarts: int, context: Context) -> Minimum:
+    attempts = _attempts(data, restarts, context)
+    best = min(attempts, key=lambda attempt: attempt.value)
+    return best._replace(point=recentred(data, best.point), iterations=sum(one.iterations for one in attempts))
+
+
+def _attempts(data: Measurements, restarts: int, context: Context) -> list[Minimum]:
     rng, starts = generator(context.seed, Stream.START), []
     if context.seed == 0 or restarts > len(Search.START_WIDTHS):  # otherwise a sweep over seeds would repeat its starts
         starts = [blob(data.shape, np.full(2, width), np.zeros(2)) for width in Search.START_WIDTHS[:restarts]]
     starts += [random_blob(data.shape, rng) for _ in range(restarts - len(starts))]
-    attempts = context.each(functools.partial(_descend, data), list(enumerate(starts)))
-    best = min(attempts, key=lambda attempt: attempt.value)
-    return best._replace(point=recentred(data, best.point), iterations=sum(one.iterations for one in attempts))
+    return context.each(functools.partial(_descend, data), list(enumerate(starts)))
 
 
 def _product_misfit(data: Measurements) -> Misfit | None:

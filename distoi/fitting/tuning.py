@@ -99,6 +99,8 @@ class Search:
     FOUND_CHI2 = 1.6
     #: Sparse coverage lets ghost copies in a larger field fit a little better. A new start must do much better.
     CLEAR_GAIN = 0.75
+    #: Another basin is a rival if its objective is at most this many times as high.
+    RIVAL = 1.2
     #: The deviation, in fringes, of the blur that a given start gets.
     FORGETTING = 0.12
 
@@ -163,6 +165,8 @@ class FieldChoice:
     PIXELS_PER_FRINGE, SMALLEST_SIDE, USUAL_LARGEST_SIDE = 8, 48, 128
     #: With a star taken out, what is left is often a thin ring.
     SMALLEST_SIDE_WITH_STAR = 64
+    #: An image that is too sharp for its pixels is made again if they can be this many times as fine.
+    LEAST_REFINING = 1.3
 
 
 class Verdict:
@@ -183,3 +187,5 @@ class Verdict:
     POINTS_PER_PARAMETER = 3
     #: The share of the flux that the outermost pixels may hold.
     EDGE_FLUX = 0.05
+    #: The samples disagree about the shape if this share of them are unlike the image.
+    UNLIKE_SHARE = 0.2

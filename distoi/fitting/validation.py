@@ -1,7 +1,7 @@
 """Cross-validation: how well images fitted to most of the data predict the rest."""
 
 from collections.abc import Sequence
-from typing import Annotated, TypeVar, cast
+from typing import Annotated, Generic, TypeVar, cast
 
 import numpy as np
 from pydantic import Field
@@ -17,8 +17,8 @@ MOST_RESAMPLINGS = 10_000
 Data = TypeVar("Data", bound=Measurements)
 
 
-class Folds:
-    def __init__(self, data: Measurements, count: int, seed: int) -> None:
+class Folds(Generic[Data]):
+    def __init__(self, data: Data, count: int, seed: int) -> None:
         self._data, groups = data, data.groups
         count = max(2, min(count, groups.max() + 1))
         self._fold_of = (generator(seed, Stream.FOLDS).permutation(groups.max() + 1) % count)[groups]

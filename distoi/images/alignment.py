@@ -58,6 +58,15 @@ def turned(image: np.ndarray) -> np.ndarray:
     return np.roll(image[::-1, ::-1], 1 - np.array(image.shape) % 2, (0, 1))
 
 
+def carried(image: np.ndarray, shape: tuple[int, int], scale: float = 1, offset: np.ndarray | float = 0) -> np.ndarray:
+    """As `regridded`, and moved by `offset` of its own pixels. A spline of the roots keeps its width and its sign."""
+    if shape == image.shape and scale == 1 and not np.any(offset):
+        return image
+    start = np.array(image.shape) // 2 - scale * (np.array(shape) // 2) - offset
+    roots = scipy.ndimage.affine_transform(np.sqrt(image), [scale, scale], start, shape, mode="grid-constant")
+    return roots**2 / np.sum(roots**2)
+
+
 def regridded(image: np.ndarray, shape: tuple[int, int], scale: float) -> np.ndarray:
     """Interpolated onto pixels `scale` times as wide, about the same central pixel, at unit flux."""
     offset = np.array(image.shape) // 2 - scale * (np.array(shape) // 2)

@@ -3,13 +3,19 @@
 import math
 
 import numpy as np
+import scipy.ndimage
 
 from distoi.images.pixels import overlaps
 from distoi.images.snr import snr
 
-_FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 # At this many samples to a FWHM, a Gaussian's spectrum has fallen to 1e-4 by the Nyquist frequency.
 _SAMPLES_PER_FWHM = 3.3
+
+
+def blurred(images: np.ndarray, fwhm: float) -> np.ndarray:
+    """The last two axes, by a Gaussian of this FWHM in pixels. What it takes past the edge is lost."""
+    return scipy.ndimage.gaussian_filter(images, fwhm / FWHM_PER_SIGMA, mode="constant", axes=(-2, -1))
 
 
 def snr_at_resolution(image: np.ndarray, pixel: float, truth: np.ndarray, true_pixel: float, blur: float) -> float:
@@ -18,14 +24,14 @@ def snr_at_resolution(image: np.ndarray, pixel: float, truth: np.ndarray, true_p
     field = 1.5 * extent + 4 * blur  # so that no shift or blur wraps one edge onto the other
     half = math.ceil(field / max(blur / _SAMPLES_PER_FWHM, min(pixel, true_pixel, extent / 16)) / 2)
     frequencies = np.fft.fftfreq(2 * half + 1, field / (2 * half + 1))
-    taper = np.exp(-2 * (np.pi * frequencies * blur / _FWHM_PER_SIGMA) ** 2)
+    taper = np.exp(-2 * (np.pi * frequencies * blur / FWHM_PER_SIGMA) ** 2)
 
-    def blurred(pixels: np.ndarray, width: float) -> np.ndarray:
+    def seen(pixels: np.ndarray, width: float) -> np.ndarray:
         places = ((np.arange(side) - (side - 1) / 2) * width for side in pixels.shape)
         down, across = (taper[:, None] * np.exp(-2j * np.pi * np.outer(frequencies, at)) for at in places)
         return np.fft.ifft2(down @ pixels @ across.T).real
 
-    return snr(blurred(image, pixel), blurred(truth, true_pixel), best_shift=True)
+    return snr(seen(image, pixel), seen(truth, true_pixel), best_shift=True)
 
 
 def on_grid(image: np.ndarray, pixel: float, shape: tuple[int, int], new_pixel: float) -> np.ndarray:

@@ -8,22 +8,29 @@ from distoi.fitting.context import Context, Progress
 from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
 from distoi.images.alignment import aligned, turned
 from distoi.imaging.canvas import Canvas
+from distoi.imaging.shaped import on_grid_of
+from distoi.imaging.solving import Solved
 from distoi.imaging.without_image import refitted_to
-from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, parse_options, solve
 from distoi.modelling.sky_fit import SkyFit
+from distoi.posterior.laplace import Posterior
 from distoi.sky.components import Disc
 from distoi.sky.likelihood import SkyLikelihood
 
 
 def bootstrap_maps(
-    data: SkyLikelihood, method: str, options: Parsed, result: Result, count: int, context: Context
+    solution: Solved, method: str, options: Parsed, count: int, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
-    if method == "auto":
-        chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
-        method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-    images = context.each(functools.partial(_one_draw, data, method, options, context.start), _numbers(count, context))
+    ground, data, result, ensemble = solution
+    if method == "auto" and ensemble and not ensemble.method:
+        draw = functools.partial(_one_refit, ensemble.best, data)
+    else:
+        if method == "auto":
+            chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
+            method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
+        draw = functools.partial(_one_draw, data, method, options, ground.start)
+    images = context.each(draw, _numbers(count, context))
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
@@ -42,6 +49,10 @@ def _one_draw(
     data: SkyLikelihood, method: str, options: Parsed, start: np.ndarray | None, number: int, progress: Progress
 ) -> np.ndarray:
     return solve(method, resampled(data, number), options, Context(number, progress, start=start)).image
+
+
+def _one_refit(best: Posterior, data: SkyLikelihood, number: int, progress: Progress) -> np.ndarray:
+    return on_grid_of(data, best.refitted_to(resampled(best.data, number), progress).sky).image
 
 
 def spread_of(

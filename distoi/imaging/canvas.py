@@ -7,7 +7,7 @@ import numpy as np
 
 from distoi.fitting.tuning import FieldChoice
 from distoi.imaging.field import given_grid, grid_for, largest_shape
-from distoi.sky.components import Companion, Disc, PixelImage
+from distoi.sky.components import Companion, Disc, PixelImage, Star
 from distoi.sky.drawing import drawn
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
@@ -30,6 +30,10 @@ class Canvas:
 
     def drawn(self, discs: list[Disc]) -> np.ndarray:
         return sum((drawn(self.placed(disc), self.grid) for disc in discs), np.zeros(self.grid.shape))
+
+    def compact(self, model: SkyModel) -> np.ndarray:
+        """The stars in the field. One whose share was given stays out."""
+        return self.drawn([one for one in model.all_of(Disc) if not isinstance(one, Star) or "flux" in one.fitted])
 
 
 def canvas_for(model: SkyModel, observations: Observations, sky: SkySettings) -> Canvas:

@@ -9,25 +9,39 @@ from distoi.imaging.faults import VERDICTS, Finding, faults_in
 from distoi.imaging.groundwork import Groundwork
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import findings_in_residuals
+from distoi.imaging.samples import Samples
 from distoi.modelling.parameters import Parameters
+from distoi.posterior.tuning import Fits
 from distoi.sky.components import Companion
 from distoi.sky.doubts import one_line
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.support.wording import counted
 
-__all__ = ["Finding", "findings_about", "verdict_of"]
+__all__ = ["Finding", "findings_about", "findings_in_samples", "gravest_first", "verdict_of"]
 
 
 def findings_about(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, points: PointFit) -> list[Finding]:
-    """The gravest first."""
-    found = [
+    return [
         *findings_in_residuals(ground, data, image, points),
         *faults_in(ground, points),
         *_coverage(data),
         *_model(ground, data),
         *([] if data.model.is_bare else _grid(data, image)),
     ]
-    return sorted(found, key=lambda finding: -VERDICTS.index(finding.allows))
+
+
+def findings_in_samples(samples: Samples | None, were_asked_for: bool) -> Iterator[Finding]:
+    if samples and samples.unlike_share > Verdict.UNLIKE_SHARE:
+        text = f"Of the skies that fit the data, {samples.unlike_share:.0%} differ from this image in their very shape."
+        yield Finding("shape", f"{text} Believe only what the error map supports, or add baselines.", "doubtful")
+    if were_asked_for and not samples:
+        widest = Fits.LARGEST_SIDE // Fits.PER_FRINGE
+        text = f"There is no error map, which needs a field from 4 pixels to {widest} fringes wide."
+        yield Finding("samples", f"{text} Change --size or --fov, or give --bootstrap.")
+
+
+def gravest_first(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -VERDICTS.index(finding.allows))
 
 
 def verdict_of(findings: list[Finding]) -> str:

@@ -9,14 +9,16 @@ import numpy as np
 from distoi.fitting.context import Context
 from distoi.fitting.validation import resampled
 from distoi.imaging.bootstrap import bootstrap_maps, bootstrap_of_components
-from distoi.imaging.findings import Finding, findings_about, verdict_of
+from distoi.imaging.error_map import ErrorMap
+from distoi.imaging.findings import Finding, findings_about, findings_in_samples, gravest_first, verdict_of
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.imaging.point_fit import PointFit
+from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_stars, samples_with_image
+from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
 from distoi.methods.interface import Result
-from distoi.methods.registry import Parsed, solve
-from distoi.modelling.estimates import Estimate, Limits, given_estimates
-from distoi.sky.components import Disc, Star
+from distoi.methods.registry import Parsed
+from distoi.modelling.estimates import Estimate, Limits, given_estimates, restated
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.observations import Observations
 from distoi.sky.settings import SkySettings
@@ -33,6 +35,7 @@ class Recipe:
     resampling: int = 0
     #: How many resamplings make the bootstrap's maps.
     bootstrap: int = 0
+    errors: ErrorSettings = NO_ERRORS
 
     @property
     def sky_in_force(self) -> SkySettings:
@@ -52,6 +55,7 @@ class JudgedImage:
     result: Result
     #: The bootstrap's mean and standard deviation.
     spread: tuple[np.ndarray, np.ndarray] | None = None
+    samples: Samples | None = None
 
     @functools.cached_property
     def points(self) -> PointFit:
@@ -73,13 +77,32 @@ class JudgedImage:
 
     @functools.cached_property
     def compact(self) -> np.ndarray:
-        """The stars in the field. One whose share was given stays out."""
-        discs = [one for one in self.data.model.all_of(Disc) if not isinstance(one, Star) or "flux" in one.fitted]
-        return self.points.total_flux * self.ground.canvas.drawn(discs)
+        return self.points.total_flux * self.ground.canvas.compact(self.data.model)
 
     @property
     def whole(self) -> np.ndarray:
         return self.extended + self.compact
+
+    @property
+    def resolution(self) -> float:
+        """Of the error map: a FWHM in mas."""
+        return self.recipe.errors.fwhm(self.data.finest_fringe)
+
+    @functools.cached_property
+    def error_map(self) -> ErrorMap | None:
+        """Of the whole sky."""
+        fwhm = self.resolution / self.ground.canvas.grid.pixel
+        return ErrorMap.of(self.whole, self.samples.whole, fwhm) if self.samples else None
+
+    @property
+    def shown(self) -> np.ndarray:
+        """The image without the stars, which would outshine it. Where there is none, the stars."""
+        return self.whole if self.data.model.is_bare else self.extended
+
+    @functools.cached_property
+    def shown_error_map(self) -> ErrorMap:
+        assert self.samples
+        return ErrorMap.of(self.shown, self.samples.shown, self.resolution / self.ground.canvas.grid.pixel)
 
     @property
     def whole_result(self) -> Result:
@@ -100,7 +123,12 @@ class JudgedImage:
 
     @property
     def components(self) -> list[Estimate]:
-        return self.ground.found.estimates if self.ground.found else given_estimates(self.data.model.others)
+        found, model = self.ground.found, self.data.model
+        if not found:
+            return given_estimates(model.others)
+        return (
+            found.estimates if model.is_bare else restated(found.estimates, found.fit.model, model, self.result.image)
+        )
 
     @property
     def origin(self) -> tuple[float, float]:
@@ -116,7 +144,8 @@ class JudgedImage:
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
-        return findings_about(self.ground, self.data, self.result.image, self.points)
+        findings = findings_about(self.ground, self.data, self.result.image, self.points)
+        return gravest_first([*findings, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))])
 
     @property
     def verdict(self) -> str:
@@ -136,19 +165,26 @@ def image_sky(
 def image_on(
     ground: Groundwork, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
 ) -> JudgedImage:
-    data, context = resampled(ground.data, recipe.resampling), replace(context, start=ground.start)
-    bare = replace(ground.found.fit, progress=context.progress) if ground.found and data.model.is_bare else None
-    if bare:
+    data, count = resampled(ground.data, recipe.resampling), recipe.errors.drawn
+    if ground.found and data.model.is_bare:
+        bare = replace(ground.found.fit, progress=context.progress)
         bare = refitted_to(bare, data) if recipe.resampling else bare
         found = JudgedImage(recipe, context.seed, ground, bare.data, bare_result(bare, context.seed))
-    else:
-        announce(f"Imaging with {recipe.method}: {data.shape[0]}×{data.shape[1]} pixels of {data.pixel:.3g} mas")
-        found = JudgedImage(recipe, context.seed, ground, data, solve(recipe.method, data, recipe.options, context))
+        if count:
+            found = replace(found, samples=samples_of_stars(ground, ground.found.spread, bare.data, count, context))
+        if recipe.bootstrap:
+            announce(f"Bootstrap: {recipe.bootstrap} resamplings")
+            found = replace(found, spread=bootstrap_of_components(bare, ground.canvas, recipe.bootstrap, context))
+        return found
+    solution = solved(ground, recipe.resampling, recipe.method, recipe.options, bool(count), context, announce)
+    ground, data, result, ensemble = solution
+    found = JudgedImage(recipe, context.seed, ground, data, result)
+    if count and ensemble:
+        announce(f"Drawing {count} samples")
+        found = replace(found, samples=samples_with_image(ensemble, data, result.image, ground.canvas, count, context))
     if not recipe.bootstrap:
         return found
     announce(f"Bootstrap: {recipe.bootstrap} resamplings")
-    if bare:
-        return replace(found, spread=bootstrap_of_components(bare, ground.canvas, recipe.bootstrap, context))
-    planes = bootstrap_maps(data, recipe.method, recipe.options, found.result, recipe.bootstrap, context)
+    planes = bootstrap_maps(solution, recipe.method, recipe.options, recipe.bootstrap, context)
     mean, deviation = (found.image_flux * ground.canvas.padded(plane) for plane in planes)
     return replace(found, spread=(mean + found.compact, deviation))

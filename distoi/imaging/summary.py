@@ -28,6 +28,7 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "image_flux": sky.data.model.image_flux,
         "wavelength": sky.ground.observations.middle_wavelength,
         "pixel_size": grid.pixel,
+        "resolution": sky.resolution if sky.samples else None,
         "shape": list(grid.shape),
         **dict(zip(("origin_east", "origin_north"), sky.origin, strict=True)),
     }

@@ -15,6 +15,7 @@ from pydantic import Field
 from distoi.fitting import point_sources
 from distoi.fitting.basin_search import recentred, rough_image
 from distoi.fitting.context import Context, Progress
+from distoi.fitting.lbfgs import Minimum
 from distoi.fitting.priors import PRIORS
 from distoi.fitting.regularised import Effort, fit, step_seconds
 from distoi.fitting.tuning import Averaging, PointSources, Weights, tuning_for
@@ -42,7 +43,10 @@ class Candidate:
 
 
 def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
-    rough = rough_image(data, options.restarts, context)
+    return solve_from(rough_image(data, options.restarts, context), data, options, context)
+
+
+def solve_from(rough: Minimum, data: Measurements, options: AutoOptions, context: Context) -> Result:
     coarse, coarse_start = for_validation(data, rough.point)
     folds = Folds(coarse, options.folds, context.seed)
     tuning = tuning_for(data)
@@ -87,7 +91,12 @@ def _average(data: Measurements, images: list[np.ndarray], shares: np.ndarray) -
 
 
 def _tune(
-    data: Measurements, start: np.ndarray, folds: Folds, fold_start: np.ndarray, prior: str, progress: Progress
+    data: Measurements,
+    start: np.ndarray,
+    folds: Folds[Measurements],
+    fold_start: np.ndarray,
+    prior: str,
+    progress: Progress,
 ) -> Candidate:
     """One prior's best weight, and the fit to all the data there."""
     effort, iterations = Effort(*Weights.STOP, progress), 0
@@ -122,7 +131,7 @@ def _tune(
     return Candidate(prior, weight, score, images, image, iterations)
 
 
-def _point_sources(data: Measurements, folds: Folds, fitted: Candidate, progress: Progress) -> Candidate:
+def _point_sources(data: Measurements, folds: Folds[Measurements], fitted: Candidate, progress: Progress) -> Candidate:
     """The posterior mean for point sources, averaged over their number by its evidence. That number is its weight."""
 
     def posterior(model: point_sources.LinearModel, count: float) -> point_sources.Posterior:

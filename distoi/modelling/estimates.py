@@ -9,10 +9,12 @@ import scipy.ndimage
 
 from distoi.modelling.companions import Sensitivity
 from distoi.modelling.linearised import Linearised
+from distoi.modelling.parameters import WHOLE
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Stars
 from distoi.sky.components import Analytic, Companion, Disc, Star
 from distoi.sky.drawing import drawn
+from distoi.sky.model import SkyModel
 
 #: With their units. Each comes with its error, under the same name and "_error".
 QUANTITIES = {"flux": "", "east": "mas", "north": "mas", "separation": "mas", "position_angle": "deg"}
@@ -68,12 +70,32 @@ def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]
     return [_estimate(around, sensitivity, at, part) for at, part in parts]
 
 
+def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
+    parts = (None if at == WHOLE else around.fit.model.others[at] for at, _ in around.parameters.keys)
+    return around.spread * np.sqrt([_excess(sensitivity, part) for part in parts])[:, None]
+
+
+def restated(estimates: list[Estimate], found: SkyModel, model: SkyModel, image: np.ndarray) -> list[Estimate]:
+    """The estimates of the `found` model, with the values that a later fit gave. Their errors stay."""
+    origin, faces = model.image.centre_of_light(image) * (not model.has_centre), len(estimates) - len(model.others)
+    pairs = sorted(zip(found.others, model.others, strict=True), key=lambda pair: (_rank(pair[0]), -pair[0].flux))
+    later = (_values(part, origin) for _, part in pairs)
+    return estimates[:faces] + [
+        replace(one, values={name: values.get(name, value) for name, value in one.values.items()})
+        for one, values in zip(estimates[faces:], later, strict=True)
+    ]
+
+
 def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:
     return [Estimate(part.kind, _values(part, np.zeros(2))) for part in sorted(parts, key=_rank)]
 
 
 def _rank(part: Analytic) -> int:
     return ("star", "companion", "background").index(part.kind)
+
+
+def _excess(sensitivity: Sensitivity, part: Analytic | None) -> float:
+    return sensitivity.excess(part.separation if isinstance(part, Companion) else np.inf)
 
 
 def _values(part: Analytic, origin: np.ndarray) -> dict[str, float]:
@@ -109,7 +131,7 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Analy
         ):
             light = np.array([to_east, to_north]) * is_from_light
             errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light)
-    excess = sensitivity.excess(part.separation if isinstance(part, Companion) else np.inf)
+    excess = _excess(sensitivity, part)
     errors = {name.replace("darkening", "limb_darkening"): error * excess**0.5 for name, error in errors.items()}
     if "diameter" in errors:  # so far of its square
         square = values["diameter"] ** 2

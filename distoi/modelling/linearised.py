@@ -70,6 +70,12 @@ class Linearised:
         vector[: len(self._widths)] = [slopes.get(key, 0) for key in self.parameters.keys] * self._widths
         return float(np.linalg.norm(scipy.linalg.solve_triangular(self._root, vector, lower=True)))
 
+    @property
+    def spread(self) -> np.ndarray:
+        """[parameter, anything]: its square is the parameters' covariance."""
+        units = np.eye(len(self._root), len(self._widths)) * self._widths
+        return scipy.linalg.solve_triangular(self._root, units, lower=True).T
+
     def of_points(self, places: np.ndarray, bandwidths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For a further point at each (East, North): its flux, and the error of that."""
         signals = self.signals(places, bandwidths)

@@ -61,6 +61,10 @@ class NoiseFit:
             loadings[at] = 0 if has_image else stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
         return self._with(np.where(self.in_faulty_row | self.is_wild, np.inf, errors), self._row_errors, loadings)
 
+    def with_calibration(self, noise: Noise) -> Noise:
+        """With all the shared errors that were found. An error map would be too sure without them."""
+        return replace(noise, shared=self._with(noise.errors, self._row_errors, self._loadings).shared)
+
     def _with(self, errors: np.ndarray, row_errors: np.ndarray, loadings: np.ndarray) -> Noise:
         shared = (
             SharedError(self.layout.rows, row_errors * loadings),

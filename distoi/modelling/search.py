@@ -10,7 +10,7 @@ from distoi.modelling.bare_sky import bare_sky, could_be_all
 from distoi.modelling.beside_image import dark_radius
 from distoi.modelling.central_star import unresolved_size, with_light_beneath_shared, with_size_that_it_may_have
 from distoi.modelling.companions import Sensitivity
-from distoi.modelling.estimates import Estimate, Limits, estimates_of, surface_diameter
+from distoi.modelling.estimates import Estimate, Limits, estimates_of, spread_of, surface_diameter
 from distoi.modelling.extended_sky import extended_sky
 from distoi.modelling.field_search import with_room_for_faint_light
 from distoi.modelling.layout import Layout
@@ -35,6 +35,8 @@ class FoundSky:
     limits: Limits | None
     #: In mas. An unresolved star could be about this large.
     hidden_diameter: float | None
+    #: Its square is the covariance of the fit's `Parameters`, with the same allowance as the estimates' errors.
+    spread: np.ndarray
 
     @property
     def field(self) -> float:
@@ -78,7 +80,7 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     estimates, hidden = face + estimates_of(around, sensitivity), unresolved_size(around.fit) if is_point else None
     if is_point:
         estimates[0] = estimates[0].without("diameter", "limb_darkening")
-    return FoundSky(final, noise_fit, estimates, total_error, limits, hidden)
+    return FoundSky(final, noise_fit, estimates, total_error, limits, hidden, spread_of(around, sensitivity))
 
 
 def _simplest(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: Context) -> SkyFit:

@@ -68,10 +68,26 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
+    settings["samples"] = 0 if sky.samples is None else len(sky.samples.whole)
     primary.header.extend(settings_cards({**settings, **dict(sky.recipe.options), **sky.details}))
     planes = dict(zip(("MEAN", "STDDEV"), sky.spread or (), strict=False)) | {"EXTENDED": sky.extended}
     maps = (fits.ImageHDU(plane, fits.Header(shared), name) for name, plane in planes.items())
-    return fits.HDUList([primary, *maps, *sky_tables(sky)])
+    return fits.HDUList([primary, *maps, *sky_tables(sky), *_error_hdus(sky, shared)])
+
+
+def _error_hdus(sky: JudgedImage, shared: dict[str, Any]) -> list[fits.ImageHDU]:
+    if sky.samples is None or sky.error_map is None:
+        return []
+    # They are blurred, but still in flux per pixel, so they must not carry a beam.
+    cards = {name: value for name, value in shared.items() if name not in ("BMAJ", "BMIN", "BPA")}
+    maps = zip(("BLURRED", "ERROR"), sky.error_map, strict=True)
+    hdus = [fits.ImageHDU(plane, fits.Header(cards), name) for name, plane in maps]
+    for hdu in hdus:
+        hdu.header["FWHM"] = sky.resolution, "[mas] of the Gaussian blur"
+    if kept := sky.recipe.errors.kept:
+        draws = {"CTYPE3": "DRAW", "CRPIX3": 1.0, "CRVAL3": 0.0, "CDELT3": 1.0}
+        hdus.append(fits.ImageHDU(sky.samples.whole[:kept], fits.Header(shared | draws), "SAMPLES"))
+    return hdus
 
 
 def as_used(settings: Mapping[str, Any], star_index: float | None, has_free_flux: bool) -> dict[str, Any]:

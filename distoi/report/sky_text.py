@@ -1,11 +1,13 @@
 """What is printed about a sky."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.modelling.estimates import Estimate, Limits
+from distoi.posterior.shapes import SHAPES
 from distoi.sky.observations import KIND_NAMES
 from distoi.support.wording import counted
 
@@ -13,7 +15,8 @@ _LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
 
 
 def describe_sky(sky: JudgedImage) -> str:
-    lines = [*describe_components(sky), *_describe_limits(sky), describe_fit(sky), f"Verdict: {sky.verdict}"]
+    lines = [*describe_components(sky), *describe_errors(sky), *_describe_limits(sky), describe_fit(sky)]
+    lines.append(f"Verdict: {sky.verdict}")
     return "\n".join([*lines, *(f"  {finding.cause}: {finding.text}" for finding in sky.findings)])
 
 
@@ -22,18 +25,28 @@ def describe_components(sky: JudgedImage) -> list[str]:
     lines = [describe_component(one, found.hidden_diameter if found else None) for one in sky.components]
     if model.is_bare:
         lines.append("Image: none" + ", since the data need none" * (sky.ground.sky.extended == "auto"))
-    elif chosen := [
-        *[f"{100 * model.image_flux:.3g} % of the flux"] * bool(model.others),
-        *(
-            [f"prior {details['chosen_prior']}, weight {details['chosen_weight']:.3g}"]
-            if "chosen_prior" in details
-            else []
-        ),
-    ]:
+    elif chosen := [*[f"{100 * model.image_flux:.3g} % of the flux"] * bool(model.others), *_describe_prior(details)]:
         lines.append(f"Image: {', '.join(chosen)}")
     if model.free_flux or model.fits_total:
         lines.append(f"Total flux: {with_error(sky.points.total_flux, found.total_error if found else None)}")
     return lines
+
+
+def _describe_prior(details: Mapping[str, float | str]) -> list[str]:
+    if (prior := details.get("chosen_prior")) is None:
+        return []
+    return [f"shape {prior}" if prior in SHAPES else f"prior {prior}, weight {details['chosen_weight']:.3g}"]
+
+
+def describe_errors(sky: JudgedImage) -> list[str]:
+    if sky.samples is None or sky.data.model.is_bare:
+        return []
+    values, errors = sky.shown_error_map
+    typical = np.sqrt(np.average(errors**2, weights=values)) / values.max()
+    source = f"from {len(sky.samples.whole)} samples"
+    return [
+        f"Error map: typically {100 * typical:.2g} % of the peak at a resolution of {sky.resolution:.2g} mas, {source}"
+    ]
 
 
 def describe_component(part: Estimate, hidden_diameter: float | None = None) -> str:

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LogNorm, Normalize, PowerNorm
 from matplotlib.patches import Ellipse
 
+from distoi.images.at_resolution import FWHM_PER_SIGMA
+
 MARK_COLOUR = "#35e0ff"
 _LABEL_BOX = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "pad": 1.5}
 # The automatic scale gives the brightness of half the flux this share of the colours, with a power in these bounds.
@@ -16,7 +18,6 @@ _TYPICAL_SHADE, _POWERS = 0.6, (0.45, 3.0)
 _KNOT = 2.5
 # The view holds whatever has this share of the colours, and is this many times as wide.
 _VISIBLE, _MARGIN = 0.22, 1.3
-_FWHM_PER_SIGMA = 2.355
 
 
 def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool = True) -> Normalize:
@@ -62,7 +63,7 @@ def convolved(image: np.ndarray, pixel: float, major: float, minor: float, angle
     north, west = pixel * np.mgrid[-reach : reach + 1, -reach : reach + 1]
     sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
     along, across = (north * cosine - west * sine) / major, (north * sine + west * cosine) / minor
-    kernel = np.exp(-0.5 * _FWHM_PER_SIGMA**2 * (along**2 + across**2))
+    kernel = np.exp(-0.5 * FWHM_PER_SIGMA**2 * (along**2 + across**2))
     shape = image.shape[0] + 2 * reach, image.shape[1] + 2 * reach
     blurred = np.fft.irfft2(np.fft.rfft2(image, shape) * np.fft.rfft2(kernel / kernel.sum(), shape), shape)
     return blurred[reach:-reach, reach:-reach].clip(0)

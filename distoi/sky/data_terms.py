@@ -1,8 +1,9 @@
 """What was measured of the visibilities, and its weighted misfit: V², closure phases and triple amplitudes."""
 
+import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -52,6 +53,12 @@ class DataTerms:
         """The record of each in the observations."""
         t3 = self._observations.t3
         return np.concatenate([self._observations.vis2, t3, t3[self.with_amplitude]])
+
+    def with_values(self, values: np.ndarray) -> Self:
+        twin = copy.copy(self)
+        twin.values, (twin.vis2, phases, twin.amplitudes) = values, self.split(values)
+        twin.phasors = np.exp(1j * phases)
+        return twin
 
     def split(self, per_point: np.ndarray) -> ByKind:
         phases_start, phases_end = len(self.vis2), len(self.vis2) + len(self.phasors)

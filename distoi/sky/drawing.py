@@ -17,10 +17,11 @@ def drawn(disc: Disc, grid: PixelImage) -> np.ndarray:
         count = int(np.clip(math.ceil(_SAMPLES_PER_PIXEL * disc.diameter / grid.pixel), _FEWEST_SAMPLES, _MOST_SAMPLES))
         offsets = disc.diameter * ((np.arange(count) + 0.5) / count - 0.5)
         shares = disc.brightness(np.hypot(offsets[:, None], offsets))
-    # A sample is shared among its neighbours. For a point that takes a whole pixel, to keep its centre of light.
-    width = np.clip(2 * grid.pixel - disc.diameter, grid.pixel / _SAMPLES_PER_PIXEL, grid.pixel)
 
     def overlaps(pixels: np.ndarray, centre: float) -> np.ndarray:
+        """A sample is shared among its neighbours: widely for a point between pixels, to keep its centre of light."""
+        is_between = np.abs(pixels - centre).min() > 1e-6 * grid.pixel
+        width = np.clip(is_between * (2 * grid.pixel - disc.diameter), grid.pixel / _SAMPLES_PER_PIXEL, grid.pixel)
         distances = np.abs(pixels[:, None] - centre - offsets)
         return np.clip(((grid.pixel + width) / 2 - distances) / width, 0, 1)
 

@@ -57,6 +57,11 @@ class SkyLikelihood:
     def groups(self) -> np.ndarray:
         return self.noise.groups
 
+    @property
+    def used(self) -> float:
+        """How many points count, each as often as it is emphasised."""
+        return float(np.sum(np.isfinite(self.noise.errors) * self.noise.emphasis))
+
     @cached_property
     def transform(self) -> Transform:
         image, uv = self.model.image, self.frequencies.uv
@@ -108,6 +113,10 @@ class SkyLikelihood:
         further = np.concatenate([2 * sizes * floors + floors**2, relative, of_amplitudes])
         terms.stated_errors = np.hypot(terms.stated_errors, further)
         return self._without(terms=terms, noise=replace(self.noise, errors=np.hypot(self.noise.errors, further)))
+
+    def with_values(self, values: np.ndarray) -> Self:
+        """As if these had been measured."""
+        return self._without(terms=self.terms.with_values(values))
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
         return self.with_noise(self.noise.emphasised(emphasis))

@@ -67,6 +67,11 @@ class Noise:
             _decorrelate(whitened.reshape(-1, len(self.errors)), *self._levels, True)
         return whitened * self._roots
 
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Errors such as these, the shared ones among them. A point without weight gets none of its own."""
+        own = rng.standard_normal(len(self.errors)) / np.where(self._roots > 0, self._roots, np.inf)
+        return own + sum(one.size * rng.standard_normal(one.block.max() + 1)[one.block] for one in self.shared)
+
     def relief(self, differences: np.ndarray) -> tuple[float, np.ndarray]:
         """How much of Σ weights·difference² the shared errors account for, and half its gradient."""
         easing = self.weights * differences - self.weighted(differences)

@@ -19,7 +19,7 @@ MOST_COMPANIONS = 5
 Open = Literal["auto", "fit"]
 Switch = bool | Literal["auto"]
 # What "auto" stands for where nothing is automatic.
-_PLAIN = {"star_flux": 0.0, "star_diameter": 0.0, "background": 0.0, "extended": True}
+_PLAIN = {"star_flux": 0.0, "star_diameter": 0.0, "background": 0.0, "extended": True, "shape": "none"}
 _PLAIN |= dict.fromkeys(("free_flux", "robust", "smearing", "binning"), False)
 #: A hot star against a disc that is flat in F_λ.
 HOT_STAR = -4.0
@@ -61,6 +61,8 @@ class SkySettings(Options):
     free_flux: Switch = "auto"
     #: Whether there is an image beside the components.
     extended: Switch = "auto"
+    #: The outline that `auto` lays a Gaussian process on. With "none" it has only the priors of `map`.
+    shape: Literal["auto", "none", "cloud", "limb", "arcs"] = "auto"
     robust: Switch = "auto"
     smearing: Switch = "auto"
     binning: Switch = "auto"

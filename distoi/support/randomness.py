@@ -16,6 +16,7 @@ class Stream(IntEnum):
     START = 4
     FOLDS = 5
     BOOTSTRAP = 6
+    SAMPLES = 7
 
 
 def check_seed(seed: int, limit: float = 2**64) -> None:
@@ -26,6 +27,6 @@ def check_seed(seed: int, limit: float = 2**64) -> None:
         raise InputError(f"seed = {seed!r} is past the limit of {limit - 1:,}. Give a smaller one.")
 
 
-def generator(seed: int, stream: Stream) -> np.random.Generator:
+def generator(seed: int, stream: Stream, *part: int) -> np.random.Generator:
     check_seed(seed, np.inf)
-    return np.random.default_rng([int(stream), int(seed)])
+    return np.random.default_rng([int(stream), int(seed), *part])

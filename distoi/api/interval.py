@@ -1,0 +1,61 @@
+"""A quantity that is measured on an image, with the range that the samples give it."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from distoi.sky.components import Disc, PixelImage
+from distoi.sky.drawing import drawn
+from distoi.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """Each is a number, or an array if the function gave one."""
+
+    #: On the image itself.
+    value: float | np.ndarray
+    #: The share `level` of the samples lies between these.
+    low: float | np.ndarray
+    high: float | np.ndarray
+    level: float
+    #: The samples' root mean square difference from the value.
+    error: float | np.ndarray
+    #: On each sample.
+    samples: np.ndarray = field(repr=False)
+
+    @classmethod
+    def of(cls, value: np.ndarray, samples: np.ndarray, level: float) -> Self:
+        # With these plotting positions a further sample falls inside as often as the level says, however few there are.
+        low, high = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull")
+        return cls(value[()], low, high, level, np.sqrt(np.mean((samples - value) ** 2, axis=0)), samples)
+
+    def __repr__(self) -> str:
+        value, error, low, high = (
+            np.array2string(np.asarray(one), formatter={"float_kind": "{:.3g}".format})
+            for one in (self.value, self.error, self.low, self.high)
+        )
+        return f"{value} ± {error} ({100 * self.level:g} % between {low} and {high})"
+
+
+def check_level(level: float, count: int) -> None:
+    if not isinstance(level, float | np.floating) or not 0 < level < 1:
+        raise InputError(f"level = {level!r} is not valid: give a share between 0 and 1, such as 0.68 or 0.95.")
+    if count < (needed := math.ceil(round(2 / (1 - level), 6)) - 1):
+        raise InputError(
+            f"level = {level:g} needs {needed} samples, and there are {count}. Image with samples={needed}."
+        )
+
+
+def aperture(grid: PixelImage, east: float, north: float, radius: float) -> np.ndarray:
+    """The share of each pixel that lies within the circle."""
+    if not (np.isfinite([east, north, radius]).all() and radius > 0):
+        raise InputError(f"The aperture at ({east}, {north}) with radius {radius} is not valid: give numbers in mas.")
+    area = np.pi * (radius / grid.pixel) ** 2
+    shares = drawn(Disc(area, 0, 2 * radius, 0, east, north), grid).clip(0, 1)
+    if not shares.any():
+        half = grid.pixel * min(grid.shape) / 2
+        raise InputError(f"The aperture at ({east}, {north}) mas lies outside the field, which reaches {half:.3g} mas.")
+    return shares

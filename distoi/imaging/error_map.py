@@ -1,0 +1,48 @@
+"""An image at a stated resolution, with the error that the samples give it there."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from distoi.images.alignment import best_offset, shifted
+from distoi.images.at_resolution import blurred
+
+# A feature is measured against its surroundings, which are this many times as wide.
+_SURROUNDINGS = 2.5
+# Coverage is counted where the true sky has this share of its peak, and within this many errors.
+_BRIGHT, _DEVIATIONS = 0.05, 2
+
+
+class ErrorMap(NamedTuple):
+    values: np.ndarray
+    #: The samples' root mean square difference from the values, so that a bias of the image counts too.
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, image: np.ndarray, samples: np.ndarray, fwhm: float) -> Self:
+        """`fwhm` is in pixels."""
+        return cls._through(lambda plane: blurred(plane, fwhm), image, samples)
+
+    @classmethod
+    def of_features(cls, image: np.ndarray, samples: np.ndarray, fwhm: float) -> Self:
+        """Of the brightness less that of the surroundings."""
+        return cls._through(lambda plane: blurred(plane, fwhm) - blurred(plane, _SURROUNDINGS * fwhm), image, samples)
+
+    @classmethod
+    def _through(cls, seen: Callable[[np.ndarray], np.ndarray], image: np.ndarray, samples: np.ndarray) -> Self:
+        squares = sum((seen(sample - image) ** 2 for sample in samples), np.zeros(image.shape))
+        return cls(seen(image), np.sqrt(squares / len(samples)))
+
+    def significance(self, faintest: float) -> np.ndarray:
+        """No error counts as less than this share of the peak, since a prior that darkens the sky is too sure of it."""
+        return self.values / np.hypot(self.errors, faintest * np.abs(self.values).max() + 1e-300)
+
+    def against(self, truth: np.ndarray) -> dict[str, float]:
+        """For a true image at the same resolution. It is moved and scaled, since the data fix neither."""
+        truth = shifted(truth, best_offset(truth, self.values))
+        truth *= np.vdot(self.values, self.values) / np.vdot(self.values, truth)
+        is_bright = truth > _BRIGHT * truth.max()
+        misses, errors = (self.values - truth)[is_bright], self.errors[is_bright]
+        coverage = float(np.mean(np.abs(misses) <= _DEVIATIONS * errors))
+        return {"coverage": coverage, "error_ratio": float(np.linalg.norm(errors) / np.linalg.norm(misses))}

@@ -1,0 +1,111 @@
+"""Skies that the data allow, on the canvas."""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from distoi.fitting.context import Context
+from distoi.images.at_resolution import on_grid
+from distoi.imaging.canvas import Canvas
+from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.shaped import on_grid_of, on_working_grid, working_grid
+from distoi.modelling.parameters import Parameters
+from distoi.posterior.ensemble import Ensemble
+from distoi.posterior.faces import spots
+from distoi.posterior.race import unlikeness
+from distoi.posterior.tuning import Basins
+from distoi.sky.components import Disc
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.settings import Angle
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+from distoi.support.randomness import Stream, generator
+
+MOST_SAMPLES = 2000
+#: An error map is made of no fewer, which gives each pixel's error to 15 %.
+FEWEST_FOR_MAP = 24
+# Of all the samples, which take 12 bytes each until they are written.
+_MOST_PIXELS = 1.5e8
+# In fringes.
+_USUAL_RESOLUTION = 0.5
+
+
+class ErrorSettings(Options):
+    former_behaviour: ClassVar = {"samples": 0}
+
+    #: How many skies to draw and keep. "auto" draws only what the error map needs, and 0 makes no map.
+    samples: Annotated[int, Field(ge=0, le=MOST_SAMPLES)] | Literal["auto"] = "auto"
+    #: The FWHM in mas that the error map is for.
+    resolution: Angle = "auto"
+
+    @field_validator("samples")
+    @classmethod
+    def _not_one(cls, samples: int | str) -> int | str:
+        if samples == 1:
+            raise ValueError("give 2 or more, or 0 for no error map")
+        return samples
+
+    @property
+    def kept(self) -> int:
+        return 0 if self.samples == "auto" else self.samples
+
+    @property
+    def drawn(self) -> int:
+        return 0 if self.samples == 0 else max(self.kept, FEWEST_FOR_MAP)
+
+    def check_fits(self, shape: tuple[int, int], source: str) -> None:
+        if self.kept > (most := max(int(_MOST_PIXELS / (shape[0] * shape[1])), FEWEST_FOR_MAP)):
+            raise InputError(
+                f"{source}: {self.kept:,} samples of {shape[0]}×{shape[1]} pixels would not fit in memory. "
+                f"Give at most {most:,}, or a smaller size."
+            )
+
+    def fwhm(self, finest_fringe: float) -> float:
+        return _USUAL_RESOLUTION * finest_fringe if self.resolution == "auto" else self.resolution
+
+
+NO_ERRORS = ErrorSettings(samples=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """[draw, row, column], in fractions of the total flux."""
+
+    whole: np.ndarray
+    #: Without the stars. A bare sky has no such part, and this is then the whole.
+    shown: np.ndarray
+    #: Among those that the map needs, so that the verdict does not depend on how many are kept.
+    unlike_share: float = 0.0
+
+
+def samples_with_image(
+    ensemble: Ensemble, data: SkyLikelihood, image: np.ndarray, canvas: Canvas, count: int, context: Context
+) -> Samples:
+    reference = on_working_grid(ensemble, data, image)
+    skies = ensemble.draws(reference, count, context)
+    whole, extended = np.empty((2, count, *canvas.grid.shape), np.float32)
+    for at, sky in enumerate(skies):
+        model, own = on_grid_of(data, sky)
+        extended[at] = sky.model.total * model.image_flux * canvas.padded(own)
+        whole[at] = extended[at] + sky.model.total * canvas.compact(model)
+    unlike = [unlikeness(ensemble.data, sky.image, reference) > Basins.UNLIKE for sky in skies[:FEWEST_FOR_MAP]]
+    return Samples(whole, extended, float(np.mean(unlike)))
+
+
+def samples_of_stars(
+    ground: Groundwork, spread: np.ndarray, data: SkyLikelihood, count: int, context: Context
+) -> Samples:
+    """`spread` is the root of the parameters' covariance."""
+    canvas, parameters = ground.canvas, Parameters(data)
+    whole = np.empty((count, *canvas.grid.shape), np.float32)
+    for number in range(count):
+        change = spread @ generator(context.seed, Stream.SAMPLES, number, 1).standard_normal(spread.shape[1])
+        model = parameters.model(parameters.values + change)
+        whole[number] = model.total * canvas.compact(model)
+    placed = list(map(canvas.placed, data.model.all_of(Disc)))
+    if grid := working_grid(canvas.grid, data.finest_fringe):
+        for plane, added in zip(whole, spots(data, placed, grid, count, context) or [], strict=False):
+            plane += data.model.total * on_grid(added, grid.pixel, canvas.grid.shape, canvas.grid.pixel)
+    return Samples(np.maximum(whole, 0, out=whole), whole)

@@ -1,0 +1,91 @@
+"""Gaussian processes on shapes, for one data set: which are tried, on what grid, and with what result."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import scipy.ndimage
+
+from distoi.fitting.context import Context, Progress
+from distoi.fitting.validation import Folds
+from distoi.images.alignment import carried
+from distoi.imaging.groundwork import Groundwork
+from distoi.methods.interface import Outcome, Result
+from distoi.modelling.pruning import freed
+from distoi.posterior.ensemble import Ensemble
+from distoi.posterior.laplace import Posterior, Sky
+from distoi.posterior.race import entered, race, rivals
+from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb
+from distoi.posterior.tuning import Fits
+from distoi.sky.components import PixelImage
+from distoi.sky.likelihood import SkyLikelihood
+
+
+def working_grid(grid: PixelImage, fringe: float) -> PixelImage | None:
+    """With larger pixels if there are many. None for a field of too many fringes."""
+    scale = max(min(max(grid.shape) / Fits.SIDE, fringe / Fits.PER_FRINGE / grid.pixel), 1)
+    shape = max(round(grid.shape[0] / scale), 2), max(round(grid.shape[1] / scale), 2)
+    return PixelImage(shape, scale * grid.pixel) if 4 <= min(shape) <= max(shape) <= Fits.LARGEST_SIDE else None
+
+
+def on_grid_of(data: SkyLikelihood, sky: Sky) -> Sky:
+    """From one grid to that of these data, and with their way of holding the total flux."""
+    model = replace(sky.model, image=data.model.image)
+    if data.model.free_flux:
+        model = replace(model, free_flux=True, total=data.model.total, fits_total=data.model.fits_total)
+    return Sky(model, carried(sky.image, data.shape, data.pixel / sky.model.image.pixel))
+
+
+def on_working_grid(ensemble: Ensemble, data: SkyLikelihood, image: np.ndarray) -> np.ndarray:
+    return carried(image, ensemble.data.shape, ensemble.data.pixel / data.pixel)
+
+
+def fitted_shapes(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, context: Context) -> Ensemble | None:
+    """From this image of the data. None where there is no working grid."""
+    if (grid := working_grid(data.model.image, data.finest_fringe)) is None:
+        return None
+    loose, image = (
+        _loosened(ground, data, image).on_grid(grid.shape, grid.pixel),
+        carried(image, grid.shape, grid.pixel / data.pixel),
+    )
+    if ground.sky.shape != "auto":
+        return Ensemble(race(entered(loose, [SHAPES.get(ground.sky.shape, Cloud)], image), context))
+    kinds = [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
+    return Ensemble(race(entered(loose, kinds, image) + rivals(loose, image, context), context))
+
+
+def _loosened(ground: Groundwork, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:
+    """With all that is uncertain as a parameter or as noise."""
+    model, (_, star) = data.model, data.model.star
+    if model.free_flux:
+        model = replace(model, free_flux=False, fits_total=True, total=data.visibilities(data.coefficients(image))[1])
+    if star and ground.sky.star_diameter == "auto":
+        model = model.with_others(*(freed(one, "diameter") if one is star else one for one in model.others))
+    noise_fit = ground.found and ground.found.noise_fit
+    return data.with_model(model).with_noise(noise_fit.with_calibration(data.noise) if noise_fit else data.noise)
+
+
+def is_too_sharp(image: np.ndarray) -> bool:
+    """For its pixels, which then put beads on a thin ring."""
+    change = image - scipy.ndimage.gaussian_filter(image, Fits.SHARP_BLUR)
+    return bool(np.linalg.norm(change) > Fits.SHARPNESS * np.linalg.norm(image))
+
+
+def shaped_result(ensemble: Ensemble, image: np.ndarray, data: SkyLikelihood, folds: int, context: Context) -> Result:
+    """With the details that `auto` gives of its other priors. The folds judge by the noise that those have."""
+    best = ensemble.best
+    parts = Folds(best.data, folds, context.seed)
+    refit = functools.partial(_left_by_refit, best, data)
+    residuals, steps = zip(*replace(context, client=None).each(refit, parts.training), strict=True)
+    prior_value = float(np.sum(((best.point - best.mean) / best.deviations) ** 2))
+    details: dict[str, float | str] = {"chosen_prior": best.name, "chosen_weight": 1.0, "prior_value": prior_value}
+    details["validation"] = parts.score_of(residuals)
+    objective = data.misfit(data.coefficients(image))[0] + prior_value
+    return Result(image, objective, sum(one.steps for one in ensemble.fits) + sum(steps), Outcome.CONVERGED, details)
+
+
+def _left_by_refit(
+    best: Posterior, data: SkyLikelihood, part: SkyLikelihood, progress: Progress
+) -> tuple[np.ndarray, int]:
+    refit = best.refitted_to(part, progress)
+    return replace(data.noise, emphasis=1.0).whitened(data.terms.differences(refit.visibilities)) ** 2, refit.steps

@@ -1,0 +1,1 @@
+"""Gaussian processes on the log of the brightness: their evidence, their images, and draws from them."""

@@ -1,0 +1,39 @@
+"""Draws from a posterior, by fitting it to made-up data about a made-up prior (randomise, then optimise).
+
+For a linear model that is exact. Here it also keeps each draw positive and on the data, as a Gaussian one would not.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.fitting.context import Context, Progress
+from distoi.posterior.laplace import Posterior, Sky, Surroundings
+from distoi.posterior.tuning import Draws
+from distoi.support.randomness import Stream, generator
+
+
+def draws_from(posterior: Posterior, numbers: list[int], context: Context) -> list[Sky]:
+    """Each depends only on the seed and its number."""
+    if not numbers:
+        return []
+    wide = replace(posterior, spectra=tuple(one.widened(Draws.WIDENING) for one in posterior.spectra))
+    around, data = Surroundings(wide, None, context.progress), wide.data
+    exact = data.terms.values + data.terms.differences(wide.visibilities)
+
+    def draw(number: int, progress: Progress) -> Sky:
+        progress(0, 0)
+        rng = generator(context.seed, Stream.SAMPLES, number)
+        made_up = data.with_values(exact + wide.temperature**0.5 * data.noise.draw(rng))
+        mean = wide.point + wide.deviations * rng.standard_normal(len(wide.point))
+        model, image = wide.sky_at(around.best_point(made_up, mean, Draws.STEPS, Draws.STEP_GAIN)[0])
+        return Sky(model, image.astype(np.float32))
+
+    return replace(context, client=None).each(draw, numbers)
+
+
+def shared_out(shares: np.ndarray, count: int) -> list[list[int]]:
+    """The draws' numbers for each share. The first few of them already keep to the shares."""
+    places = (0.5 + np.arange(count) * (5**0.5 - 1) / 2) % 1
+    owners = np.searchsorted(np.cumsum(shares) / shares.sum(), places)
+    return [np.flatnonzero(owners == at).tolist() for at in range(len(shares))]
