@@ -27,7 +27,13 @@ class Effort:
 
 
 def fit(
-    data: Measurements, prior: str, weight: float, start: np.ndarray, effort: Effort, misfit: Misfit | None = None
+    data: Measurements,
+    prior: str,
+    weight: float,
+    start: np.ndarray,
+    effort: Effort,
+    misfit: Misfit | None = None,
+    revival: float = Start.REVIVAL,
 ) -> Minimum:
     """The minimum's point is the image. `misfit` replaces the data's own."""
     forward, adjoint = data.transform.forward, data.transform.adjoint
@@ -39,7 +45,7 @@ def fit(
         value, gradient = penalty(image)
         return chi2 + weight * value, through_roots(roots, adjoint(pull).ravel(), float(weight), gradient.ravel())
 
-    roots = np.sqrt(start.ravel() + Start.REVIVAL / start.size)
+    roots = np.sqrt(start.ravel() + revival / start.size)
     found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
     return found._replace(point=image_of_roots(found.point, height, width))
 

@@ -7,6 +7,8 @@ import numpy as np
 import scipy.ndimage
 
 from distoi.fitting.context import Context, Progress
+from distoi.fitting.regularised import Effort, fit
+from distoi.fitting.tuning import Weights
 from distoi.fitting.validation import Folds
 from distoi.images.alignment import carried
 from distoi.imaging.groundwork import Groundwork
@@ -16,7 +18,7 @@ from distoi.posterior.ensemble import Ensemble
 from distoi.posterior.laplace import Posterior, Sky
 from distoi.posterior.race import entered, race, rivals
 from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb
-from distoi.posterior.tuning import Fits
+from distoi.posterior.tuning import Fits, Shares
 from distoi.sky.components import PixelImage
 from distoi.sky.likelihood import SkyLikelihood
 
@@ -57,12 +59,33 @@ def fitted_shapes(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, co
 def _loosened(ground: Groundwork, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:
     """With all that is uncertain as a parameter or as noise."""
     model, (_, star) = data.model, data.model.star
+    visibilities, flux = data.visibilities(data.coefficients(image))
     if model.free_flux:
-        model = replace(model, free_flux=False, fits_total=True, total=data.visibilities(data.coefficients(image))[1])
+        model = replace(model, free_flux=False, fits_total=True, total=flux)
     if star and ground.sky.star_diameter == "auto":
         model = model.with_others(*(freed(one, "diameter") if one is star else one for one in model.others))
     noise_fit = ground.found and ground.found.noise_fit
-    return data.with_model(model).with_noise(noise_fit.with_calibration(data.noise) if noise_fit else data.noise)
+    noise = noise_fit.with_calibration(data.noise) if noise_fit else data.noise
+    return data.with_model(model).with_noise(noise).softened(Fits.ROUGHNESS, visibilities)
+
+
+def finished(data: SkyLikelihood, sky: Sky, rival: np.ndarray, context: Context) -> tuple[SkyLikelihood, np.ndarray]:
+    """On the data's grid, and nudged until it fits their own errors about as well as the `rival` image does.
+
+    The steepest descent goes first to the few points near a null, and these need only tiny changes of the image.
+    """
+    model, image = on_grid_of(data, sky)
+    enough = Shares.WORSE_BLEND * max(data.misfit(data.coefficients(rival))[0], data.used)
+    data = data.with_model(model)
+
+    def excess(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        chi2, gradient = data.misfit(coefficients)
+        return max(chi2, enough), gradient * (chi2 > enough)
+
+    if excess(data.coefficients(image))[0] > enough:
+        effort = Effort(Weights.STOP.tolerance, Fits.FINISHING_STEPS, context.progress)
+        image = fit(data, "smoothness", 0, image, effort, excess, revival=0).point
+    return data, image
 
 
 def is_too_sharp(image: np.ndarray) -> bool:

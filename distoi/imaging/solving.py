@@ -9,7 +9,7 @@ from distoi.fitting.context import Context
 from distoi.fitting.validation import resampled
 from distoi.images.alignment import carried
 from distoi.imaging.groundwork import Groundwork
-from distoi.imaging.shaped import fitted_shapes, is_too_sharp, on_grid_of, on_working_grid, shaped_result
+from distoi.imaging.shaped import finished, fitted_shapes, is_too_sharp, on_working_grid, shaped_result
 from distoi.methods.auto import AutoOptions, solve_from
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
@@ -57,16 +57,17 @@ def _by_shapes(
         result = solve_from(rough, data, options, context)
         ensemble = ensemble.with_method(on_working_grid(ensemble, data, result.image))
         if options.average and ensemble.shares[-1] < 1:
-            model, image = on_grid_of(data, ensemble.mean_sky())
-            data, result = data.with_model(model), replace(result, image=image)
+            data, image = finished(data, ensemble.mean_sky(), result.image, context)
+            result = replace(result, image=image)
         return Solved(ground, data, result, ensemble)
+    start = rough.point
     if is_too_sharp(ensemble.best.sky.image) and (finer := ground.finer()):
         ground, data = finer, resampled(finer.data, resampling)
         announce(f"The image is sharper than its pixels. Again with {_pixels(data)}")
         start = carried(ensemble.best.sky.image, data.shape, data.pixel / ensemble.data.pixel)
         ensemble = fitted_shapes(ground, data, start, context) or ensemble
-    model, image = on_grid_of(data, ensemble.mean_sky() if options.average else ensemble.best.sky)
-    data = data.with_model(model)
+    sky = ensemble.mean_sky() if options.average else ensemble.best.sky
+    data, image = finished(data, sky, start, context)
     return Solved(ground, data, shaped_result(ensemble, image, data, options.folds, context), ensemble)
 
 

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 _MOST_SHRINKINGS = 12
+# A step that is scaled below this gains little however far the minimum is.
+_SHORT = 0.2
 
 
 def descend(
@@ -25,12 +27,13 @@ def descend(
         if memory:  # the known curvature is too low wherever the objective has bent away from it
             _, change, curvature = memory[-1]
             step, eased = inverse_curvature(np.array([step, change]))
-            step = step * min(curvature / (change @ eased), 1)
+            scale = min(curvature / (change @ eased), 1)
         else:
-            step = inverse_curvature(step)
+            step, scale = inverse_curvature(step), 1
+        step, is_whole = scale * step, scale > _SHORT
         for (earlier, change, curvature), share in zip(memory, reversed(shares), strict=True):
             step += (share - change @ step / curvature) * earlier
-        for _ in range(_MOST_SHRINKINGS):
+        for shrinkings in range(_MOST_SHRINKINGS):  # noqa: B007
             (new_value, new_gradient), slope = objective(point + step), gradient @ step
             if new_value <= value + 1e-4 * slope:
                 break
@@ -40,6 +43,6 @@ def descend(
         if (curvature := step @ (new_gradient - gradient)) > 0:
             memory.append((step, new_gradient - gradient, curvature))
         point, gain, value, gradient = point + step, value - new_value, new_value, new_gradient
-        if gain < least_gain:
+        if gain < least_gain and is_whole and not shrinkings:
             break
     return point, taken

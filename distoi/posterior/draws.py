@@ -9,15 +9,17 @@ import numpy as np
 
 from distoi.fitting.context import Context, Progress
 from distoi.posterior.laplace import Posterior, Sky, Surroundings
+from distoi.posterior.shapes import Face
 from distoi.posterior.tuning import Draws
 from distoi.support.randomness import Stream, generator
 
 
-def draws_from(posterior: Posterior, numbers: list[int], context: Context) -> list[Sky]:
+def draws_from(posterior: Posterior, numbers: list[int], context: Context, widening: float = 1) -> list[Sky]:
     """Each depends only on the seed and its number."""
     if not numbers:
         return []
-    wide = replace(posterior, spectra=tuple(one.widened(Draws.WIDENING) for one in posterior.spectra))
+    least = posterior.pixels.shape.texture if posterior.name == Face.name else Draws.LEAST_SPECTRUM
+    wide = replace(posterior, spectra=tuple(one.widened(widening, least) for one in posterior.spectra))
     around, data = Surroundings(wide, None, context.progress), wide.data
     exact = data.terms.values + data.terms.differences(wide.visibilities)
 

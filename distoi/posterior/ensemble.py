@@ -13,7 +13,7 @@ from distoi.modelling.parameters import Parameters
 from distoi.posterior.draws import draws_from, shared_out
 from distoi.posterior.laplace import Posterior, Sky
 from distoi.posterior.race import unlikeness
-from distoi.posterior.shapes import Cloud, Limb
+from distoi.posterior.shapes import Arcs, Cloud, Limb
 from distoi.posterior.tuning import Basins, Draws, Shares
 from distoi.sky.components import Companion, Disc
 from distoi.sky.likelihood import SkyLikelihood
@@ -90,12 +90,13 @@ class Ensemble:
     def draws(self, image: np.ndarray, count: int, context: Context) -> list[Sky]:
         """Aligned with this image."""
         shares = self.shares.copy()
-        if self.fits[0].name == Cloud.name and self._fit_well[0]:
+        if self.fits[0].name == Cloud.name and self.best.name == Arcs.name and self._fit_well[0]:
             shares[0] = max(shares[0], Draws.CLOUD * (1 - shares[0]) / (1 - Draws.CLOUD))
+        widening = float(np.interp(shares.max(), (0.5, 1), Draws.WIDENINGS))
         skies: dict[int, Sky] = {}
         for member, numbers in zip(self._members, shared_out(shares, count), strict=True):
             move = self._mover(member.sky, image)
-            skies |= zip(numbers, map(move, draws_from(member, numbers, context)), strict=True)
+            skies |= zip(numbers, map(move, draws_from(member, numbers, context, widening)), strict=True)
         return [skies[number] for number in range(count)]
 
     def _between(self, first: Sky, second: Sky, share: float) -> Sky:

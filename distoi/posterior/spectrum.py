@@ -26,6 +26,8 @@ class Spectrum:
     #: The log amplitude, the log knee and the power: as they are, and as their prior expects them.
     numbers: np.ndarray
     expected: np.ndarray
+    #: Deviations that replace those of the numbers.
+    fixed: np.ndarray | None = None
 
     @classmethod
     def of(cls, wavenumbers: np.ndarray, amplitude: float, knee: float, power: float) -> Self:
@@ -33,21 +35,19 @@ class Spectrum:
         numbers = np.array([np.log(amplitude), np.log(knee), power])
         return cls(bins, np.bincount(bins, wavenumbers) / np.bincount(bins), numbers, numbers)
 
-    @property
-    def amplitude(self) -> float:
-        return float(np.exp(self.numbers[0]))
-
     @cached_property
     def deviations(self) -> np.ndarray:
-        return np.exp(self._log_variances(self.numbers) / 2)[self.bins]
+        return np.exp(self._log_variances(self.numbers) / 2)[self.bins] if self.fixed is None else self.fixed
 
     @property
     def penalty(self) -> float:
         """−2 log of the prior of its own numbers."""
         return float(np.sum(((self.numbers - self.expected) / Spectra.LEEWAYS) ** 2))
 
-    def widened(self, factor: float) -> Self:
-        return replace(self, numbers=np.add(self.numbers, (np.log(factor), 0, 0)))
+    def widened(self, factor: float, least: tuple[float, float, float]) -> Self:
+        """No mode gets less than it has in the spectrum with the `least` amplitude, knee and power."""
+        floor = Spectrum.of(self.wavenumbers[self.bins], *least).deviations
+        return replace(self, fixed=np.maximum(factor * self.deviations, floor))
 
     def updated(self, determined: np.ndarray, modes: np.ndarray) -> Self:
         """Towards the highest evidence, from the fitted modes and the share of each that the data determine.

@@ -54,6 +54,10 @@ class Curvatures:
 
 
 class Fits:
+    #: No visibility counts as known better than to this share of the flux that it resolves.
+    ROUGHNESS = 1e-3
+    #: Where the stated errors are smaller, the pixels then have up to so many steps to meet them.
+    FINISHING_STEPS = 1500
     #: A fit ends when a round gains less than this, or after so many rounds of so many steps.
     GAIN, ROUNDS, STEPS = 1.5, 12, 20
     #: A poor fit is eased by widening the errors until its χ² per point is this.
@@ -91,11 +95,13 @@ class Shares:
 class Draws:
     #: The steps for one draw, and the gain below which a step is the last.
     STEPS, STEP_GAIN = 20, 0.5
-    #: On the spectra's amplitudes. The evidence finds the least that the measured frequencies need, and a draw that
-    #: is cut short stays about a fifth too near the centre.
-    WIDENING = 1.5
-    #: The cloud assumes least, and so has this share of the draws whenever it fits about as well.
-    CLOUD = 0.15
+    #: On the spectra's amplitudes, where the leading prior has half of the draws, and where it has all. Priors that
+    #: share them add their own differences, and their mean is nearer the truth than each.
+    WIDENINGS = (0.55, 1.1)
+    #: Where the data see no texture they give only an upper limit. This much is always allowed.
+    LEAST_SPECTRUM = (0.2, 0.5, 2.0)
+    #: Arcs can bend to suit a sky that they miss in detail. So the cloud keeps this share, if it fits about as well.
+    CLOUD = 0.06
     #: A star with no image gets a texture from this diameter on.
     RESOLVED = 0.7
 

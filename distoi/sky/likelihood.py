@@ -99,16 +99,20 @@ class SkyLikelihood:
             _ = self.transform  # made now, so that the twins share it
         return self._without(noise=noise)
 
-    def softened(self) -> Self:
-        """As if the files said that no visibility is known better than to `ROUGHNESS` of the flux that it resolves.
+    def softened(self, roughness: float = ROUGHNESS, visibilities: np.ndarray | None = None) -> Self:
+        """As if the files said that no visibility is known better than to `roughness` of the flux that it resolves.
 
         Near a null the stated errors can be a thousand times stiffer than elsewhere. No coarse image and no plain
-        disc could satisfy them, and a fit from a poor start stalls there.
+        disc could satisfy them, and a fit from a poor start stalls there. A model's `visibilities` know the nulls
+        better than noisy V² do.
         """
         terms = copy.copy(self.terms)
         sizes = np.sqrt(np.clip(terms.vis2, np.minimum(terms.split(terms.stated_errors).vis2, 1), 1))
-        floors = ROUGHNESS * (1 - sizes)
-        relative = np.linalg.norm((floors / sizes)[self.frequencies.nearest_vis2], axis=1)
+        floors = roughness * (1 - sizes)
+        sides = sizes[self.frequencies.nearest_vis2]
+        if visibilities is not None:
+            sides = np.clip(np.abs(visibilities)[terms.triangles % len(visibilities)], roughness, 1)
+        relative = np.linalg.norm(roughness * (1 - sides) / sides, axis=1)
         of_amplitudes = np.abs(terms.amplitudes) * relative[terms.with_amplitude]
         further = np.concatenate([2 * sizes * floors + floors**2, relative, of_amplitudes])
         terms.stated_errors = np.hypot(terms.stated_errors, further)
