@@ -34,6 +34,17 @@ def snr_at_resolution(image: np.ndarray, pixel: float, truth: np.ndarray, true_p
     return snr(seen(image, pixel), seen(truth, true_pixel), best_shift=True)
 
 
+def seen_on_grid(image: np.ndarray, pixel: float, shape: tuple[int, int], new_pixel: float, blur: float) -> np.ndarray:
+    """Blurred to this FWHM, at the centres of the new pixels. Unlike `on_grid`, that adds no blur of its own."""
+
+    def kernel(new: int, old: int) -> np.ndarray:
+        offsets = ((np.arange(new) - (new - 1) / 2) * new_pixel)[:, None] - (np.arange(old) - (old - 1) / 2) * pixel
+        return np.exp(-0.5 * (FWHM_PER_SIGMA * offsets / blur) ** 2) * new_pixel * FWHM_PER_SIGMA / blur
+
+    down, across = map(kernel, shape, image.shape)
+    return down @ image @ across.T / (2 * np.pi)
+
+
 def on_grid(image: np.ndarray, pixel: float, shape: tuple[int, int], new_pixel: float) -> np.ndarray:
     """Each pixel's flux, shared among the new pixels that overlap it."""
     down, across = (overlaps(new, old, new_pixel / pixel) for new, old in zip(shape, image.shape, strict=True))

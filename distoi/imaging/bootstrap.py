@@ -13,7 +13,7 @@ from distoi.imaging.solving import Solved
 from distoi.imaging.without_image import refitted_to
 from distoi.methods.registry import Parsed, parse_options, solve
 from distoi.modelling.sky_fit import SkyFit
-from distoi.posterior.laplace import Posterior
+from distoi.posterior.laplace import Surroundings
 from distoi.sky.components import Disc
 from distoi.sky.likelihood import SkyLikelihood
 
@@ -23,14 +23,16 @@ def bootstrap_maps(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
     ground, data, result, ensemble = solution
+    numbers = _numbers(count, context)
     if method == "auto" and ensemble and not ensemble.method:
-        draw = functools.partial(_one_refit, ensemble.best, data)
+        around = Surroundings(ensemble.best, None, context.progress)
+        refits = (around.refitted_to(resampled(ensemble.data, number)) for number in numbers)
+        images = [on_grid_of(data, refit.sky).image for refit in refits]
     else:
         if method == "auto":
             chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
             method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-        draw = functools.partial(_one_draw, data, method, options, ground.start)
-    images = context.each(draw, _numbers(count, context))
+        images = context.each(functools.partial(_one_draw, data, method, options, ground.start), numbers)
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
@@ -49,10 +51,6 @@ def _one_draw(
     data: SkyLikelihood, method: str, options: Parsed, start: np.ndarray | None, number: int, progress: Progress
 ) -> np.ndarray:
     return solve(method, resampled(data, number), options, Context(number, progress, start=start)).image
-
-
-def _one_refit(best: Posterior, data: SkyLikelihood, number: int, progress: Progress) -> np.ndarray:
-    return on_grid_of(data, best.refitted_to(resampled(best.data, number), progress).sky).image
 
 
 def spread_of(

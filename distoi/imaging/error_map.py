@@ -38,9 +38,10 @@ class ErrorMap(NamedTuple):
         """No error counts as less than this share of the peak, since a prior that darkens the sky is too sure of it."""
         return self.values / np.hypot(self.errors, faintest * np.abs(self.values).max() + 1e-300)
 
-    def against(self, truth: np.ndarray) -> dict[str, float]:
+    def against(self, truth: np.ndarray, may_turn: bool = False) -> dict[str, float]:
         """For a true image at the same resolution. It is moved and scaled, since the data fix neither."""
-        truth = shifted(truth, best_offset(truth, self.values))
+        ways = (shifted(way, best_offset(way, self.values)) for way in [truth, truth[::-1, ::-1]][: 1 + may_turn])
+        truth = max(ways, key=lambda way: np.vdot(way, self.values))
         truth *= np.vdot(self.values, self.values) / np.vdot(self.values, truth)
         is_bright = truth > _BRIGHT * truth.max()
         misses, errors = (self.values - truth)[is_bright], self.errors[is_bright]

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -41,6 +42,10 @@ class Recipe:
     def sky_in_force(self) -> SkySettings:
         """`auto` decides all that it can. Any other method does what it is told."""
         return self.sky.in_force(self.method == "auto")
+
+    def for_sweep(self, errors: ErrorSettings) -> Self:
+        """A quick method is often swept for its speed. So unless asked for, a map comes only where all is automatic."""
+        return replace(self, errors=errors) if errors.samples != "auto" or self.sky_in_force.automatic else self
 
 
 @dataclass(frozen=True, eq=False)

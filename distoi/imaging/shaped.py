@@ -1,12 +1,11 @@
 """Gaussian processes on shapes, for one data set: which are tried, on what grid, and with what result."""
 
-import functools
 from dataclasses import replace
 
 import numpy as np
 import scipy.ndimage
 
-from distoi.fitting.context import Context, Progress
+from distoi.fitting.context import Context
 from distoi.fitting.regularised import Effort, fit
 from distoi.fitting.tuning import Weights
 from distoi.fitting.validation import Folds
@@ -15,7 +14,7 @@ from distoi.imaging.groundwork import Groundwork
 from distoi.methods.interface import Outcome, Result
 from distoi.modelling.pruning import freed
 from distoi.posterior.ensemble import Ensemble
-from distoi.posterior.laplace import Posterior, Sky
+from distoi.posterior.laplace import Sky, Surroundings
 from distoi.posterior.race import entered, race, rivals
 from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb
 from distoi.posterior.tuning import Fits, Shares
@@ -75,7 +74,7 @@ def finished(data: SkyLikelihood, sky: Sky, rival: np.ndarray, context: Context)
     The steepest descent goes first to the few points near a null, and these need only tiny changes of the image.
     """
     model, image = on_grid_of(data, sky)
-    enough = Shares.WORSE_BLEND * max(data.misfit(data.coefficients(rival))[0], data.used)
+    enough = max(data.misfit(data.coefficients(rival))[0], Shares.WORSE_BLEND * data.used)
     data = data.with_model(model)
 
     def excess(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
@@ -97,18 +96,11 @@ def is_too_sharp(image: np.ndarray) -> bool:
 def shaped_result(ensemble: Ensemble, image: np.ndarray, data: SkyLikelihood, folds: int, context: Context) -> Result:
     """With the details that `auto` gives of its other priors. The folds judge by the noise that those have."""
     best = ensemble.best
-    parts = Folds(best.data, folds, context.seed)
-    refit = functools.partial(_left_by_refit, best, data)
-    residuals, steps = zip(*replace(context, client=None).each(refit, parts.training), strict=True)
+    parts, around = Folds(best.data, folds, context.seed), Surroundings(best, None, context.progress)
+    refits, noise = [around.refitted_to(part) for part in parts.training], replace(data.noise, emphasis=1.0)
+    residuals = [noise.whitened(data.terms.differences(one.visibilities)) ** 2 for one in refits]
     prior_value = float(np.sum(((best.point - best.mean) / best.deviations) ** 2))
     details: dict[str, float | str] = {"chosen_prior": best.name, "chosen_weight": 1.0, "prior_value": prior_value}
     details["validation"] = parts.score_of(residuals)
     objective = data.misfit(data.coefficients(image))[0] + prior_value
-    return Result(image, objective, sum(one.steps for one in ensemble.fits) + sum(steps), Outcome.CONVERGED, details)
-
-
-def _left_by_refit(
-    best: Posterior, data: SkyLikelihood, part: SkyLikelihood, progress: Progress
-) -> tuple[np.ndarray, int]:
-    refit = best.refitted_to(part, progress)
-    return replace(data.noise, emphasis=1.0).whitened(data.terms.differences(refit.visibilities)) ** 2, refit.steps
+    return Result(image, objective, sum(one.steps for one in ensemble.fits + refits), Outcome.CONVERGED, details)

@@ -14,6 +14,7 @@ from distoi.methods.auto import AutoOptions, solve_from
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
 from distoi.posterior.ensemble import Ensemble
+from distoi.posterior.tuning import Shares
 from distoi.sky.likelihood import SkyLikelihood
 
 
@@ -54,7 +55,7 @@ def _by_shapes(
     if not (ensemble := fitted_shapes(ground, data, rough.point, context)):
         return Solved(ground, data, solve_from(rough, data, options, context), None)
     if ground.sky.shape == "auto" and not ensemble.is_decided:
-        result = solve_from(rough, data, options, context)
+        result = solve_from(rough, data, options, context, Shares.PRIORS if ensemble.has_converged else ())
         ensemble = ensemble.with_method(on_working_grid(ensemble, data, result.image))
         if options.average and ensemble.shares[-1] < 1:
             data, image = finished(data, ensemble.mean_sky(), result.image, context)

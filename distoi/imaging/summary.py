@@ -34,6 +34,14 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
     }
 
 
+def stored_maps(sky: JudgedImage) -> dict[str, Any]:
+    """On the scale of the stored reconstruction, which has unit flux."""
+    if sky.error_map is None:
+        return {}
+    values, errors = (plane / (sky.whole.sum() or 1) for plane in sky.error_map)
+    return {"blurred": values, "error_map": errors, "blur": sky.resolution}
+
+
 def stored_values(sky: JudgedImage) -> dict[str, Any]:
     summary, target = summary_of(sky), sky.ground.observations.only_target()
     values = {**sky.scores, "object": target.name, "ra": target.ra, "dec": target.dec, "verdict": sky.verdict}
@@ -42,6 +50,7 @@ def stored_values(sky: JudgedImage) -> dict[str, Any]:
         "flux_in_image": sky.whole.sum(),
         "companion_count": sum(one.kind == "companion" for one in sky.components),
     }
+    values |= stored_maps(sky)
     values |= dict(zip(("origin_east", "origin_north"), sky.origin, strict=True))
     for name, (kind, quantity) in STORED_QUANTITIES.items():
         if first := next((one for one in sky.components if one.kind == kind), None):

@@ -6,6 +6,7 @@ the held-out points, and favour the weakest weight. Priors that score nearly ali
 """
 
 import functools
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -46,12 +47,16 @@ def solve(data: Measurements, options: AutoOptions, context: Context) -> Result:
     return solve_from(rough_image(data, options.restarts, context), data, options, context)
 
 
-def solve_from(rough: Minimum, data: Measurements, options: AutoOptions, context: Context) -> Result:
+def solve_from(
+    rough: Minimum, data: Measurements, options: AutoOptions, context: Context, priors: Collection[str] = ()
+) -> Result:
+    """`priors` narrows the choice."""
     coarse, coarse_start = for_validation(data, rough.point)
     folds = Folds(coarse, options.folds, context.seed)
     tuning = tuning_for(data)
     is_small = rough.point.size <= tuning.most_point_source_pixels
     odds = {**tuning.prior_odds, **({} if is_small else tuning.large_image_odds)}
+    odds = {prior: own for prior, own in odds.items() if prior in priors or not priors}
     candidates = context.each(functools.partial(_tune, data, rough.point, folds, coarse_start), list(odds))
     if is_small and candidates[0].weight < PointSources.MOST_WEIGHT:
         candidates.append(sources := _point_sources(data, folds, candidates[0], context.progress))

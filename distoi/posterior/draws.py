@@ -8,19 +8,23 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.fitting.context import Context, Progress
+from distoi.posterior.curvature import Curvature
 from distoi.posterior.laplace import Posterior, Sky, Surroundings
 from distoi.posterior.shapes import Face
 from distoi.posterior.tuning import Draws
 from distoi.support.randomness import Stream, generator
 
 
-def draws_from(posterior: Posterior, numbers: list[int], context: Context, widening: float = 1) -> list[Sky]:
-    """Each depends only on the seed and its number."""
-    if not numbers:
-        return []
+def widened(posterior: Posterior, factor: float, curvature: Curvature | None, context: Context) -> Surroundings:
+    """With the spectra that draws are made from."""
     least = posterior.pixels.shape.texture if posterior.name == Face.name else Draws.LEAST_SPECTRUM
-    wide = replace(posterior, spectra=tuple(one.widened(widening, least) for one in posterior.spectra))
-    around, data = Surroundings(wide, None, context.progress), wide.data
+    wide = replace(posterior, spectra=tuple(one.widened(factor, least) for one in posterior.spectra))
+    return Surroundings(wide, curvature, context.progress)
+
+
+def draws_from(around: Surroundings, numbers: list[int], context: Context) -> list[Sky]:
+    """Each depends only on the seed and its number."""
+    wide, data = around.centre, around.centre.data
     exact = data.terms.values + data.terms.differences(wide.visibilities)
 
     def draw(number: int, progress: Progress) -> Sky:

@@ -10,7 +10,7 @@ import scipy.special
 from distoi.fitting.context import Context
 from distoi.images.alignment import best_offset, carried, turned
 from distoi.modelling.parameters import Parameters
-from distoi.posterior.draws import draws_from, shared_out
+from distoi.posterior.draws import draws_from, shared_out, widened
 from distoi.posterior.laplace import Posterior, Sky
 from distoi.posterior.race import unlikeness
 from distoi.posterior.shapes import Arcs, Cloud, Limb
@@ -46,7 +46,12 @@ class Ensemble:
     @property
     def is_decided(self) -> bool:
         """Whether a shape is so far ahead, and fits so well, that a method's image would get no share."""
-        return self.lead > Shares.DECISIVE and _is_about(self.best.chi2, self.fits[0].reached * self.data.used)
+        return self.lead > Shares.DECISIVE and self.has_converged
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether the best fits about as well as the image that it started from. If not, its lead means little."""
+        return self._is_about(self.best.chi2, self.fits[0].reached * self.data.used)
 
     def with_method(self, image: np.ndarray) -> Self:
         return replace(self, method=self.fits[0].through(image))
@@ -58,14 +63,15 @@ class Ensemble:
     @cached_property
     def _fit_well(self) -> np.ndarray:
         chi2 = [one.chi2 for one in self._members]
-        return np.array([_is_about(one, min(chi2)) for one in chi2])
+        return np.array([self._is_about(one, min(chi2)) for one in chi2])
 
     @cached_property
     def shares(self) -> np.ndarray:
         """Of each fit, and then of the method."""
         shares = scipy.special.softmax(-self._costs / Shares.TEMPERATURE)
         if self.method:
-            own = Shares.METHOD * scipy.special.expit((Shares.LEAD - self.lead) / Shares.LEAD_WIDTH)
+            lead = self.lead * self.has_converged
+            own = Shares.METHOD * scipy.special.expit((Shares.LEAD - lead) / Shares.LEAD_WIDTH)
             shares = np.append(shares * (1 - own), own)
         shares = (shares + 1e-100) * self._fit_well
         shares *= shares >= Shares.LEAST * shares.max()
@@ -93,11 +99,17 @@ class Ensemble:
         if self.fits[0].name == Cloud.name and self.best.name == Arcs.name and self._fit_well[0]:
             shares[0] = max(shares[0], Draws.CLOUD * (1 - shares[0]) / (1 - Draws.CLOUD))
         widening = float(np.interp(shares.max(), (0.5, 1), Draws.WIDENINGS))
-        skies: dict[int, Sky] = {}
+        skies, curvature = dict[int, Sky](), None
         for member, numbers in zip(self._members, shared_out(shares, count), strict=True):
-            move = self._mover(member.sky, image)
-            skies |= zip(numbers, map(move, draws_from(member, numbers, context, widening)), strict=True)
+            if numbers:
+                around = widened(member, widening, curvature, context)
+                move, curvature = self._mover(member.sky, image), around.curvature
+                skies |= zip(numbers, map(move, draws_from(around, numbers, context)), strict=True)
+                del around  # before the next is made
         return [skies[number] for number in range(count)]
+
+    def _is_about(self, chi2: float, best: float) -> bool:
+        return chi2 <= best + Shares.WORSE_CHI2 + Shares.WORSE_SHARE * max(best, self.data.used)
 
     def _between(self, first: Sky, second: Sky, share: float) -> Sky:
         near, far = (Parameters(self.data.with_model(one.model)) for one in (first, second))
@@ -127,7 +139,3 @@ class _Move:
         )
         image = carried(turned(sky.image) if self.turns else sky.image, sky.image.shape, offset=self.offset)
         return Sky(sky.model.with_others(*others), image)
-
-
-def _is_about(chi2: float, best: float) -> bool:
-    return chi2 <= best * (1 + Shares.WORSE_SHARE) + Shares.WORSE_CHI2

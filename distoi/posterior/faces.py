@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.fitting.context import Context
-from distoi.posterior.draws import draws_from
+from distoi.posterior.draws import draws_from, widened
 from distoi.posterior.laplace import Anchor, Posterior
 from distoi.posterior.log_image import LogImage
 from distoi.posterior.race import race
@@ -37,4 +37,5 @@ def spots(
     )
     start = Posterior.starting(data, pixels.through(pixels.start, image), image, Anchor.on(data, image))
     (posterior,) = race([start], context)
-    return [light.sum() * sky.image - light for sky in draws_from(posterior, list(range(count)), context)]
+    skies = draws_from(widened(posterior, Draws.WIDENINGS[1], None, context), list(range(count)), context)
+    return [light.sum() * sky.image - light for sky in skies]

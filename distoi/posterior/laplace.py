@@ -108,12 +108,6 @@ class Posterior:
         own = self.point[len(self.parts) :]
         return replace(self, pixels=self.pixels.through(own, image), point=np.concatenate([self.parts.start, own]))
 
-    def refitted_to(self, data: SkyLikelihood, progress: Progress) -> Self:
-        """With the spectra as they are."""
-        twin = replace(self, data=data)
-        point, steps = Surroundings(twin, None, progress).best_point(data, self.mean, 2 * Fits.STEPS, Fits.STEP_GAIN)
-        return replace(twin, point=point, steps=steps)
-
 
 class Surroundings:
     """A posterior's curvature at its point, in units of the prior's deviations: 1 + JᵀJ, with inverse 1 − WᵀW."""
@@ -135,11 +129,10 @@ class Surroundings:
         for row, edge in enumerate(centre.anchor.slopes, rows):
             jacobian[row, count:] = pull(edge.reshape(1, *image.shape))
         jacobian *= centre.deviations
-        gram = jacobian @ jacobian.T
-        gram[np.diag_indices_from(gram)] += 1 + 1e-14 * np.trace(gram)
-        root = np.linalg.cholesky(gram)
-        self.log_determinant = 2 * float(np.log(np.diag(root)).sum())
-        self._w = scipy.linalg.blas.dtrsm(1, root.T, jacobian.T, side=1, overwrite_b=True).T
+        strengths, mixes = np.linalg.eigh(jacobian @ jacobian.T)
+        self.log_determinant = float(np.log1p(strengths.clip(0)).sum())
+        is_felt = strengths > Curvatures.WEAKEST
+        self._w = (mixes[:, is_felt] / np.sqrt(1 + strengths[is_felt] + 1e-14 * strengths.sum())).T @ jacobian
 
     @property
     def determined(self) -> np.ndarray:
@@ -171,6 +164,11 @@ class Surroundings:
             scaled, taken = descend(objective, inverse_curvature, (centre.point - mean) / deviations, steps, gain)
         self._progress(taken, 0)
         return mean + deviations * scaled, taken
+
+    def refitted_to(self, data: SkyLikelihood) -> Posterior:
+        """The centre, fitted to the same points under another emphasis."""
+        point, steps = self.best_point(data, self.centre.mean, 2 * Fits.STEPS, Fits.STEP_GAIN)
+        return replace(self.centre, point=point, steps=steps)
 
 
 def after_round(around: Surroundings) -> Posterior:

@@ -43,7 +43,9 @@ def unlikeness(data: SkyLikelihood, image: np.ndarray, reference: np.ndarray) ->
 
 def race(starts: list[Posterior], context: Context) -> list[Posterior]:
     """In the order of the starts. The rounds are too short and too large to send to a cluster."""
-    runners: list[Runner] = [(start, None) for start in starts]
+    shared = Surroundings(starts[0], None, context.progress).curvature
+    runners: list[Runner] = [(start, shared) for start in starts]
+    del shared
     for _ in range(Fits.ROUNDS):
         best = min(one.cost for one, _ in runners)
         running = [at for at, (one, _) in enumerate(runners) if _runs_on(one, best)]

@@ -40,7 +40,9 @@ class Parts:
 
 class Curvatures:
     #: Directions are sought so many at a time, until what is left adds this much to the χ² of a draw from the prior.
-    BLOCK, NEGLIGIBLE = 32, 1.0
+    BLOCK, NEGLIGIBLE = 32, 5.0
+    #: Against the prior's, a weaker curvature is left out of a step.
+    WEAKEST = 0.05
     #: The most directions, and the most numbers that they may hold.
     MOST, MOST_NUMBERS = 1500, 1.6e7
     #: A visibility below this is taken as this in a phase's slope.
@@ -48,7 +50,7 @@ class Curvatures:
     #: The probes are in proportion to the image, blurred by this much, plus this share of its mean.
     BLUR, FLOOR = 0.3, 0.1
     #: The data are linearised anew once the visibilities have changed by this share.
-    STALE = 0.05
+    STALE = 0.3
     #: Where the data fix no position, the image is held to within this, as seen at this blur.
     ANCHOR, ANCHOR_BLUR = 0.01, 0.15
 
@@ -81,13 +83,15 @@ class Shares:
     TEMPERATURE = 5.0
     #: Taken off a limb's cost. Where arcs are nearly as likely, they imitate a limb, and badly.
     LIMB_FAVOUR = 5.0
+    #: Those of `map` that are tried beside the shapes. The others add nothing to them.
+    PRIORS = ("log_tv", "log_curvature")
     #: A method's image has this share beside a cloud. It loses half of it where another shape is this far ahead of
     #: the cloud, over a range of this width, and from this lead on the method need not run.
     METHOD, LEAD, LEAD_WIDTH, DECISIVE = 0.5, 55.0, 8.0, 65.0
     #: A sky with less than this share is left out.
     LEAST = 0.05
-    #: One fits about as well as another if its χ² is higher by no more than this, and this share.
-    WORSE_CHI2, WORSE_SHARE = 30.0, 0.1
+    #: One fits about as well as another if its χ² is higher by no more than this, and this much a point.
+    WORSE_CHI2, WORSE_SHARE = 30.0, 0.15
     #: A blend is refused if its χ² is more than this times that of its worse part.
     WORSE_BLEND = 1.05
 

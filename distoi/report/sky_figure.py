@@ -10,6 +10,7 @@ from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
+from distoi.report.error_panels import draw_errors
 from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_text import describe_components, describe_fit
@@ -19,6 +20,7 @@ from distoi.sky.drawing import drawn
 
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
 _WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
+_ERRORS = 3.35
 _LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
 # A companion is kept in view if that makes the view at most this many times as wide, or if it has this share.
 _MOST_WIDENING, _BRIGHT = 2.0, 0.25
@@ -32,7 +34,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
         for line in lines
         for part in textwrap.wrap(line, _LETTERS_IN_A_LINE, subsequent_indent="    ", max_lines=2)
     ]
-    maps = _SKY + _GAP if sky.spread else 0
+    resamplings = _SKY + _GAP if sky.spread else 0
+    maps = resamplings + (_ERRORS + 1.2 * _GAP if sky.samples else 0)
     top = _GAP + _RESIDUALS + _FIT + 1.2 * _GAP
     height = top + maps + _SKY + 0.45 + _LINE * len(lines) + 0.65
     figure = NotebookFigure(figsize=(_WIDTH, height))
@@ -40,8 +43,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     def panel(left: float, bottom: float, width: float, tall: float) -> Axes:
         return figure.add_axes((left / _WIDTH, bottom / height, width / _WIDTH, tall / height))
 
-    def sky_panel(left: float, bottom: float) -> tuple[Axes, Axes]:
-        return panel(left, bottom, _SKY, _SKY), panel(left + _SKY + 0.08, bottom, 0.16, _SKY)
+    def sky_panel(left: float, bottom: float, side: float = _SKY) -> tuple[Axes, Axes]:
+        return panel(left, bottom, side, side), panel(left + side + 0.08, bottom, 0.16, side)
 
     title = plain(sky.ground.observations.only_target().name, 60)
     figure.text(_MARGIN / _WIDTH, 1 - 0.42 / height, title, size=18, weight="bold")
@@ -53,6 +56,9 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
 
     main, bar = sky_panel(_MARGIN, top + maps)
     _draw_source(main, bar, sky, style)
+    if sky.samples:
+        lefts = _MARGIN + np.arange(3) * (_WIDTH - _MARGIN + 0.35) / 3
+        draw_errors([sky_panel(left, top + resamplings, _ERRORS) for left in lefts], sky, style, main)
     for left, name, plane in zip((_MARGIN, 7.9), ("mean", "standard deviation"), sky.spread or (), strict=False):
         axes, bar = sky_panel(left, top)
         shown = plane - sky.compact if name == "mean" and not sky.data.model.is_bare else plane

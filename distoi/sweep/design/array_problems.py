@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from distoi.fitting.context import Context
-from distoi.images.at_resolution import on_grid, snr_at_resolution
+from distoi.images.at_resolution import on_grid, seen_on_grid, snr_at_resolution
 from distoi.images.pixels import parse_size
 from distoi.images.sources import Source
 from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.imaging.samples import ErrorSettings
+from distoi.imaging.summary import stored_maps
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
     from distoi.images.on_sky import PlacedImage
 
 
-class ArraySettings(Selection):
+class ArraySettings(Selection, ErrorSettings):
     """The [sweep] table of a sweep through an array."""
 
     verbatim: ClassVar = Selection.verbatim | {"image", "like"}
@@ -39,8 +41,6 @@ class ArraySettings(Selection):
     size: Size = "auto"
     #: Scales the errors and the noise together.
     noise: Annotated[float, Field(ge=0, le=1e6)] = 1.0
-    #: The FWHM of the blur for scoring, in mas.
-    resolution: Angle = "auto"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,7 @@ class ArrayProblem:
     noise: float
     grid: PixelImage
     blur: float
+    samples: int | Literal["auto"]
     kind: ClassVar = Kind.OBSERVED
 
     @property
@@ -66,13 +67,18 @@ class ArrayProblem:
         truth = self.source.image(context.seed)
         observed = observe(truth, self.pixel, self.coverage, self.noise, context.seed)
         sky = SkySettings(size="{}x{}".format(*self.shape), pixel=self.grid.pixel)
-        found = image_sky(observed, Recipe(sky, method, options), context)
+        errors = ErrorSettings(samples=self.samples, resolution=self.blur)
+        found = image_sky(observed, Recipe(sky, method, options).for_sweep(errors), context)
         image = (result := found.whole_result).image
         # Without closure phases, the image turned by half a circle fits just as well.
         turns = [image] if len(observed.t3) else [image, image[::-1, ::-1]]
         snr = max(snr_at_resolution(turn, self.grid.pixel, truth, self.pixel, self.blur) for turn in turns)
         stored = on_grid(truth, self.pixel, self.shape, self.grid.pixel)
-        return result, {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
+        values = {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
+        if found.error_map:
+            seen = seen_on_grid(truth, self.pixel, self.shape, self.grid.pixel, self.blur)
+            values |= stored_maps(found) | found.error_map.against(seen, may_turn=not len(observed.t3))
+        return result, values
 
 
 class ArrayProblems(Problems):
@@ -110,5 +116,6 @@ class ArrayProblems(Problems):
                     f"Warning: with {settings.image} {pixel * columns:.3g} mas wide, {settings.like} resolves {what} "
                     f"pixels of {width:.3g} mas, and sees them as a grid of points. Give {remedy}, or lower `fov`.",
                 )
+        settings.check_fits(grid.shape, settings.like)
         blur = finest if settings.resolution == "auto" else settings.resolution
-        return ArrayProblem(source, pixel, coverage, settings.noise, grid, blur)
+        return ArrayProblem(source, pixel, coverage, settings.noise, grid, blur, settings.samples)

@@ -11,6 +11,7 @@ from distoi.fitting.context import Context
 from distoi.imaging.field import largest_shape
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.imaging.pipeline import Recipe, image_on
+from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_values
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
@@ -25,10 +26,11 @@ _KEPT_GROUNDWORKS = 8
 _laid: dict[tuple[str, SkySettings], Groundwork] = {}
 
 
-class ObservationSettings(Selection, SkySettings):
+class ObservationSettings(Selection, SkySettings, ErrorSettings):
     """The [sweep] table of a sweep over observations."""
 
     verbatim: ClassVar = Selection.verbatim | {"data"}
+    former_behaviour: ClassVar = {**SkySettings.former_behaviour, **ErrorSettings.former_behaviour}
 
     data: FileNames
     #: 0 is the data as they are, and any other number a resampling of them.
@@ -44,6 +46,7 @@ class ObservedProblem:
     #: Names these observations and settings to a worker, which lays their groundwork once.
     token: str
     resampling: int
+    errors: ErrorSettings
 
     @property
     def kind(self) -> Kind:
@@ -54,7 +57,7 @@ class ObservedProblem:
         return len(self.observations.vis2) + len(self.observations.t3)
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
-        recipe = Recipe(self.sky, method, options, self.resampling)
+        recipe = Recipe(self.sky, method, options, self.resampling).for_sweep(self.errors)
         found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
         return found.whole_result, stored_values(found)
 
@@ -82,9 +85,11 @@ class ObservedProblems(Problems):
         if key not in self._problems:
             observations = self.observations(settings.data, settings)
             sky = SkySettings(**settings.model_dump(include=set(SkySettings.model_fields)))
+            errors = ErrorSettings(samples=settings.samples, resolution=settings.resolution)
             if sky.t3amp:
                 check_amplitudes(observations)
+            errors.check_fits(largest_shape(observations, sky), settings.data)
             self._problems[key] = ObservedProblem(
-                observations, sky, largest_shape(observations, sky), uuid.uuid4().hex, 0
+                observations, sky, largest_shape(observations, sky), uuid.uuid4().hex, 0, errors
             )
         return replace(self._problems[key], resampling=settings.bootstrap)

@@ -52,7 +52,12 @@ _SIMULATED = {
     "snr_at_best_shift": Variable("1 if the data fix no position, so that snr is taken at the best shift"),
     "truth": Variable("true flux per pixel", dtype=np.float32, is_image=True),
 }
-_OBSERVED = {
+_MAPS = {
+    "blurred": Variable("reconstructed flux per pixel, blurred", dtype=np.float32, is_image=True),
+    "error_map": Variable("standard deviation of the blurred flux per pixel", dtype=np.float32, is_image=True),
+    "blur": Variable("FWHM of the blur of the error map, and at which snr is taken", "mas"),
+}
+_OBSERVED = _MAPS | {
     "chi2_vis2": Variable("chi-squared per squared visibility"),
     "chi2_t3phi": Variable("chi-squared per closure phase"),
     "chi2_t3amp": Variable("chi-squared per triple amplitude"),
@@ -75,7 +80,10 @@ _OBSERVED |= {
     for ending, of in (("", "the "), ("_error", "error of the "))
 }
 _THROUGH_ARRAY = _SIMULATED | {name: _OBSERVED[name] for name in ("chi2_vis2", "chi2_t3phi", "pixel_size")}
-_THROUGH_ARRAY["blur"] = Variable("FWHM of the blur at which snr is taken", "mas")
+_THROUGH_ARRAY |= _MAPS | {
+    "coverage": Variable("share of the bright pixels whose truth is within two errors"),
+    "error_ratio": Variable("root mean square of the error map over that of the real error, on the bright pixels"),
+}
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
 ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _COMMON | _STATUS
 
@@ -84,7 +92,7 @@ COORDINATES = {
     "fov": {"long_name": "field of view", "units": "mas"},
     "cycles": {"long_name": "standard deviation of the sampling profile", "units": "cycles across the field"},
     "noise": {"long_name": "scale of the errors", "units": "1"},
-    "resolution": {"long_name": "FWHM of the blur for scoring", "units": "mas"},
+    "resolution": {"long_name": "FWHM of the blur for the error map and for scoring", "units": "mas"},
     "isnr": {"long_name": "input signal-to-noise ratio", "units": "dB"},
 }
 
@@ -97,7 +105,7 @@ def variables(design: Design) -> dict[str, Variable]:
 def dimensions(design: Design, name: str) -> list[str]:
     """A variable's dimensions, apart from an image's y and x."""
     # Through an array, the truth is stored on the reconstruction's grid, which follows from the coverage.
-    of_truth = design.shared.swept - {"noise", "resolution"} if design.kind == "like" else _TRUTH_DIMENSIONS
+    of_truth = design.shared.swept - {"noise", "resolution", "samples"} if design.kind == "like" else _TRUTH_DIMENSIONS
     return [axis for axis in design.axes if name != "truth" or axis in of_truth]
 
 
