@@ -10,6 +10,9 @@ from distoi.images.at_resolution import blurred
 
 # A feature is measured against its surroundings, which are this many times as wide.
 _SURROUNDINGS = 2.5
+# Features are sought where a pixel has this share of the brightness that half the flux has.
+_LIT = 0.4
+_FAINTEST = 0.003
 # Coverage is counted where the true sky has this share of its peak, and within this many errors.
 _BRIGHT, _DEVIATIONS = 0.05, 2
 
@@ -26,17 +29,25 @@ class ErrorMap(NamedTuple):
 
     @classmethod
     def of_features(cls, image: np.ndarray, samples: np.ndarray, fwhm: float) -> Self:
-        """Of the brightness less that of the surroundings."""
-        return cls._through(lambda plane: blurred(plane, fwhm) - blurred(plane, _SURROUNDINGS * fwhm), image, samples)
+        """Of the brightness less that of the surroundings, where there is light. Otherwise a limb would stand out."""
+        smooth = blurred(image, fwhm / 2)
+        pixels = np.sort(smooth, axis=None)
+        is_lit = smooth > _LIT * pixels[np.searchsorted(np.cumsum(pixels), pixels.sum() / 2)]
+        near, far = (is_lit / (blurred(1.0 * is_lit, width * fwhm) + 1e-12) for width in (1, _SURROUNDINGS))
+
+        def seen(plane: np.ndarray) -> np.ndarray:
+            return near * blurred(plane * is_lit, fwhm) - far * blurred(plane * is_lit, _SURROUNDINGS * fwhm)
+
+        return cls._through(seen, image, samples)
 
     @classmethod
     def _through(cls, seen: Callable[[np.ndarray], np.ndarray], image: np.ndarray, samples: np.ndarray) -> Self:
         squares = sum((seen(sample - image) ** 2 for sample in samples), np.zeros(image.shape))
         return cls(seen(image), np.sqrt(squares / len(samples)))
 
-    def significance(self, faintest: float) -> np.ndarray:
-        """No error counts as less than this share of the peak, since a prior that darkens the sky is too sure of it."""
-        return self.values / np.hypot(self.errors, faintest * np.abs(self.values).max() + 1e-300)
+    def significance(self, peak: float) -> np.ndarray:
+        """No error counts as less than a small share of this peak. A prior that darkens the sky is too sure of it."""
+        return self.values / np.hypot(self.errors, _FAINTEST * peak)
 
     def against(self, truth: np.ndarray, may_turn: bool = False) -> dict[str, float]:
         """For a true image at the same resolution. It is moved and scaled, since the data fix neither."""

@@ -20,6 +20,7 @@ from distoi.imaging.without_image import bare_result, refitted_to
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
 from distoi.modelling.estimates import Estimate, Limits, given_estimates, restated
+from distoi.posterior.tuning import Curvatures
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.observations import Observations
 from distoi.sky.settings import SkySettings
@@ -155,6 +156,13 @@ class JudgedImage:
     @property
     def verdict(self) -> str:
         return verdict_of(self.findings)
+
+
+def memory_for_shapes(shape: tuple[int, int], points: int, method: str, errors: ErrorSettings) -> float:
+    """A rough forecast in bytes: a curvature as it grows, those that are kept, and the samples."""
+    pixels = shape[0] * shape[1]
+    numbers = min(min(points, pixels / 12) * pixels, Curvatures.MOST_NUMBERS)
+    return 20 * numbers + 12 * errors.drawn * pixels if method == "auto" or errors.kept else 0
 
 
 def image_sky(

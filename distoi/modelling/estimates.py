@@ -44,6 +44,14 @@ class Estimate:
     def without(self, *names: str) -> Self:
         return replace(self, values={name: value for name, value in self.values.items() if name not in names})
 
+    def moved_to(self, values: dict[str, float]) -> Self:
+        """No error is less than the change, which shows how much the number depends on the image's prior."""
+        moved = {name: values.get(name, value) for name, value in self.values.items()}
+        changes = {name: moved[name] - value for name, value in self.values.items()}
+        changes["position_angle"] = (changes.get("position_angle", 0) + 180) % 360 - 180
+        errors = {name: max(error, abs(changes.get(name, 0))) for name, error in self.errors.items()}
+        return replace(self, values=moved, errors=errors)
+
     def as_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {"kind": self.kind}
         for name in QUANTITIES:
@@ -76,14 +84,11 @@ def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
 
 
 def restated(estimates: list[Estimate], found: SkyModel, model: SkyModel, image: np.ndarray) -> list[Estimate]:
-    """The estimates of the `found` model, with the values that a later fit gave. Their errors stay."""
+    """The estimates of the `found` model, with the values that a later fit gave."""
     origin, faces = model.image.centre_of_light(image) * (not model.has_centre), len(estimates) - len(model.others)
     pairs = sorted(zip(found.others, model.others, strict=True), key=lambda pair: (_rank(pair[0]), -pair[0].flux))
     later = (_values(part, origin) for _, part in pairs)
-    return estimates[:faces] + [
-        replace(one, values={name: values.get(name, value) for name, value in one.values.items()})
-        for one, values in zip(estimates[faces:], later, strict=True)
-    ]
+    return estimates[:faces] + [one.moved_to(values) for one, values in zip(estimates[faces:], later, strict=True)]
 
 
 def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:

@@ -1,10 +1,11 @@
 """The error map in three panels: what light is real, how large its error is, and which spots stand out."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.lines import Line2D
 
 from distoi.imaging.error_map import ErrorMap
@@ -13,9 +14,8 @@ from distoi.report.drawing import draw_sky
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_view import MARK_COLOUR, colour_scale, draw_beam
 
-_LEVELS, _STYLES = (3, 5), ("dashed", "solid")
-# Of the peak: no error counts as less.
-_FAINTEST = 0.003
+_LEVELS = 3, 5
+_STYLES: tuple[Literal["dashed", "solid"], ...] = "dashed", "solid"
 _MOST_DEVIATIONS = 8
 
 
@@ -25,11 +25,12 @@ def draw_errors(panels: Sequence[tuple[Axes, Axes]], sky: JudgedImage, style: Pi
     canvas, light = sky.ground.canvas, sky.shown_error_map
     pixel, (north, east), (to_east, to_north) = canvas.grid.pixel, canvas.grid.offsets, canvas.origin
     features = ErrorMap.of_features(sky.shown, sky.samples.shown, sky.resolution / pixel)
-    standing_out, peak = features.significance(_FAINTEST), light.values.max() or 1.0
+    peak = light.values.max() or 1.0
+    standing_out = features.significance(peak)
     percent = 100 * light.values / peak
     planes = (
         (percent, colour_scale(percent, style.stretch, not sky.data.model.others), "inferno", "% of the peak"),
-        (100 * light.errors / peak, Normalize(0), "viridis", "% of the peak"),
+        (100 * light.errors / peak, PowerNorm(0.6, 0), "viridis", "% of the peak"),
         (standing_out, Normalize(-_MOST_DEVIATIONS, _MOST_DEVIATIONS), "RdBu_r", "standard deviations"),
     )
     titles = (
@@ -48,7 +49,7 @@ def draw_errors(panels: Sequence[tuple[Axes, Axes]], sky: JudgedImage, style: Pi
         )
     places = east - to_east, north - to_north
     first, last = panels[0][0], panels[-1][0]
-    _contours(first, places, light.significance(_FAINTEST), MARK_COLOUR)
+    _contours(first, places, light.significance(peak), MARK_COLOUR)
     _contours(last, places, np.abs(standing_out), "black")
     draw_beam(first, sky.resolution, sky.resolution, 0)
     lines = [Line2D([], [], color=MARK_COLOUR, linestyle=line, linewidth=1) for line in _STYLES]

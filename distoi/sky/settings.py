@@ -18,6 +18,7 @@ MOST_COMPANIONS = 5
 #: "auto" is fitted if the data demand it, and "fit" in any case.
 Open = Literal["auto", "fit"]
 Switch = bool | Literal["auto"]
+ShapeName = Literal["auto", "none", "cloud", "limb", "arcs"]
 # What "auto" stands for where nothing is automatic.
 _PLAIN = {"star_flux": 0.0, "star_diameter": 0.0, "background": 0.0, "extended": True, "shape": "none"}
 _PLAIN |= dict.fromkeys(("free_flux", "robust", "smearing", "binning"), False)
@@ -62,7 +63,7 @@ class SkySettings(Options):
     #: Whether there is an image beside the components.
     extended: Switch = "auto"
     #: The outline that `auto` lays a Gaussian process on. With "none" it has only the priors of `map`.
-    shape: Literal["auto", "none", "cloud", "limb", "arcs"] = "auto"
+    shape: ShapeName = "auto"
     robust: Switch = "auto"
     smearing: Switch = "auto"
     binning: Switch = "auto"

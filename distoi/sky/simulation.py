@@ -23,21 +23,21 @@ _EAST, _NORTH = _DISTANCES * np.sin(np.radians(_BEARINGS)), _DISTANCES * np.cos(
 STATION_POSITIONS = np.column_stack([-np.sin(_LATITUDE) * _NORTH, _EAST, np.cos(_LATITUDE) * _NORTH])
 
 
-def simple_array(name: str, snapshots: int = 7) -> Observations:
+def simple_array(name: str, snapshots: int = 7, positions: np.ndarray = STATION_POSITIONS) -> Observations:
     """One night in the H band, from 3 hours before transit to 3 after. The values and errors are left to `observe`."""
     tables = []
     for corners in (2, 3):
-        groups = list(itertools.combinations(range(len(STATION_POSITIONS)), corners))
+        groups = list(itertools.combinations(range(len(positions)), corners))
         hours = np.linspace(-3, 3, snapshots)
         points = np.zeros((snapshots, len(groups), len(_WAVELENGTHS)), POINT)
         stations = np.array(groups)[:, np.minimum([0, 1, 2], corners - 1)]
-        legs = np.diff(STATION_POSITIONS[stations], axis=1)
+        legs = np.diff(positions[stations], axis=1)
         points["legs"] = np.einsum("tux,glx->tglu", np.array([_projection(hour) for hour in hours]), legs)[:, :, None]
         points["stations"], points["mjd"] = stations[:, None], 60_000.25 + hours[:, None, None] / 24
         points["wavelength"], points["error"], points["amplitude"] = _WAVELENGTHS.astype(np.float32), np.nan, np.nan
         points["bandwidth"] = np.gradient(_WAVELENGTHS) / _WAVELENGTHS
         tables.append(points.ravel())
-    names = tuple(f"T{number}" for number in range(1, len(STATION_POSITIONS) + 1))
+    names = tuple(f"T{number}" for number in range(1, len(positions) + 1))
     target = Target(name, 150.0, float(np.degrees(_DECLINATION)))
     return Observations(
         name, tables[0], tables[1], (target,), ("SIMULATED_H",), names, {"vis2": Counter(), "t3phi": Counter()}

@@ -52,7 +52,17 @@ def some_values(name: str, values: Sequence[Value]) -> str:
 def describe_results(results: xr.Dataset) -> str:
     shown = [
         name
-        for name in ("status", "snr", "snr_at_best_shift", "blur", "verdict", "components", *_SCORES)
+        for name in (
+            "status",
+            "snr",
+            "snr_at_best_shift",
+            "blur",
+            "coverage",
+            "error_ratio",
+            "verdict",
+            "components",
+            *_SCORES,
+        )
         if name in results
     ]
     done = trial_table(results[shown], results["status"].values == schema.DONE)
@@ -80,6 +90,11 @@ def _simulated_table(done: pd.DataFrame, axes: list[str]) -> str:
     if not on_grid:
         widths = dict.fromkeys(f"{width:.3g}" for width in (done["blur"].min(), done["blur"].max()))
         note = f"\nAt the best shift, after a blur of {' to '.join(widths)} mas."
+        if "coverage" in done and done["coverage"].notna().any():
+            note += (
+                f"\nError maps: the truth is within 2 sd on {done['coverage'].mean():.0%} of the bright pixels "
+                f"(at worst {done['coverage'].min():.0%}), and sd / error is {done['error_ratio'].median():.2g}."
+            )
     elif done["snr_at_best_shift"].max() == 1:
         note = "\n* At the best shift, since closure data do not fix the position."
     return f"SNR in dB, mean ± sd over seeds\n{_aligned(rows)}{note}"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -11,7 +11,7 @@ from distoi.images.at_resolution import on_grid, seen_on_grid, snr_at_resolution
 from distoi.images.pixels import parse_size
 from distoi.images.sources import Source
 from distoi.imaging.field import grid_for
-from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.imaging.pipeline import Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_maps
 from distoi.measurements.interface import Kind
@@ -20,7 +20,7 @@ from distoi.methods.registry import Parsed
 from distoi.sky.components import PixelImage
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
-from distoi.sky.settings import Angle, SkySettings
+from distoi.sky.settings import Angle, ShapeName, SkySettings
 from distoi.sky.simulation import observe
 from distoi.sweep.design.problem_files import FileNames, ImageName, Problems, Size
 
@@ -39,6 +39,7 @@ class ArraySettings(Selection, ErrorSettings):
     fov: Angle = "auto"
     #: The reconstruction's. The true image keeps its own pixels.
     size: Size = "auto"
+    shape: ShapeName = "auto"
     #: Scales the errors and the noise together.
     noise: Annotated[float, Field(ge=0, le=1e6)] = 1.0
 
@@ -49,10 +50,9 @@ class ArrayProblem:
     #: Of the true image, in mas.
     pixel: float
     coverage: Observations
-    noise: float
     grid: PixelImage
     blur: float
-    samples: int | Literal["auto"]
+    settings: ArraySettings
     kind: ClassVar = Kind.OBSERVED
 
     @property
@@ -63,11 +63,14 @@ class ArrayProblem:
     def measurements(self) -> int:
         return len(self.coverage.vis2) + len(self.coverage.t3)
 
+    def further_memory(self, method: str) -> float:
+        return memory_for_shapes(self.shape, self.measurements, method, self.settings)
+
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         truth = self.source.image(context.seed)
-        observed = observe(truth, self.pixel, self.coverage, self.noise, context.seed)
-        sky = SkySettings(size="{}x{}".format(*self.shape), pixel=self.grid.pixel)
-        errors = ErrorSettings(samples=self.samples, resolution=self.blur)
+        observed = observe(truth, self.pixel, self.coverage, self.settings.noise, context.seed)
+        sky = SkySettings(size="{}x{}".format(*self.shape), pixel=self.grid.pixel, shape=self.settings.shape)
+        errors = ErrorSettings(samples=self.settings.samples, resolution=self.blur)
         found = image_sky(observed, Recipe(sky, method, options).for_sweep(errors), context)
         image = (result := found.whole_result).image
         # Without closure phases, the image turned by half a circle fits just as well.
@@ -118,4 +121,4 @@ class ArrayProblems(Problems):
                 )
         settings.check_fits(grid.shape, settings.like)
         blur = finest if settings.resolution == "auto" else settings.resolution
-        return ArrayProblem(source, pixel, coverage, settings.noise, grid, blur, settings.samples)
+        return ArrayProblem(source, pixel, coverage, grid, blur, settings)

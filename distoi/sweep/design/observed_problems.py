@@ -10,7 +10,7 @@ from pydantic import Field
 from distoi.fitting.context import Context
 from distoi.imaging.field import largest_shape
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
-from distoi.imaging.pipeline import Recipe, image_on
+from distoi.imaging.pipeline import Recipe, image_on, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_values
 from distoi.measurements.interface import Kind
@@ -55,6 +55,9 @@ class ObservedProblem:
     @property
     def measurements(self) -> int:
         return len(self.observations.vis2) + len(self.observations.t3)
+
+    def further_memory(self, method: str) -> float:
+        return memory_for_shapes(self.shape, self.measurements, method, self.errors)
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         recipe = Recipe(self.sky, method, options, self.resampling).for_sweep(self.errors)

@@ -45,7 +45,8 @@ class Case:
             return OWN_COST
         method, size = METHODS[self.method], (self.problem.shape, self.problem.measurements)
         spread = method.spread_cost and method.spread_cost(*size, self.options, usable_memory(limit))
-        return spread or method.cost(*size, self.options)
+        cost = spread or method.cost(*size, self.options)
+        return replace(cost, memory=cost.memory + self.problem.further_memory(self.method))
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,9 @@ class SimulatedProblem:
     def measurements(self) -> int:
         return measurement_count(self.shape, self.acquisition.ratio)
 
+    def further_memory(self, method: str) -> float:
+        return 0
+
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         truth = self.source.image(context.seed)
         data = self.acquisition.measure(truth, context.seed)

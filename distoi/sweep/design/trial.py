@@ -26,6 +26,9 @@ class Problem(Protocol):
     @property
     def measurements(self) -> int: ...
 
+    def further_memory(self, method: str) -> float:
+        """Bytes that a trial takes besides its method's."""
+
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         """The method's result, and the further variables that a store keeps of it."""
 

@@ -105,7 +105,11 @@ def variables(design: Design) -> dict[str, Variable]:
 def dimensions(design: Design, name: str) -> list[str]:
     """A variable's dimensions, apart from an image's y and x."""
     # Through an array, the truth is stored on the reconstruction's grid, which follows from the coverage.
-    of_truth = design.shared.swept - {"noise", "resolution", "samples"} if design.kind == "like" else _TRUTH_DIMENSIONS
+    of_truth = (
+        design.shared.swept - {"noise", "resolution", "samples", "shape"}
+        if design.kind == "like"
+        else _TRUTH_DIMENSIONS
+    )
     return [axis for axis in design.axes if name != "truth" or axis in of_truth]
 
 

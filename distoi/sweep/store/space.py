@@ -20,10 +20,11 @@ _LEAST_SHARE = 0.25
 def store_bytes(plan: Plan) -> float:
     """Before compression. A result that repeats along a dimension is stored at each position."""
     design, total = plan.design, 0.0
+    planes = sum(variable.is_image for name, variable in schema.variables(design).items() if name != "truth")
     for case in plan.cases:
         repeats = math.prod(len(values) for name, values in design.axes.items() if not design.varies(case.label, name))
         cells = repeats * len(design.variants[case.label].seeds)
-        total += cells * (_CELL_BYTES + _PIXEL_BYTES * math.prod(case.problem.shape))
+        total += cells * (_CELL_BYTES + planes * _PIXEL_BYTES * math.prod(case.problem.shape))
     if "truth" in schema.variables(design):
         truths = math.prod(len(design.axes[name]) for name in schema.dimensions(design, "truth"))
         total += truths * _PIXEL_BYTES * math.prod(plan.image_shape)
