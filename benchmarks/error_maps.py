@@ -7,6 +7,7 @@ Two sweeps observe 18 skies of nine kinds with three random arrays, at two level
 
 import json
 import sys
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -116,6 +117,7 @@ def geometric_mean(values):
 
 
 def main(folder):
+    warnings.simplefilter("ignore", distoi.InputWarning)  # about the arrays' values, which are placeholders
     folder.mkdir(parents=True, exist_ok=True)
     shaped = swept(folder, "shaped", resolution=[FRINGE / 4, FRINGE / 2], samples=50)
     plain = swept(folder, "plain", resolution=FRINGE / 4, samples=0, shape="none")

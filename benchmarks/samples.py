@@ -1,6 +1,6 @@
 """What the error map adds to a run of `distoi image`, and the memory of many samples of many points.
 
-    python benchmarks/samples.py FOLDER      (with index.json and NAME.oifits)
+python benchmarks/samples.py FOLDER      (with index.json and NAME.oifits)
 """
 
 import json
@@ -34,7 +34,10 @@ def main(folder, scratch):
         for name in scenes:
             flags = folder / f"{name}.oifits", output, "--method", method, "--workers", 1
             ratios.append(run(*flags)[0] / run(*flags, "--samples", 0)[0])
-        print(f"{method}: the error map adds {np.mean(ratios) - 1:.0%} to a run, and at most {max(ratios) - 1:.0%}", flush=True)
+        print(
+            f"{method}: the error map adds {np.mean(ratios) - 1:.0%} to a run, and at most {max(ratios) - 1:.0%}",
+            flush=True,
+        )
 
     array = simple_array("star", SNAPSHOTS)
     fov = FRINGES * array.scales[0]

@@ -34,7 +34,7 @@ CALLS = [
     "open_results(store)",
     pytest.param(
         "image(data, output=None, *, method='auto', bootstrap=0, seed=0, workers=None, scheduler=None, client=None,"
-        " quiet=False, relative=False, **settings)",
+        " quiet=False, relative=False, samples='auto', resolution='auto', **settings)",
         marks=since("1.1.0"),
     ),
 ]
@@ -59,7 +59,7 @@ FLAGS = [
     pytest.param(
         "image", "--star-diameter --limb-darkening --background --companions --companion", marks=since("1.1.0")
     ),
-    pytest.param("image", "--stretch --convolve --colour-by", marks=since("1.1.0")),
+    pytest.param("image", "--stretch --convolve --colour-by --shape --samples --resolution", marks=since("1.1.0")),
     pytest.param("simulate", "--smearing", marks=since("1.1.0")),
     pytest.param("export", "--relative", marks=since("1.1.0")),
     pytest.param("init", "--array", marks=since("1.1.0")),
@@ -199,6 +199,7 @@ def test_the_keys_and_the_results_of_observations(client, capsys):
 @since("1.1.0")
 def test_what_came_with_the_second_release(client):
     assert not lacking("image mean stddev details warnings figure save extended verdict summary", dir(distoi.SkyImage))
+    assert not lacking("blurred error samples interval flux_within contrast", dir(distoi.SkyImage))
     assert distoi.submit(write_sweep(), client=client).sel(solver="am").method == "am"
     assert not lacking("Data open_tensor InputWarning", distoi.__all__) + lacking("maps", distoi.figures.__all__)
     assert not lacking("methods", inspect.signature(distoi.submit).parameters)
@@ -211,16 +212,19 @@ def test_what_came_with_the_second_release(client):
 def test_the_keys_and_the_results_of_an_array(client, capsys):
     call(capsys, "simulate", "m51", "--output", "a.oifits", "--size", 8)
     keys = {"ratio": None, "like": ["a.oifits"], "fov": 2, "noise": 2, "resolution": 1, "method": "map", "seed": 1}
+    keys |= {"shape": "cloud", "samples": 0}
     assert not lacking("vis2_error t3phi_error nights unused files", distoi.read_oifits("a.oifits").summary())
     results = distoi.submit(write_sweep(**keys, **SELECTION), client=client)
     assert results.status.dims == ("image", "like", "seed", "method") and (results.status == 1).all()
     assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES} chi2_vis2 chi2_t3phi pixel_size blur", results.data_vars)
+    assert not lacking("blurred error_map coverage error_ratio", results.data_vars)
 
 
 @since("1.1.0")
 def test_the_keys_and_the_results_of_components(binary, client, capsys):
     sky = {"automatic": True, "star_flux": "fit", "star_diameter": 0, "limb_darkening": 0, "background": 0}
     sky |= {"companions": 1, "companion": "", "extended": False, "robust": True, "smearing": False, "binning": False}
+    sky |= {"shape": "none", "samples": 2, "resolution": 1}
     results = distoi.submit(
         write_sweep(image=None, ratio=None, size=None, survey="binary.oifits", method="auto", seed=1, **sky),
         client=client,
@@ -228,10 +232,11 @@ def test_the_keys_and_the_results_of_components(binary, client, capsys):
     fitted = "fitted_star_flux fitted_star_index fitted_star_diameter fitted_background"
     fitted += " companion_flux companion_east companion_north"
     names = "verdict findings components limits share_used flux_in_image origin_east origin_north companion_count"
+    names += " blurred error_map blur"
     assert not lacking(f"{names} {fitted} {' '.join(f'{name}_error' for name in fitted.split())}", results.data_vars)
 
-    summary = json.loads(call(capsys, "image", "binary.oifits", "--output", "a.fits", "--json")[1])
-    keys = "object verdict findings components limits chi2_vis2 chi2_t3phi chi2_t3amp share_used points_used"
+    summary = json.loads(call(capsys, "image", "binary.oifits", "--output", "a.fits", "--json", "--samples", 2)[1])
+    keys = "resolution object verdict findings components limits chi2_vis2 chi2_t3phi chi2_t3amp share_used points_used"
     assert not lacking(
         f"{keys} flux flux_error image_flux wavelength pixel_size shape origin_east origin_north", summary
     )
@@ -239,7 +244,10 @@ def test_the_keys_and_the_results_of_components(binary, client, capsys):
     columns = " ".join(["kind", "significance", *numbers, *(f"{name}_error" for name in numbers)])
     assert not lacking(columns, summary["components"][0])
     with fits.open("a.fits") as hdus:
-        assert not lacking("EXTENDED COMPONENTS POINTS FINDINGS LIMITS", [hdu.name for hdu in hdus])
+        assert not lacking(
+            "EXTENDED COMPONENTS POINTS FINDINGS LIMITS BLURRED ERROR SAMPLES", [hdu.name for hdu in hdus]
+        )
+        assert not lacking("FWHM", hdus["ERROR"].header)
         assert not lacking(columns.upper(), hdus["COMPONENTS"].columns.names)
         points = "KIND INSNAME STATIONS MJD EFF_WAVE U1COORD V1COORD U2COORD V2COORD VALUE ERROR MODEL USED"
         assert not lacking(points, hdus["POINTS"].columns.names)

@@ -78,7 +78,6 @@ def image(
     observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
     if output is not None:
         check_outputs(output, observations.files)
-    recipe.errors.check_fits(largest_shape(observations, recipe.sky), source)
 
     def say(text: object) -> None:
         if not quiet:
@@ -90,6 +89,7 @@ def image(
         if quiet:
             tell_left_out(observations)
         tell(observations, are_judged=recipe.sky_in_force.automatic is True)
+        recipe.errors.check_fits(largest_shape(observations, recipe.sky), source)
         found = SkyImage(image_sky(observations, recipe, context, say), style)
     say(found)
     if output is not None:

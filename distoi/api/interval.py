@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from distoi.sky.components import Disc, PixelImage
-from distoi.sky.drawing import drawn
+from distoi.sky.components import PixelImage
 from distoi.support.errors import InputError
 
 
@@ -50,11 +49,11 @@ def check_level(level: float, count: int) -> None:
 
 
 def aperture(grid: PixelImage, east: float, north: float, radius: float) -> np.ndarray:
-    """The share of each pixel that lies within the circle."""
+    """About the share of each pixel that lies within the circle."""
     if not (np.isfinite([east, north, radius]).all() and radius > 0):
         raise InputError(f"The aperture at ({east}, {north}) with radius {radius} is not valid: give numbers in mas.")
-    area = np.pi * (radius / grid.pixel) ** 2
-    shares = drawn(Disc(area, 0, 2 * radius, 0, east, north), grid).clip(0, 1)
+    norths, easts = grid.offsets
+    shares = np.clip((radius - np.hypot(easts - east, norths[:, None] - north)) / grid.pixel + 0.5, 0, 1)
     if not shares.any():
         half = grid.pixel * min(grid.shape) / 2
         raise InputError(f"The aperture at ({east}, {north}) mas lies outside the field, which reaches {half:.3g} mas.")

@@ -29,10 +29,12 @@ def given_grid(observations: Observations, sky: SkySettings) -> PixelImage | Non
 
 def largest_shape(observations: Observations, sky: SkySettings) -> tuple[int, int]:
     """Whatever field is chosen."""
+    if given := given_grid(observations, sky):
+        return given.shape
     widest = FieldChoice.WIDEST_FRINGES * observations.scales[0]
     if sky.pixel != "auto":
         widest = min(widest, LARGEST_SIDE * sky.pixel)
-    return (given_grid(observations, sky) or grid_for(widest, observations, sky)).shape
+    return grid_for(widest, observations, sky).shape
 
 
 def grid_for(

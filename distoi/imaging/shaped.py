@@ -16,7 +16,7 @@ from distoi.modelling.pruning import freed
 from distoi.posterior.ensemble import Ensemble
 from distoi.posterior.laplace import Sky, Surroundings
 from distoi.posterior.race import entered, race, rivals
-from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb
+from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb, Shape
 from distoi.posterior.tuning import Fits, Shares
 from distoi.sky.components import PixelImage
 from distoi.sky.likelihood import SkyLikelihood
@@ -49,9 +49,11 @@ def fitted_shapes(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, co
         _loosened(ground, data, image).on_grid(grid.shape, grid.pixel),
         carried(image, grid.shape, grid.pixel / data.pixel),
     )
-    if ground.sky.shape != "auto":
-        return Ensemble(race(entered(loose, [SHAPES.get(ground.sky.shape, Cloud)], image), context))
-    kinds = [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
+    if ground.sky.shape in SHAPES:
+        return Ensemble(race(entered(loose, [SHAPES[ground.sky.shape]], image), context))
+    kinds: list[type[Shape]] = (
+        [Cloud] if ground.sky.shape == "none" else [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
+    )
     return Ensemble(race(entered(loose, kinds, image) + rivals(loose, image, context), context))
 
 

@@ -88,7 +88,7 @@ def ring(flux, radius=1.6):
 
 
 #: The data decide everything, and the image itself is made quickly.
-QUICKLY = {"method": "map", "automatic": True, "restarts": 1, "quiet": True, "workers": 1}
+QUICKLY = {"method": "map", "automatic": True, "restarts": 1, "samples": 0, "quiet": True, "workers": 1}
 
 
 def as_points(path):
