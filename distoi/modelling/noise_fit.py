@@ -6,7 +6,7 @@ import numpy as np
 
 from distoi.modelling.batch_noise import BatchNoise, deviation, widening
 from distoi.modelling.layout import Layout
-from distoi.modelling.tuning import Faults
+from distoi.modelling.tuning import Faults, SecondLook
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.noise import Noise, SharedError
 
@@ -39,6 +39,16 @@ class NoiseFit:
 
     def _by_row(self, of_batches: list[np.ndarray]) -> np.ndarray:
         return self._by_point([own[batch.rows] for batch, own in zip(self.layout.batches, of_batches, strict=True)])
+
+    @property
+    def calibration(self) -> float:
+        """The largest shared error, as a multiple of what a poor calibration can add."""
+        pairs = zip(self.layout.batches, self.levels, strict=True)
+        return max(max(level.row_error, level.block_error) / Faults.CALIBRATION[batch.kind] for batch, level in pairs)
+
+    @property
+    def is_plausible(self) -> bool:
+        return self.calibration <= 1 and max(level.scale for level in self.levels) <= SecondLook.LARGEST_SCALE
 
     @property
     def tolerant(self) -> Noise:

@@ -18,8 +18,9 @@ from distoi.modelling.linearised import Linearised
 from distoi.modelling.noise_fit import NoiseFit, is_within_calibration
 from distoi.modelling.parameters import WHOLE
 from distoi.modelling.pruning import pruned, with_best_smearing
+from distoi.modelling.second_look import second_look
 from distoi.modelling.sky_fit import SkyFit
-from distoi.modelling.tuning import Bare, Fields, Trials
+from distoi.modelling.tuning import Bare, Fields, SecondLook, Trials
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.settings import SkySettings
 
@@ -53,7 +54,8 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     flat = np.full(data.shape, 1 / np.prod(data.shape))
     start = SkyFit(data, flat, Layout(data) if sky.robust else None, context.progress)
     bare = bare_sky(start, sky) if sky.may_be_bare or sky.seeks_companions else None
-    fit = with_best_smearing(_simplest(start, bare, sky, context), sky)
+    fit = _simplest(start, bare, sky, context)
+    fit = with_best_smearing((plainer := second_look(fit, widest, context)) or fit, sky)
     if sky.chooses_field and not fit.model.is_bare:
         stated = _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
         if wider := with_room_for_faint_light(stated, widest.pixel * widest.shape[0]):
@@ -75,6 +77,8 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
         sensitivity = Sensitivity(around := Linearised(final))
     else:
         final = _with_faults_set_aside(final, noise_fit := fit.noise_fit)
+    if plainer:  # or the method would stick where the first search did
+        final = final.with_noise(final.data.softened(SecondLook.LAST_ROUGHNESS, final.visibilities).noise)
     face = surface_diameter(fit, bare) if bare and sky.star_flux == "auto" else []
     total_error = around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None
     estimates, hidden = face + estimates_of(around, sensitivity), unresolved_size(around.fit) if is_point else None

@@ -29,6 +29,18 @@ class Faults:
     CALIBRATION, BULK, BULK_DEVIATIONS = (0.15, 0.06, 0.15), 0.8, 1.6
 
 
+class SecondLook:
+    """For a sky whose noise is not plausible."""
+
+    #: It is not if errors are scaled by more than this.
+    LARGEST_SCALE = 1.3
+    RESTARTS, PRIOR, ROUGHNESSES = 9, ("root_tv", 3.0), (0.03, 0.01, 0.003)
+    #: An image that reaches this χ² for each point shows that the stated errors hold.
+    FAIR_CHI2 = 1.3
+    #: The roughness that the errors then keep.
+    LAST_ROUGHNESS = 0.002
+
+
 class Trials:
     """Fitting and comparing skies."""
 
