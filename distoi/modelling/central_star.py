@@ -40,6 +40,12 @@ def without_doubtful_star(fit: SkyFit) -> SkyFit:
     return replace(fit.changed(at, None), image=image / image.sum()).settled()
 
 
+def has_lost_its_star(fit: SkyFit) -> bool:
+    """A fit that takes a companion's light into the image can take the star's too, and leave the star beside it."""
+    star = fit.model.star[1]
+    return star is not None and star.flux < fit.model.image_flux * _sharpest_peak(fit).sum()
+
+
 def with_star_if_demanded(fit: SkyFit, sky: SkySettings) -> SkyFit:
     """A point need only spare the prior its cost. Any bright patch can pass for a disc, which must gain more."""
     if fit.model.all_of(Star) or not (starred := _with_peak_as_star(fit, sky)):

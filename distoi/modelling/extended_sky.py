@@ -5,7 +5,7 @@ from dataclasses import replace
 from distoi.fitting.context import Context
 from distoi.images.alignment import centred
 from distoi.modelling.beside_image import with_companions, without_doubtful_companions
-from distoi.modelling.central_star import plateau, with_star_if_demanded, without_doubtful_star
+from distoi.modelling.central_star import has_lost_its_star, plateau, with_star_if_demanded, without_doubtful_star
 from distoi.modelling.field_search import search_fields
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Companions, Stars
@@ -31,7 +31,10 @@ def extended_sky(start: SkyFit, bare: SkyFit | None, sky: SkySettings, context: 
     fit = search_fields(start.with_others(*parts), sky, context)
     fit = _centred(fit).settled()
     fit = with_star_if_demanded(fit if is_nearly_bare or sky.star_flux != "auto" else without_doubtful_star(fit), sky)
-    return _centred(with_companions(without_doubtful_companions(fit, sky, is_nearly_bare), sky))
+    fit = without_doubtful_companions(fit, sky, is_nearly_bare)
+    if is_nearly_bare and sky.star_flux == "auto" and has_lost_its_star(fit):
+        fit = with_star_if_demanded(without_doubtful_star(fit), sky)
+    return _centred(with_companions(fit, sky))
 
 
 def _centred(fit: SkyFit) -> SkyFit:
