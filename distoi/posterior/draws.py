@@ -12,6 +12,7 @@ from distoi.posterior.curvature import Curvature
 from distoi.posterior.laplace import Posterior, Sky, Surroundings
 from distoi.posterior.shapes import Face
 from distoi.posterior.tuning import Draws
+from distoi.posterior.unseen_detail import UnseenDetail
 from distoi.support.randomness import Stream, generator
 
 
@@ -26,13 +27,16 @@ def draws_from(around: Surroundings, numbers: list[int], context: Context) -> li
     """Each depends only on the seed and its number."""
     wide, data = around.centre, around.centre.data
     exact = data.terms.values + data.terms.differences(wide.visibilities)
+    detail = UnseenDetail(around)
 
     def draw(number: int, progress: Progress) -> Sky:
         progress(0, 0)
         rng = generator(context.seed, Stream.SAMPLES, number)
         made_up = data.with_values(exact + wide.temperature**0.5 * data.noise.draw(rng))
         mean = wide.point + wide.deviations * rng.standard_normal(len(wide.point))
-        model, image = wide.sky_at(around.best_point(made_up, mean, Draws.STEPS, Draws.STEP_GAIN)[0])
+        pixels = wide.pixels.times(detail.draw(rng))
+        point = around.best_point(made_up, mean, Draws.STEPS, Draws.STEP_GAIN, pixels)[0]
+        model, image = replace(wide, pixels=pixels).sky_at(point)
         return Sky(model, image.astype(np.float32))
 
     return replace(context, client=None).each(draw, numbers)

@@ -102,6 +102,8 @@ class Ensemble:
         skies, curvature = dict[int, Sky](), None
         for member, numbers in zip(self._members, shared_out(shares, count), strict=True):
             if numbers:
+                if not self.has_converged:
+                    member = replace(member, data=member.data.softened(Draws.ROUGHNESS, member.visibilities))
                 around = widened(member, widening, curvature, context)
                 move, curvature = self._mover(member.sky, image), around.curvature
                 skies |= zip(numbers, map(move, draws_from(around, numbers, context)), strict=True)

@@ -139,17 +139,20 @@ class Surroundings:
         """For each unknown, the share of its prior variance that the data take away."""
         return np.einsum("ij,ij->j", self._w, self._w)
 
-    def best_point(self, data: SkyLikelihood, mean: np.ndarray, steps: int, gain: float) -> tuple[np.ndarray, int]:
-        """For these data and this mean of the prior, from the centre."""
+    def best_point(
+        self, data: SkyLikelihood, mean: np.ndarray, steps: int, gain: float, pixels: LogImage | None = None
+    ) -> tuple[np.ndarray, int]:
+        """For these data and this mean of the prior, from the centre. `pixels` replace the centre's."""
         centre, count, anchor = self.centre, len(self.centre.parts), self.centre.anchor
-        deviations, temperature = centre.deviations, centre.temperature
+        deviations, temperature, barrier = centre.deviations, centre.temperature, data.null_barrier(Fits.ROUGHNESS)
 
         def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             point = mean + deviations * scaled
-            (values, slopes), (image, pull) = centre.parts(point[:count]), centre.pixels(point[count:])
+            (values, slopes), (image, pull) = centre.parts(point[:count]), (pixels or centre.pixels)(point[count:])
             coefficients = data.transform.forward(image)
             visibilities, share = self._nearby.visibilities(coefficients, values)
-            chi2, of_sky = data.misfit_of_sky(visibilities)
+            (chi2, of_sky), (near_nulls, push) = data.misfit_of_sky(visibilities), barrier(visibilities)
+            chi2, of_sky = chi2 + near_nulls, of_sky + push
             drift = anchor.slopes @ image.ravel() - anchor.at
             of_image = data.transform.adjoint(share * of_sky) / temperature
             of_image += (2 * drift @ anchor.slopes).reshape(image.shape)

@@ -54,8 +54,11 @@ class LogImage:
 
     def through(self, unknowns: np.ndarray, image: np.ndarray) -> Self:
         """The same, times a fixed pattern that makes it give this image at these unknowns."""
-        twin, darkest = copy.copy(self), _DARKEST / image.size
-        twin._offset = self._offset + np.log((image + darkest) / self(unknowns)[0])
+        return self.times(np.log((image + _DARKEST / image.size) / self(unknowns)[0]))
+
+    def times(self, logs: np.ndarray) -> Self:
+        twin = copy.copy(self)
+        twin._offset = self._offset + logs
         return twin
 
     def _modes(self, images: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The constants of this package.
 
-They were chosen on 36 random stars, rings, spirals, clusters and clouds behind five arrays, and on the data sets of
-docs/performance.md. A change here changes results: measure it there, and on benchmarks/error_maps.py, whose skies
-were not tuned on. Lengths are in fringes, λ/B at the longest baseline, and a "cost" is −2 log of the evidence.
+They were chosen on 90 simulated skies behind eight arrays, and on the data sets of docs/performance.md. A change here
+changes results: measure it there, and on benchmarks/error_maps.py, whose skies were not tuned on. Lengths are in
+fringes, λ/B at the longest baseline, and a "cost" is −2 log of the evidence.
 """
 
 
@@ -101,13 +101,22 @@ class Draws:
     STEPS, STEP_GAIN = 20, 0.5
     #: On the spectra's amplitudes, where the leading prior has half of the draws, and where it has all. Priors that
     #: share them add their own differences, and their mean is nearer the truth than each.
-    WIDENINGS = (0.55, 1.1)
+    WIDENINGS = (0.6, 1.1)
     #: Where the data see no texture they give only an upper limit. This much is always allowed.
-    LEAST_SPECTRUM = (0.2, 0.5, 2.0)
+    LEAST_SPECTRUM = (0.18, 0.5, 2.0)
+    #: Where no shape can meet the errors, a draw could hardly move either. It then takes this as their least.
+    ROUGHNESS = 0.016
     #: Arcs can bend to suit a sky that they miss in detail. So the cloud keeps this share, if it fits about as well.
-    CLOUD = 0.06
+    CLOUD = 0.045
     #: A star with no image gets a texture from this diameter on.
     RESOLVED = 0.7
+
+
+class Details:
+    #: The image's finest detail is the difference of blurs of these FWHMs, over the wider plus this share of its peak.
+    BLURS, FLOOR = (0.15, 0.6), 0.15
+    #: The deviation and the FWHM of the field that scales it. Limbs and arcs have some sharpness of their own to vary.
+    AMPLITUDES, WIDTH = {"cloud": 3.0, "arcs": 1.2, "limb": 1.0, "face": 0.3}, 0.4
 
 
 class Basins:

@@ -19,6 +19,7 @@ from distoi.sky.data_terms import DataTerms
 from distoi.sky.frequencies import Frequencies
 from distoi.sky.model import Mixture, SkyModel
 from distoi.sky.noise import Noise
+from distoi.sky.null_barrier import NullBarrier
 from distoi.sky.observations import Observations
 from distoi.sky.smearing import LEAST_BLUR
 from distoi.sky.total_flux import best_flux, flux_penalty
@@ -117,6 +118,10 @@ class SkyLikelihood:
         further = np.concatenate([2 * sizes * floors + floors**2, relative, of_amplitudes])
         terms.stated_errors = np.hypot(terms.stated_errors, further)
         return self._without(terms=terms, noise=replace(self.noise, errors=np.hypot(self.noise.errors, further)))
+
+    def null_barrier(self, roughness: float) -> NullBarrier:
+        weights = np.repeat(self.terms.split(self.noise.weights).t3phi, 3)
+        return NullBarrier(self.terms.triangles.ravel(), weights, len(self.frequencies), roughness)
 
     def with_values(self, values: np.ndarray) -> Self:
         """As if these had been measured."""

@@ -16,6 +16,8 @@ from distoi.posterior.parts import NearbySkies, PartUnknowns
 from distoi.posterior.race import entered, race
 from distoi.posterior.shapes import SHAPES, Cloud
 from distoi.posterior.spectrum import Spectrum
+from distoi.posterior.tuning import Details
+from distoi.posterior.unseen_detail import UnseenDetail
 from distoi.sky.components import PixelImage, Star
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
@@ -90,7 +92,8 @@ def test_a_spectrum_settles_on_the_highest_evidence():
     np.testing.assert_allclose(spectrum.numbers, scipy.optimize.minimize(cost, start.numbers).x, atol=0.01)
 
 
-def test_the_determinant_and_the_draws_are_those_of_the_dense_posterior(data, image):
+def test_the_determinant_and_the_draws_are_those_of_the_dense_posterior(data, image, monkeypatch):
+    monkeypatch.setitem(Details.AMPLITUDES, "cloud", 0)
     (fitted,) = race(entered(data, [Cloud], image), Context())
     # So narrow a prior keeps the model linear over its draws.
     narrow = replace(fitted, spectra=tuple(replace(one, fixed=0.1 * one.deviations) for one in fitted.spectra))
@@ -109,6 +112,31 @@ def test_the_determinant_and_the_draws_are_those_of_the_dense_posterior(data, im
     found = np.std([[*sky.image.ravel(), sky.model.others[0].flux] for sky in skies], axis=0)
     assert np.linalg.norm(found[:-1] - expected[:-1]) < 0.15 * np.linalg.norm(expected[:-1])
     assert found[-1] == pytest.approx(expected[-1], rel=0.2)
+
+
+def test_unseen_detail_changes_the_image_and_not_its_data(data, image):
+    (fitted,) = race(entered(data, [Cloud], image), Context())
+    detail, best = UnseenDetail(Surroundings(fitted, None, unwatched)), fitted.sky.image
+    twin, logs = data.with_model(fitted.sky.model), detail.draw(np.random.default_rng(0))
+
+    def change_in_errors(logs):
+        nearby = best * np.exp(1e-4 * logs)
+        before, after = (twin.differences(data.coefficients(one / one.sum())) for one in (best, nearby))
+        return np.linalg.norm(data.noise.whitened(after - before)) / 1e-4
+
+    assert np.linalg.norm(best * logs) > 0.03 * np.linalg.norm(best)
+    assert change_in_errors(logs) < 0.1 * change_in_errors(np.abs(logs))
+
+
+def test_the_barrier_is_high_only_at_a_null_and_has_its_gradient(data):
+    barrier, rng = data.null_barrier(1e-3), np.random.default_rng(0)
+    visibilities = 0.1 * np.exp(2j * np.pi * rng.random(len(data.frequencies)))
+    assert barrier(visibilities)[0] < 0.01
+    visibilities[at := data.terms.triangles[0, 0] % len(visibilities)] *= 0.01
+    value, gradient = barrier(visibilities)
+    step = 1e-9 * (0.6 + 0.8j) * (np.arange(len(visibilities)) == at)
+    assert value > 10
+    assert barrier(visibilities + step)[0] - value == pytest.approx(np.vdot(gradient, step).real, rel=1e-3)
 
 
 def test_drawn_noise_has_the_covariance_that_whitening_takes_out():
