@@ -130,7 +130,7 @@ def swept(skies: list[Sky], folder: Path) -> list[dict[str, list[dict]]]:
             write(sky, path)
     names = json.dumps([f"{sky.seed}.oifits" for sky in skies])
     (folder / "sweep.toml").write_text(
-        f'[sweep]\ndata = {names}\nmethod = "map"\nfolds = 0\nrestarts = 1\nautomatic = true\n'
+        f'[sweep]\ndata = {names}\nmethod = "map"\nfolds = 0\nrestarts = 1\nautomatic = true\nsamples = 0\n'
     )
     results = distoi.submit(folder / "sweep.toml", output=folder / "results.zarr", overwrite=True, quiet=True).squeeze()
     lists = zip(results["components"].values, results["limits"].values, strict=True)

@@ -2,7 +2,8 @@
 
     python benchmarks/error_maps.py FOLDER
 
-Two sweeps observe 18 skies of nine kinds with three random arrays, at two levels of noise.
+Two sweeps observe 18 skies of twelve kinds with three random arrays, at two levels of noise. Other skies of the last
+nine kinds, behind other arrays, were used in tuning.
 """
 
 import json
@@ -21,7 +22,7 @@ from distoi.sky.simulation import simple_array
 Y, X = (np.mgrid[:128, :128] - 63.5) / 64
 #: The numbers of telescopes and of snapshots.
 ARRAYS = {"four": (4, 9), "five": (5, 3), "eight": (8, 2)}
-FRINGE, FOV = 1.0, 7.5
+SKIES, FRINGE, FOV = 18, 1.0, 7.5
 
 
 def blob(x, y, width):
@@ -83,21 +84,39 @@ def clumpy_wind(draw):
     return sum(clumps) + 1.5 * disc(0, 0, draw(0.15, 0.25)) ** 0.3
 
 
-KINDS = crescent, jet, shell, contact_binary, transit, edge_on_disc, bow_shock, gapped_disc, clumpy_wind
+def bipolar_lobes(draw):
+    length, width = draw(0.25, 0.35), draw(0.5, 0.8)
+    lobes = (shade * disc(side * length, 0, length, width) ** 0.5 for side, shade in ((1, 1), (-1, draw(0.3, 0.8))))
+    return sum(lobes) + draw(1, 3) * blob(0, 0, 0.05)
+
+
+def comet(draw):
+    tail = np.exp(-((Y / (0.05 + draw(0.15, 0.35) * np.abs(X + 0.3))) ** 2) - (X + 0.3) / draw(0.2, 0.4)) * (X > -0.3)
+    return scipy.ndimage.gaussian_filter(tail * (X < 0.75), 2) + draw(0.5, 1.5) * blob(-0.3, 0, 0.07)
+
+
+def barred_ring(draw):
+    radius = draw(0.4, 0.55)
+    ring = np.exp(-(((np.hypot(X, Y / draw(0.7, 1)) - radius) / 0.09) ** 2)) * (1 + draw(0, 0.7) * Y / radius).clip(0)
+    return ring + draw(1, 2) * np.exp(-((X / (0.6 * radius)) ** 2) - (Y / 0.09) ** 2)
+
+
+KINDS = bipolar_lobes, comet, barred_ring
+KINDS += crescent, jet, shell, contact_binary, transit, edge_on_disc, bow_shock, gapped_disc, clumpy_wind
 
 
 def write_skies(folder):
-    for number in range(2 * len(KINDS)):
-        rng, kind = np.random.default_rng([5, number]), KINDS[number // 2]
+    for number in range(SKIES):
+        rng, kind = np.random.default_rng([15, number]), KINDS[number % len(KINDS)]
         image = scipy.ndimage.rotate(kind(rng.uniform), rng.uniform(0, 360), reshape=False, order=1)
-        np.save(folder / (name := f"{kind.__name__}-{number % 2}.npy"), image)
+        np.save(folder / (name := f"{kind.__name__}-{number // len(KINDS)}.npy"), image)
         yield name
 
 
 def write_arrays(folder):
     """Each is scaled so that its finest fringe is `FRINGE` mas."""
     for name, (telescopes, snapshots) in ARRAYS.items():
-        places = np.random.default_rng([6, telescopes]).uniform(-100, 100, (telescopes, 3))
+        places = np.random.default_rng([16, telescopes]).uniform(-100, 100, (telescopes, 3))
         data = simple_array(name, snapshots, places * simple_array(name, snapshots, places).scales[0] / FRINGE)
         vis2, t3 = data.vis2.copy(), data.t3.copy()
         vis2["value"], vis2["error"], t3["value"], t3["error"] = 0.5, 0.002, 0, 1.5
@@ -119,21 +138,16 @@ def geometric_mean(values):
 def main(folder):
     warnings.simplefilter("ignore", distoi.InputWarning)  # about the arrays' values, which are placeholders
     folder.mkdir(parents=True, exist_ok=True)
-    shaped = swept(folder, "shaped", resolution=[FRINGE / 4, FRINGE / 2], samples=50)
+    shaped = swept(folder, "shaped", resolution=FRINGE / 4)
     plain = swept(folder, "plain", resolution=FRINGE / 4, samples=0, shape="none")
-    for resolution, results in shaped.groupby("resolution"):
-        coverage, ratio = results["coverage"].values.ravel(), results["error_ratio"].values.ravel()
-        print(
-            f"At {resolution:g} fringe, on {len(coverage)} skies: within 2 sd {coverage.mean():.0%} (worst "
-            f"{coverage.min():.0%}, {np.sum(coverage < 0.75)} below 75 %), sd / error {geometric_mean(ratio):.2f}"
-        )
-    finest = shaped.isel(resolution=0).assign(gain=lambda one: 10 ** ((plain["snr"] - one["snr"]) / 20))
-    table = finest[["coverage", "error_ratio", "gain"]].to_dataframe().reset_index()
+    shaped["gain"] = 10 ** ((plain["snr"] - shaped["snr"]) / 20)
+    table = shaped[["coverage", "error_ratio", "gain", "verdict"]].to_dataframe().reset_index()
     table["kind"], table["all"] = table["image"].str.split("-").str[0], "all"
-    print(f"{'':16}within 2 sd  worst  sd / error  error against shape = none")
-    for name, rows in (group for by in ("kind", "like", "noise", "all") for group in table.groupby(by)):
-        shares = f"{rows['coverage'].mean():11.0%}{rows['coverage'].min():7.0%}"
-        print(f"{name!s:16}{shares}{geometric_mean(rows['error_ratio']):12.2f}{geometric_mean(rows['gain']):7.2f}")
+    print(f"{'':16}skies  within 2 sd  worst  below 75 %  sd / error  error against shape = none")
+    for name, rows in (group for by in ("kind", "like", "noise", "verdict", "all") for group in table.groupby(by)):
+        coverage, ratios = rows["coverage"], (geometric_mean(rows[one]) for one in ("error_ratio", "gain"))
+        shares = f"{len(rows):5}{coverage.mean():13.0%}{coverage.min():7.0%}{np.sum(coverage < 0.75):12}"
+        print(f"{name!s:16}{shares}", "{:11.2f}{:7.2f}".format(*ratios))
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def truth_on_grid(path, fov):
 
 def coverage(data, truth, fov):
     """The share of pixels within two deviations of the mean: of all, and of those above 1 % of the peak."""
-    found = distoi.image(data, size=SIDE, fov=fov, bootstrap=DRAWS, automatic=False, quiet=True)
+    found = distoi.image(data, size=SIDE, fov=fov, bootstrap=DRAWS, automatic=False, samples=0, quiet=True)
     mean, deviation = found.mean.values, found.stddev.values
     truth = aligned(truth, mean)
     inside = np.abs(truth - mean) <= 2 * deviation

@@ -78,6 +78,7 @@ class ArrayProblem:
         snr = max(snr_at_resolution(turn, self.grid.pixel, truth, self.pixel, self.blur) for turn in turns)
         stored = on_grid(truth, self.pixel, self.shape, self.grid.pixel)
         values = {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
+        values["verdict"] = found.verdict
         if found.error_map:
             seen = seen_on_grid(truth, self.pixel, self.shape, self.grid.pixel, self.blur)
             values |= stored_maps(found) | found.error_map.against(seen, may_turn=not len(observed.t3))
