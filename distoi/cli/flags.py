@@ -32,6 +32,8 @@ Band = Annotated[list[str] | None, flag("LOW..HIGH", "Wavelengths in microns, or
 Dates = Annotated[list[str] | None, flag("FIRST..LAST", "Days, as in 2019-06-01, or MJDs.", POINTS)]
 Baselines = Annotated[list[str] | None, flag("LOW..HIGH", "Baseline lengths in metres.", POINTS)]
 Dropped = Annotated[list[str] | None, flag("A-B,...", "Leave out these baselines, and their triangles.", POINTS)]
+Visamp = Annotated[str | None, flag("KIND", "OI_VIS's amplitudes: absolute, correlated or none.", POINTS)]
+Visphi = Annotated[str | None, flag("KIND", "OI_VIS's phases: absolute, differential or none.", POINTS)]
 Size = Annotated[str, flag("PIXELS", "Pixels a side, or ROWSxCOLUMNS.", SKY, show_default=False)]
 Fov = Annotated[str | None, flag("ANGLE", "The field's width: in mas, or as in 0.1arcsec.", SKY)]
 Relative = Annotated[bool, flag(None, "Give offsets from the target in the WCS, as MiRA needs.", None, "--relative")]
@@ -43,7 +45,8 @@ _JOINERS = dict.fromkeys(("target", "instrument", "drop_baselines"), ",") | dict
 
 def selection_of(given: Mapping[str, Any]) -> dict[str, str]:
     """The flags that select points, out of all of a command's."""
-    return {name: joiner.join(given[name]) for name, joiner in _JOINERS.items() if given.get(name)}
+    kinds = {name: given[name] for name in ("visamp", "visphi") if given.get(name)}
+    return kinds | {name: joiner.join(given[name]) for name, joiner in _JOINERS.items() if given.get(name)}
 
 
 class Command(TyperCommand):

@@ -53,6 +53,8 @@ def image(
     dates: flags.Dates = None,
     baselines: flags.Baselines = None,
     drop_baselines: flags.Dropped = None,
+    visamp: flags.Visamp = None,
+    visphi: flags.Visphi = None,
     t3amp: Annotated[bool, flag(None, "Fit the triple amplitudes too.", POINTS, "--t3amp")] = False,
     binning: Annotated[bool | None, switch("binning", "Average channels where that loses nothing.", POINTS)] = None,
     robust: Annotated[bool | None, switch("robust", "Fit the noise, and set faulty points aside.", ERRORS)] = None,

@@ -6,7 +6,19 @@ from typing import Annotated, Any
 
 from typer import Context, Option
 
-from distoi.cli.flags import AsJson, Band, Baselines, Dates, Dropped, Files, Instrument, Target, selection_of
+from distoi.cli.flags import (
+    AsJson,
+    Band,
+    Baselines,
+    Dates,
+    Dropped,
+    Files,
+    Instrument,
+    Target,
+    Visamp,
+    Visphi,
+    selection_of,
+)
 from distoi.support.wording import counted
 
 _MOST_NIGHTS = 40
@@ -23,6 +35,8 @@ def inspect(
     dates: Dates = None,
     baselines: Baselines = None,
     drop_baselines: Dropped = None,
+    visamp: Visamp = None,
+    visphi: Visphi = None,
 ) -> None:
     """Show what OIFITS files hold, which points are usable, and what is doubtful in them."""
     from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
@@ -39,7 +53,7 @@ def inspect(
         tell_left_out(data)
     else:
         print(describe_use(data), *_details(summary), sep="\n")
-    tell(data)
+    tell(data, uses_all=True)
     if plot:
         from distoi.report.data_figure import data_figure
 

@@ -32,6 +32,8 @@ def unbinned(data: Observations) -> Binned:
 
 def binned(data: Observations, radius: float) -> Binned:
     """For a sky that reaches `radius` mas from its centre."""
+    if np.isin(data.column("correlated"), data.correlations["first"]).any():  # a mean's error would be wrong
+        return unbinned(data)
     cell = _MOST_TURN / radius
     step = cell * data.scales[0]
     channels = [np.floor(np.log(one["wavelength"] / data.middle_wavelength) / step) for one in (data.vis2, data.t3)]

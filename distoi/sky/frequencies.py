@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import scipy.spatial
 
-from distoi.sky.observations import Observations
+from distoi.sky.observations import Observations, frequencies_of
 from distoi.support.rows import distinct_rows
 
 # Frequencies within this share of the highest are one frequency. Files give them in single precision.
@@ -27,13 +27,17 @@ class Frequencies:
     zero: int
     baselines: np.ndarray
     triangles: np.ndarray
+    #: The same for each baseline phase, where those were asked for.
+    phases: np.ndarray
 
     @classmethod
-    def of(cls, observations: Observations) -> Self:
-        vis2, t3 = observations.vis2, observations.t3
+    def of(cls, observations: Observations, with_phases: bool = False) -> Self:
+        vis2, t3, visphi = observations.vis2, observations.t3, observations.visphi[: None if with_phases else 0]
         uv = np.vstack([[0, 0], observations.vis2_frequencies, observations.t3_frequencies.reshape(-1, 2)])
+        uv, end = np.vstack([uv, frequencies_of(visphi)]), len(uv)
         wavelengths, bandwidths = (
-            np.concatenate([vis2[name][:1], vis2[name], np.repeat(t3[name], 3)]) for name in ("wavelength", "bandwidth")
+            np.concatenate([vis2[name][:1], vis2[name], np.repeat(t3[name], 3), visphi[name]])
+            for name in ("wavelength", "bandwidth")
         )
         cells = np.rint(uv / (_SAME_FREQUENCY * np.abs(uv).max()))
         mirrored = np.where(cells[:, 0] == 0, cells[:, 1] < 0, cells[:, 0] < 0)
@@ -46,7 +50,8 @@ class Frequencies:
             bandwidths=bandwidths[kept],
             zero=signed[0],
             baselines=index[1 : 1 + len(vis2)],
-            triangles=signed[1 + len(vis2) :].reshape(-1, 3),
+            triangles=signed[1 + len(vis2) : end].reshape(-1, 3),
+            phases=signed[end:],
         )
 
     def __len__(self) -> int:

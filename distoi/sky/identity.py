@@ -74,15 +74,17 @@ def _is_alias(one: Target, other: Target) -> bool:
 
 
 def _renumbered(data: Observations, numbers: Sequence[int] | np.ndarray) -> Observations:
-    vis2, t3 = data.vis2.copy(), data.t3.copy()
-    for points in (vis2, t3):
+    def renumbered(points: np.ndarray) -> np.ndarray:
+        points = points.copy()
         points["target"] = np.asarray(numbers, int)[points["target"]]
-    return replace(data, vis2=vis2, t3=t3)
+        return points
+
+    return replace(data, vis2=renumbered(data.vis2), t3=renumbered(data.t3)).with_further(renumbered)
 
 
 def once_each(data: Observations) -> Observations:
     """Without copies of a point, as a merged file beside its parts has, or a packed one beside the plain."""
-    return data.without(TWICE, *map(_copies, (data.vis2, data.t3)))
+    return data.without(TWICE, *map(_copies, (data.vis2, data.t3))).with_further(lambda one: one[~_copies(one)])
 
 
 def _copies(points: np.ndarray) -> np.ndarray:

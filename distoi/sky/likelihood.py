@@ -31,11 +31,14 @@ ROUGHNESS = 0.003
 class SkyLikelihood:
     """`Measurements` that can be put on any grid. `coefficients` are those of the image alone, at unit flux."""
 
-    def __init__(self, observations: Observations, model: SkyModel, with_amplitudes: bool = False) -> None:
+    def __init__(
+        self, observations: Observations, model: SkyModel, with_amplitudes: bool = False, with_phases: bool = False
+    ) -> None:
+        """`with_phases` adds the frequencies of the baseline phases, for a caller that fits those too."""
         self.observations, self.model = observations, model
-        self.frequencies = Frequencies.of(observations)
+        self.frequencies = Frequencies.of(observations, with_phases)
         self.terms = DataTerms(observations, self.frequencies, with_amplitudes)
-        self.noise = Noise.as_stated(self.terms)
+        self.noise = Noise.as_stated(self.terms, observations.correlations)
         self.count, self.has_phase = float(len(self.noise.errors)), self.terms.has_phase
 
     @property
@@ -148,7 +151,7 @@ class SkyLikelihood:
         return chi2 + flux_penalty(flux), gradient
 
     def misfit_of_sky(self, visibilities: np.ndarray) -> tuple[float, np.ndarray]:
-        relief = self.noise.relief if self.noise.shared else None
+        relief = None if self.noise.is_independent else self.noise.relief
         return self.terms.misfit(visibilities, self.terms.split(self.noise.weights), relief)
 
     @property

@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy.sparse
 
+from distoi.sky.correlations import Correlations
 from distoi.sky.data_terms import DataTerms
 from distoi.sky.observations import baselines
 from distoi.support.compiled import compiled
@@ -24,6 +26,12 @@ class SharedError(NamedTuple):
     size: np.ndarray
 
 
+def groups_of(points: np.ndarray) -> np.ndarray:
+    sides = baselines(points)
+    cells = np.rint(sides / (_GROUP_CELL * np.abs(sides).max(initial=1e-9))) @ (_CELL_STRIDE, 1)
+    return distinct_rows(np.sort(np.abs(cells), axis=1))[1]  # whichever way round a file lists the stations
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
     """Gaussian errors, for the points in the order of `DataTerms`. Phases are in radians."""
@@ -36,14 +44,17 @@ class Noise:
     shared: tuple[SharedError, ...] = ()
     #: How many times each point counts.
     emphasis: np.ndarray | float = 1.0
+    #: As the files give them. A point that has any has no share in the shared errors.
+    correlations: Correlations | None = None
 
     @classmethod
-    def as_stated(cls, terms: DataTerms) -> Self:
+    def as_stated(cls, terms: DataTerms, pairs: np.ndarray) -> Self:
         """With the errors that the files give."""
-        sides = baselines(terms.points)
-        cells = np.rint(sides / (_GROUP_CELL * np.abs(sides).max())) @ (_CELL_STRIDE, 1)
-        groups = distinct_rows(np.sort(np.abs(cells), axis=1))[1]  # whichever way round a file lists the stations
-        return cls(terms.stated_errors, groups)
+        return cls(terms.stated_errors, groups_of(terms.points), correlations=Correlations.among(terms.points, pairs))
+
+    @property
+    def is_independent(self) -> bool:
+        return not (self.shared or self.correlations)
 
     def emphasised(self, emphasis: np.ndarray) -> Self:
         return replace(self, emphasis=self.emphasis * emphasis)
@@ -58,19 +69,21 @@ class Noise:
         scaled = np.ascontiguousarray(differences * self._roots)
         if self.shared:
             _decorrelate(scaled.reshape(-1, len(self.errors)), *self._levels, False)
-        return scaled
+        return np.ascontiguousarray(scaled @ self._unmixing) if self.correlations else scaled
 
     def weighted(self, differences: np.ndarray) -> np.ndarray:
         """Times the inverse of the covariance."""
         whitened = self.whitened(differences)
         if self.shared:
             _decorrelate(whitened.reshape(-1, len(self.errors)), *self._levels, True)
-        return whitened * self._roots
+        return (whitened @ self._unmixing if self.correlations else whitened) * self._roots
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Errors such as these, the shared ones among them. A point without weight gets none of its own."""
-        own = rng.standard_normal(len(self.errors)) / np.where(self._roots > 0, self._roots, np.inf)
-        return own + sum(one.size * rng.standard_normal(one.block.max() + 1)[one.block] for one in self.shared)
+        own = rng.standard_normal(len(self.errors))
+        own = self.correlations.power(0.5, self._roots > 0) @ own if self.correlations else own
+        shared = sum(one.size * rng.standard_normal(one.block.max() + 1)[one.block] for one in self.shared)
+        return own / np.where(self._roots > 0, self._roots, np.inf) + shared * self._may_share
 
     def relief(self, differences: np.ndarray) -> tuple[float, np.ndarray]:
         """How much of Σ weights·difference² the shared errors account for, and half its gradient."""
@@ -82,10 +95,19 @@ class Noise:
         return np.sqrt(self.weights)
 
     @cached_property
+    def _unmixing(self) -> scipy.sparse.csr_array:
+        assert self.correlations
+        return self.correlations.power(-0.5, self._roots > 0)
+
+    @property
+    def _may_share(self) -> np.ndarray | bool:
+        return ~self.correlations.is_linked if self.correlations else True
+
+    @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each shared error a, block by block, (1 + aaᵀ)^(−½) = 1 − shrink·aaᵀ."""
         blocks = np.array([error.block for error in self.shared], np.int64)
-        loadings = np.array([error.size * self._roots for error in self.shared])
+        loadings = np.array([error.size * self._roots * self._may_share for error in self.shared])
         shrinks = np.zeros(loadings.shape)
         for level, block in enumerate(blocks):
             _decorrelate(loadings[level : level + 1], blocks[:level], loadings[:level], shrinks[:level], False)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from distoi.sky.correlations import PAIR
 from distoi.support.errors import InputError
 
 MAS = np.pi / 180 / 3600e3
@@ -19,16 +20,24 @@ KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitu
 
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
-#: `bandwidth` is the channel's width over its wavelength, and 0 where the file does not give it.
+#: `bandwidth` is the channel's width over its wavelength, and 0 where the file does not give it. `correlated` is
+#: the point's number in `Observations.correlations`, or 0. A point that `is_derived` was made from OI_VIS.
 POINT = np.dtype(
     [
         *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
         ("bandwidth", float),
         ("legs", float, (2, 2)),
         ("stations", np.int32, 3),
-        *((name, np.int32) for name in ("target", "instrument", "file", "table")),
+        *((name, np.int32) for name in ("target", "instrument", "file", "table", "correlated")),
+        ("form", np.int8),
+        ("is_derived", bool),
     ]
 )
+#: The `form` of an amplitude or a phase. A differential phase has one more for each further term that it has lost.
+#: A spectrum's is ABSOLUTE if it is calibrated.
+CORRELATED_FLUX, ABSOLUTE, DIFFERENTIAL = -1, 0, 1
+#: What OI_VIS and OI_FLUX give, by its name in `Observations`.
+FURTHER_KINDS = {"visamp": "amplitudes", "visphi": "baseline phases", "spectrum": "fluxes"}
 
 
 class Target(NamedTuple):
@@ -53,6 +62,11 @@ def mjd_of(text: str) -> float:
 def plain_name(name: str) -> str:
     """Files spell one name in many ways: "HD 1", "hd_1", "HD1"."""
     return re.sub(r"[\s_]", "", name.lower())
+
+
+def frequencies_of(points: np.ndarray) -> np.ndarray:
+    """[point, (u, v)] in cycles per mas, for points on one baseline each."""
+    return points["legs"][:, 0] * (MAS / points["wavelength"][:, None])
 
 
 def baselines(triangles: np.ndarray) -> np.ndarray:
@@ -85,6 +99,12 @@ class Observations:
     notes: tuple[str, ...] = ()
     #: The middle of the band in metres, where these points stand for others that spanned it.
     middle: float | None = None
+    #: Of OI_VIS and OI_FLUX, with what was assumed in reading those.
+    visamp: np.ndarray = field(default_factory=lambda: np.empty(0, POINT))
+    visphi: np.ndarray = field(default_factory=lambda: np.empty(0, POINT))
+    spectrum: np.ndarray = field(default_factory=lambda: np.empty(0, POINT))
+    assumed: tuple[str, ...] = ()
+    correlations: np.ndarray = field(default_factory=lambda: np.empty(0, PAIR))
 
     def __repr__(self) -> str:
         return f"Observations({self.source!r}: {len(self.vis2)} V², {len(self.t3)} closure phases)"
@@ -95,13 +115,16 @@ class Observations:
         dropped = {kind: self.dropped[kind] + Counter({reason: count}) for kind, count in counts.items()}
         return replace(self, vis2=self.vis2[~vis2], t3=self.t3[~t3], dropped=dropped)
 
+    def with_further(self, change: Callable[[np.ndarray], np.ndarray]) -> "Observations":
+        """With the points of OI_VIS and OI_FLUX changed."""
+        return replace(self, visamp=change(self.visamp), visphi=change(self.visphi), spectrum=change(self.spectrum))
+
     def column(self, name: str) -> np.ndarray:
         return np.concatenate([self.vis2[name], self.t3[name]])
 
     @property
     def vis2_frequencies(self) -> np.ndarray:
-        """[point, (u, v)] in cycles per mas."""
-        return self.vis2["legs"][:, 0] * (MAS / self.vis2["wavelength"][:, None])
+        return frequencies_of(self.vis2)
 
     @property
     def t3_frequencies(self) -> np.ndarray:
@@ -136,6 +159,7 @@ class Observations:
         if not len(self.vis2):
             reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped["vis2"].items())
             cause = f"every V² was dropped ({reasons})" if reasons else "it has no OI_VIS2 data"
+            cause += ", and differential amplitudes give no sizes" * bool(len(self.visamp))
             cause += f", and its {', '.join(self.unused)} cannot be imaged" * bool(self.unused and not reasons)
             raise InputError(f"{self.source}: no usable squared visibilities: {cause}. `distoi inspect` shows more.")
         if not self.has_baselines:

@@ -3,14 +3,15 @@
 import fnmatch
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from distoi.sky.identity import joined, once_each
-from distoi.sky.observations import Observations, baselines, plain_name
+from distoi.sky.observations import ABSOLUTE, CORRELATED_FLUX, DIFFERENTIAL, Observations, baselines, plain_name
 from distoi.sky.ranges import names_bands, ranges, within
+from distoi.sky.stand_ins import with_stand_ins
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.wording import suggest
@@ -36,6 +37,9 @@ class Selection(Options):
     vis2_relative_floor: Floor = 0.0
     #: In degrees.
     t3phi_floor: Floor = 0.0
+    #: What OI_VIS holds, where its keywords are missing or wrong.
+    visamp: Literal["auto", "absolute", "correlated", "none"] = "auto"
+    visphi: Literal["auto", "absolute", "differential", "none"] = "auto"
 
     @field_validator("target", "instrument", "drop_baselines", "band", "dates", "baselines", mode="before")
     @classmethod
@@ -55,14 +59,34 @@ class Selection(Options):
         return text.upper() if all(map(names_bands, text.split(";"))) else text
 
     def apply(self, whole: Observations) -> Observations:
-        data, tests = whole, list(self._tests(whole))
+        data, tests = self._as_told(whole), list(self._tests(whole))
         for reason, keeps in tests:
             data = data.without(reason, ~keeps(data.vis2), ~keeps(data.t3))
+            # A total flux has no baseline.
+            spectrum = data.spectrum if "baseline" in reason else data.spectrum[keeps(data.spectrum)]
+            visamp, visphi = (points[keeps(points)] for points in (data.visamp, data.visphi))
+            data = replace(data, visamp=visamp, visphi=visphi, spectrum=spectrum)
         data = joined(once_each(data), "," in self.target, whole if self.target else data)
         vis2, t3 = data.vis2.copy(), data.t3.copy()
         floor = np.maximum(self.vis2_floor, self.vis2_relative_floor * np.abs(vis2["value"]))
         vis2["error"], t3["error"] = np.maximum(vis2["error"], floor), np.maximum(t3["error"], self.t3phi_floor)
         return replace(data, vis2=vis2, t3=t3, deselected=data.deselected | {reason for reason, _ in tests})
+
+    def _as_told(self, data: Observations) -> Observations:
+        if (self.visamp, self.visphi) == ("auto", "auto"):
+            return data
+        visamp, visphi = (
+            points[: 0 if told == "none" else None].copy()
+            for points, told in ((data.visamp, self.visamp), (data.visphi, self.visphi))
+        )
+        if self.visamp != "auto":
+            visamp["form"] = CORRELATED_FLUX if self.visamp == "correlated" else ABSOLUTE
+        if self.visphi != "auto":
+            relative = np.where(visphi["form"] == ABSOLUTE, DIFFERENTIAL + 1, visphi["form"])
+            visphi["form"] = ABSOLUTE if self.visphi == "absolute" else relative
+        told = [f"--{name}" for name in ("visamp", "visphi") if getattr(self, name) != "auto"]
+        assumed = tuple(text for text in data.assumed if not any(flag in text for flag in told))
+        return with_stand_ins(replace(data, visamp=visamp, visphi=visphi, assumed=assumed))
 
     def _tests(self, data: Observations) -> Iterator[tuple[str, Any]]:
         band, dates, lengths = (ranges(name, getattr(self, name)) for name in ("band", "dates", "baselines"))

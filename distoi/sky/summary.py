@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from distoi.sky.observations import KIND_NAMES, MJD_ZERO, Observations
+from distoi.sky.observations import ABSOLUTE, CORRELATED_FLUX, KIND_NAMES, MJD_ZERO, Observations
 from distoi.support.wording import counted
 
 TABLE_NAMES = {"vis2": "OI_VIS2", "t3phi": "OI_T3"}
@@ -27,6 +27,12 @@ def summarise(data: Observations) -> dict[str, Any]:
     return {
         **_counts(data.vis2, data.t3),
         "t3amp": int(np.isfinite(data.t3["amplitude"]).sum()),
+        "visamp": len(data.visamp),
+        "visphi": len(data.visphi),
+        "visphi_absolute": int(np.sum(data.visphi["form"] == ABSOLUTE)),
+        "correlated_flux": int(np.sum(data.visamp["form"] == CORRELATED_FLUX)),
+        "flux": len(data.spectrum),
+        "correlations": len(data.correlations),
         "targets": groups("target", [target.name for target in data.targets]),
         "instruments": groups("instrument", data.instruments),
         "stations": [data.stations[at] for at in np.unique(data.column("stations"))],
@@ -41,8 +47,8 @@ def summarise(data: Observations) -> dict[str, Any]:
 
 
 def _counts(vis2: np.ndarray, t3: np.ndarray) -> dict[str, Any]:
-    """With the median errors."""
-    kinds = {"vis2": vis2, "t3phi": t3}
+    """Of the files' own, with the median errors."""
+    kinds = {"vis2": vis2[~vis2["is_derived"]], "t3phi": t3[~t3["is_derived"]]}
     errors = {f"{kind}_error": float(np.median(one["error"])) if len(one) else None for kind, one in kinds.items()}
     return {kind: len(points) for kind, points in kinds.items()} | errors
 
@@ -66,7 +72,7 @@ def _nights(data: Observations, dates: np.ndarray) -> list[dict[str, Any]]:
     return nights
 
 
-def describe_use(data: Observations, with_amplitudes: bool | None = None) -> str:
+def describe_use(data: Observations, with_amplitudes: bool | None = None, is_cube: bool = False) -> str:
     """What is used and what is left. `with_amplitudes` is None where that is not yet decided."""
     counts = f"{len(data.vis2):,} V², {len(data.t3):,} closure phases"
     amplitudes, lines = f"{np.isfinite(data.t3['amplitude']).sum():,} triple amplitudes", left_out(data)
@@ -74,10 +80,28 @@ def describe_use(data: Observations, with_amplitudes: bool | None = None) -> str
         counts += f", {amplitudes}"
     elif not amplitudes.startswith("0 "):
         lines.append(f"OI_T3: {amplitudes} are not used without --t3amp")
+    lines[:0] = _further(data, is_cube or with_amplitudes is None)
     files = f" ({len(data.files):,} files)" * (len(data.files) > 1)
     return "\n  ".join(
         [f"{data.source}{files}: {'usable are' if with_amplitudes is None else 'using'} {counts}", *lines]
     )
+
+
+def _further(data: Observations, uses_all: bool) -> list[str]:
+    """What becomes of OI_VIS, OI_FLUX and OI_CORR."""
+    lines, unless = [], "" if uses_all else ", which only --cube uses"
+    if len(data.visamp):
+        fluxes, derived = np.any(data.visamp["form"] == CORRELATED_FLUX), int(data.vis2["is_derived"].sum())
+        use = f"which give {derived:,} of the V²" if derived else "which add nothing to the V²"
+        lines.append(f"OI_VIS: {len(data.visamp):,} {'correlated fluxes' if fluxes else 'amplitudes'}, {use}")
+    absolute, derived = int(np.sum(data.visphi["form"] == ABSOLUTE)), int(data.t3["is_derived"].sum())
+    if absolute:
+        use = f", which give {derived:,} of the closure phases" if derived else unless
+        lines.append(f"OI_VIS: {counted(absolute, 'absolute phase')}{use}")
+    if relative := len(data.visphi) - absolute:
+        lines.append(f"OI_VIS: {counted(relative, 'differential phase')}{unless}")
+    lines += [f"OI_FLUX: {len(data.spectrum):,} fluxes{unless}"] * bool(len(data.spectrum))
+    return lines + [f"OI_CORR: {counted(len(data.correlations), 'correlation')}"] * bool(len(data.correlations))
 
 
 def left_out(data: Observations, asked_for: bool = True) -> list[str]:

@@ -11,11 +11,13 @@ import numpy as np
 
 from distoi.sky.doubts import doubts
 from distoi.sky.identity import apart_by_position
-from distoi.sky.observations import POINT, Observations, Target, Unused
-from distoi.sky.oifits import axes, names
+from distoi.sky.observations import FURTHER_KINDS, POINT, Observations, Target, Unused
+from distoi.sky.oifits import axes, further, names
 from distoi.sky.oifits.files import NotOifits, Paths, beyond_reach, members, open_hdus, path_list
+from distoi.sky.oifits.further import CorrelationReader
 from distoi.sky.oifits.tables import Say, Table, Unreadable
 from distoi.sky.selection import Selection, select
+from distoi.sky.stand_ins import with_stand_ins
 from distoi.sky.summary import left_out
 from distoi.support.errors import InputError, note
 from distoi.support.wording import counted, some
@@ -50,9 +52,10 @@ def tell_left_out(data: Observations) -> None:
         note(f"{data.source}: {'; '.join(lines)}.")
 
 
-def tell(data: Observations, are_judged: bool = False) -> None:
-    """How the files were read, and what is doubtful in them."""
-    for text in (*data.notes, *(f"{data.source}: {one}" for one in doubts(data, are_judged))):
+def tell(data: Observations, are_judged: bool = False, uses_all: bool = False) -> None:
+    """How the files were read, and what is doubtful in them. `uses_all` is whether OI_VIS and OI_FLUX matter."""
+    assumed = data.assumed if uses_all or data.column("is_derived").any() else ()
+    for text in (*data.notes, *assumed, *(f"{data.source}: {one}" for one in doubts(data, are_judged))):
         note(text)
 
 
@@ -69,7 +72,7 @@ def read_quietly(paths: Paths, selection: Mapping[str, Any]) -> Observations:
                 reader.add(path)
             else:
                 reader.add_those_that_are_oifits(path, inside)
-    return select(apart_by_position(reader.observations(source)), selection)
+    return select(with_stand_ins(apart_by_position(reader.observations(source))), selection)
 
 
 def _number(numbers: dict[Any, int], key: Any) -> int:
@@ -80,7 +83,8 @@ class _Reader:
     """Collects the points of several files under one list of targets, instruments and stations."""
 
     def __init__(self) -> None:
-        self._points: dict[str, list[np.ndarray]] = {kind: [np.empty(0, POINT)] for kind in _TABLES}
+        self._points: dict[str, list[np.ndarray]] = {kind: [np.empty(0, POINT)] for kind in (*_TABLES, *FURTHER_KINDS)}
+        self._correlations = CorrelationReader()
         self._dropped = {kind: Counter[str]() for kind in _TABLES}
         self._unused: dict[str, Unused] = {}
         self._targets: dict[Target, int] = {}
@@ -89,13 +93,19 @@ class _Reader:
         self._files: dict[Path, Path] = {}
         #: The files of which each thing is to be said.
         self._notes: dict[str, dict[Path, None]] = {}
+        self._assumed: dict[str, dict[Path, None]] = {}
 
     def observations(self, source: str) -> Observations:
         vis2, t3 = (np.concatenate(self._points[kind]) for kind in _TABLES)
         lists = tuple(self._targets), tuple(self._instruments), tuple(self._stations)
-        notes = tuple(f"{some(files, 3)}: {text}" for text, files in self._notes.items())
+        notes, assumed = (
+            tuple(f"{some(files, 3)}: {text}" for text, files in said.items()) for said in (self._notes, self._assumed)
+        )
         files = tuple(path.absolute() for path in self._files.values())
-        return replace(Observations(source, vis2, t3, *lists, self._dropped, files), unused=self._unused, notes=notes)
+        visamp, visphi, spectrum = (np.concatenate(self._points[kind]) for kind in FURTHER_KINDS)
+        found = Observations(source, vis2, t3, *lists, self._dropped, files, unused=self._unused, notes=notes)
+        pairs = self._correlations.pairs
+        return replace(found, visamp=visamp, visphi=visphi, spectrum=spectrum, assumed=assumed, correlations=pairs)
 
     def add_those_that_are_oifits(self, place: Path, files: list[Path]) -> None:
         others = []
@@ -126,12 +136,14 @@ class _Reader:
             for table in every:
                 if table.name in _READ and table.rows:
                     tables[table.name].append(table)
-                else:
+                elif not (table.rows and (table.name in _POINTS_OF or self._correlations.add(table, path, say))):
                     self._leave(table)
             data = [table for table in every if table.rows and table.name in (*_READ[:2], *_POINTS_OF)]
             for kind, (name, *_) in _TABLES.items():
                 for table in tables[name]:
-                    self._add_table(kind, table, tables, data, say)
+                    self._add_table(kind, table, tables, data, path)
+            for table in (table for table in data if table.name in _POINTS_OF):
+                self._add_further(table, tables, data, path)
         except Unreadable as error:
             raise InputError(f"{path}: {error}.") from None
         except Exception as error:  # astropy has many errors for a damaged table
@@ -150,36 +162,83 @@ class _Reader:
         tables, earlier = self._unused.get(name, Unused(0, 0))
         self._unused[name] = Unused(tables + 1, earlier + points)
 
-    def _add_table(self, kind: str, table: Table, tables: dict[str, list[Table]], data: list[Table], say: Say) -> None:
+    def _add_table(
+        self, kind: str, table: Table, tables: dict[str, list[Table]], data: list[Table], path: Path
+    ) -> None:
         _, value, error, unit, coordinates = _TABLES[kind]
+        points = self._placed(table, (value, error, unit), coordinates, tables, data, path, self._say(path))
+        points["amplitude"], points["amplitude_error"] = _amplitudes(table)
+        points["table"] = len(self._points[kind])
+        usable, reasons = _usable(table, points)
+        self._dropped[kind] += reasons
+        self._points[kind].append(points[usable])
+
+    def _add_further(self, table: Table, tables: dict[str, list[Table]], data: list[Table], path: Path) -> None:
+        """Most files can be imaged without it, so one that cannot be read is only left."""
+
+        def say(text: str) -> None:
+            self._assumed.setdefault(text, {}).setdefault(path)
+
+        found = {}
+        try:
+            for kind, columns, coordinates in further.columns_of(table):
+                points = self._placed(table, columns, coordinates, tables, data, path, say)
+                points["table"] = len(self._points[kind])
+                if kind == "spectrum":  # a model's has no errors
+                    points["error"] = np.where(points["error"] == 0, 1e-6 * np.abs(points["value"]), points["error"])
+                found[kind] = further.interpreted(kind, table, points, _usable(table, points)[0], say)
+        except (ValueError, TypeError, IndexError) as error:
+            say(f"{table.name} was not used: {str(error)[:200]}.")
+        for kind, points in found.items():
+            self._points[kind].append(points)
+        if not any(map(len, found.values())):
+            self._leave(table)
+
+    def _placed(
+        self,
+        table: Table,
+        columns: tuple[str, str, str],
+        coordinates: tuple[str, ...],
+        tables: dict[str, list[Table]],
+        data: list[Table],
+        path: Path,
+        say: Say,
+    ) -> np.ndarray:
+        """[row, channel], from the columns of the value and its error, and their unit."""
+        value, error, unit = columns
         values = table.measured(value, unit)
         points = np.zeros(values.shape, POINT)
         points["value"], points["error"] = values, table.measured(error, unit, like=value)
         channels = axes.channels_of(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
         points["wavelength"], points["bandwidth"] = channels
         points["mjd"], points["file"] = axes.dates(table, say), len(self._files) - 1
-        points["table"] = len(self._points[kind])
         for at, name in enumerate(coordinates):
             points["legs"][:, :, at // 2, at % 2] = table.measured(name, "m")
-        points["amplitude"], points["amplitude_error"] = _amplitudes(table)
+        points["legs"][np.abs(points["legs"]) < 1 / _LARGEST_VALUE] = 0
+        points["amplitude"] = points["amplitude_error"] = np.nan
+        points["correlated"] = self._correlations.numbers(table, value, path, values.shape[1])
         points["instrument"] = _number(self._instruments, table.keyword("INSNAME"))
         found, rows = names.targets(table, tables["OI_TARGET"], data, say)
         points["target"] = np.array([_number(self._targets, target) for target in found])[rows, None]
-        stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
-        points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
+        if coordinates:
+            stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
+            points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
+        return points
 
-        points["legs"][np.abs(points["legs"]) < 1 / _LARGEST_VALUE] = 0
-        placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & (points["wavelength"] < _LARGEST_VALUE)
-        usable = np.ones(values.shape, bool)
-        for reason, passes in (
-            ("flagged", table.numbers("FLAG", 0) == 0),
-            ("value not finite", np.abs(values) < _LARGEST_VALUE),
-            ("error not positive and finite", (points["error"] > 1 / _LARGEST_VALUE) & np.isfinite(points["error"])),
-            ("coordinates not finite", placed & (points["wavelength"] > 1 / _LARGEST_VALUE)),
-        ):
-            self._dropped[kind] += Counter({reason: int(np.sum(usable & ~passes))})
-            usable &= passes
-        self._points[kind].append(points[usable])
+
+def _usable(table: Table, points: np.ndarray) -> tuple[np.ndarray, Counter[str]]:
+    """With the number that each reason rules out."""
+    placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & (points["wavelength"] < _LARGEST_VALUE)
+    usable, reasons = np.ones(points.shape, bool), Counter[str]()
+    for reason, passes in (
+        ("flagged", table.numbers("FLAG", 0) == 0),
+        ("value not finite", np.abs(points["value"]) < _LARGEST_VALUE),
+        ("error not positive and finite", (points["error"] > 1 / _LARGEST_VALUE) & np.isfinite(points["error"])),
+        ("coordinates not finite", placed & (points["wavelength"] > 1 / _LARGEST_VALUE)),
+    ):
+        reasons[reason] = int(np.sum(usable & ~passes))
+        usable &= passes
+    return usable, reasons
 
 
 def _amplitudes(table: Table) -> tuple[np.ndarray, np.ndarray]:

@@ -38,6 +38,13 @@ class Table:
             self._keywords[name] = str(self._hdu.header.get(name) or "").strip()
         return self._keywords[name]
 
+    def has_keyword(self, name: str) -> bool:
+        return self._hdu.header.get(name) is not None
+
+    def flags(self, column: str) -> np.ndarray:
+        """[row, element], without the eightfold memory of `numbers`."""
+        return self._field(column).astype(bool)
+
     def unit(self, column: str) -> str:
         return str(self._hdu.columns[self._columns[column]].unit or "").strip() if column in self else ""
 
