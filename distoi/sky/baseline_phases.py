@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from distoi.measurements.products import fold_conjugates, with_conjugates
+from distoi.measurements.products import with_conjugates
 from distoi.sky.correlations import Correlations
 from distoi.sky.exposures import rows_of
 from distoi.sky.noise import Noise, groups_of
@@ -90,4 +90,5 @@ class BaselinePhases:
         differences, both = self.differences(visibilities), with_conjugates(visibilities)
         weighted = self.noise.weighted(differences)
         pulls = np.bincount(self._index, 2 * self._without_lost(weighted, is_adjoint=True), len(both))
-        return float(differences @ weighted), fold_conjugates(1j * both * pulls / (np.abs(both) ** 2 + _FAINTEST**2))
+        direct, mirrored = np.split(1j * both * pulls / (np.abs(both) ** 2 + _FAINTEST**2), 2)
+        return float(differences @ weighted), direct + mirrored.conj()
