@@ -20,9 +20,17 @@ from distoi.support.wording import counted
 __all__ = ["Finding", "findings_about", "findings_in_samples", "gravest_first", "verdict_of"]
 
 
-def findings_about(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, points: PointFit) -> list[Finding]:
+def findings_about(
+    ground: Groundwork,
+    data: SkyLikelihood,
+    image: np.ndarray,
+    points: PointFit,
+    visibilities: np.ndarray,
+    for_colour: str,
+) -> list[Finding]:
+    """`for_colour` is what to do about residuals that follow the wavelength."""
     return [
-        *findings_in_residuals(ground, data, image, points),
+        *findings_in_residuals(ground, data, data.terms.differences(visibilities), points, for_colour),
         *faults_in(ground, points),
         *_coverage(data),
         *_model(ground, data),

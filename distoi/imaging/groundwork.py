@@ -77,6 +77,19 @@ def lay_groundwork(observations: Observations, sky: SkySettings, context: Contex
     return Groundwork(observations, sky, conflict, bool(distrusted), points, data, canvas, found)
 
 
+def trusted(ground: Groundwork) -> Observations:
+    """Every point but those of an instrument that was set aside, unbinned."""
+    distrusted = _distrusted(ground.observations, ground.conflict) if ground.is_conflict_settled else []
+    points = _binned(ground.observations, distrusted, None).observations
+    return points.with_further(lambda own: own[~np.isin(own["instrument"], distrusted)])
+
+
+def all_kept(ground: Groundwork) -> Groundwork:
+    """For data that are just the `trusted` points."""
+    distrusted = _distrusted(ground.observations, ground.conflict) if ground.is_conflict_settled else []
+    return replace(ground, binned=_binned(ground.observations, distrusted, None))
+
+
 def _distrusted(observations: Observations, conflict: Disagreement | None) -> list[int]:
     """Of two different instruments that disagree, the one with fewer points, such as a fringe tracker."""
     families = families_of(observations)
@@ -92,8 +105,8 @@ def _radius(observations: Observations, sky: SkySettings, grid: PixelImage | Non
 
 def _binned(observations: Observations, distrusted: list[int], radius: float | None) -> Binned:
     masks = [np.isin(points["instrument"], distrusted) for points in (observations.vis2, observations.t3)]
-    trusted = replace(observations.without("distrusted", *masks), middle=observations.middle_wavelength)
-    points = unbinned(trusted) if radius is None else binned(trusted, radius)
+    kept = replace(observations.without("distrusted", *masks), middle=observations.middle_wavelength)
+    points = unbinned(kept) if radius is None else binned(kept, radius)
     bins = [np.full(len(mask), -1) for mask in masks]
     bins[0][~masks[0]], bins[1][~masks[1]] = points.vis2_bins, points.t3_bins
     return Binned(points.observations, *bins)

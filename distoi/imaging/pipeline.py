@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from distoi.cubes.settings import NO_CUBE, CubeSettings
 from distoi.fitting.context import Context
 from distoi.fitting.validation import resampled
 from distoi.imaging.bootstrap import bootstrap_maps, bootstrap_of_components
@@ -15,11 +16,12 @@ from distoi.imaging.findings import Finding, findings_about, findings_in_samples
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_stars, samples_with_image
+from distoi.imaging.sky_cube import SkyCube
 from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.modelling.estimates import Estimate, Limits, given_estimates, restated
+from distoi.modelling.estimates import Estimate, Limits, given_estimates, quoting_order, restated
 from distoi.posterior.tuning import Curvatures
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.observations import Observations
@@ -38,6 +40,7 @@ class Recipe:
     #: How many resamplings make the bootstrap's maps.
     bootstrap: int = 0
     errors: ErrorSettings = NO_ERRORS
+    cube: CubeSettings = NO_CUBE
 
     @property
     def sky_in_force(self) -> SkySettings:
@@ -62,11 +65,13 @@ class JudgedImage:
     #: The bootstrap's mean and standard deviation.
     spread: tuple[np.ndarray, np.ndarray] | None = None
     samples: Samples | None = None
+    #: Where there is one, the rest are of the plane at the middle of the band.
+    cube: SkyCube | None = None
 
     @functools.cached_property
     def points(self) -> PointFit:
         """All the data, whichever of them a resampling left out."""
-        return PointFit.of(self.ground, self.data, self.result.image)
+        return (self.cube and self.cube.points) or PointFit.of(self.ground, self.data, self.result.image)
 
     @property
     def image_flux(self) -> float:
@@ -132,9 +137,24 @@ class JudgedImage:
         found, model = self.ground.found, self.data.model
         if not found:
             return given_estimates(model.others)
-        return (
-            found.estimates if model.is_bare else restated(found.estimates, found.fit.model, model, self.result.image)
-        )
+        is_cube = bool(self.cube and self.cube.points)
+        if model.is_bare and not is_cube:
+            return found.estimates
+        return restated(found.estimates, found.fit.model, model, self.result.image, is_same_light=not is_cube)
+
+    @property
+    def component_spectra(self) -> list[np.ndarray]:
+        """Each one's share of each plane of the cube, in the order of `components`. NaN where it is the image."""
+        assert self.cube
+        model = self.data.model
+        quoted = self.ground.found.fit.model.others if self.ground.found else model.others
+        faces = [np.full(len(self.cube.shares), np.nan)] * (len(self.components) - len(model.others))
+        return faces + [self.cube.shares[:, at] for at in quoting_order(quoted)]
+
+    @functools.cached_property
+    def line_maps(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The flux and the velocity of the cube's line, if it has one."""
+        return self.cube.line_maps(self.resolution / self.ground.canvas.grid.pixel) if self.cube else None
 
     @property
     def origin(self) -> tuple[float, float]:
@@ -150,7 +170,11 @@ class JudgedImage:
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
-        findings = findings_about(self.ground, self.data, self.result.image, self.points)
+        findings, data, image = self.cube.findings if self.cube else [], self.data, self.result.image
+        if not (self.cube and self.cube.points):
+            remedy = "Give more --planes." if self.cube else "Give --cube, or image a narrower --band."
+            visibilities = data.visibilities(data.coefficients(image))[0]
+            findings = findings_about(self.ground, data, image, self.points, visibilities, remedy) + findings
         return gravest_first([*findings, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))])
 
     @property

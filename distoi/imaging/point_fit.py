@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distoi.imaging.groundwork import Groundwork
+from distoi.sky.data_terms import DataTerms
 from distoi.sky.likelihood import SkyLikelihood
 
 
@@ -26,7 +27,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PointFit:
-    #: For "vis2", and where they are in use for "t3phi" and "t3amp". A phase's model is within 180° of it.
+    #: For "vis2", and where they are in use for "t3phi", "t3amp" and "visphi". A phase's model is within 180° of it.
     series: dict[str, Series]
     total_flux: float
 
@@ -38,7 +39,14 @@ class PointFit:
         if len(ground.observations.vis2) + len(ground.observations.t3) > len(data.terms.vis2) + len(data.terms.phasors):
             every = SkyLikelihood(ground.observations, model, ground.sky.t3amp)
             coefficients = every.coefficients(image)
-        terms, is_kept = every.terms, data.terms.split(np.isfinite(data.noise.errors))
+        return cls.at(ground, data, every.terms, every.visibilities(coefficients)[0], flux)
+
+    @classmethod
+    def at(
+        cls, ground: Groundwork, data: SkyLikelihood, terms: DataTerms, visibilities: np.ndarray, flux: float
+    ) -> Self:
+        """`data` are what was fitted. The `terms` and the model's `visibilities` are those of all the usable points."""
+        is_kept = data.terms.split(np.isfinite(data.noise.errors))
         amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
         amplitudes_kept[data.terms.with_amplitude] = is_kept.t3amp
         _, vis2_bins, t3_bins = ground.binned
@@ -46,7 +54,7 @@ class PointFit:
         is_used = np.concatenate([np.append(kept, False)[bins] for kept, bins in sources])
         units = np.where(terms.has_phase, np.degrees(1), 1)
         values, errors = units * terms.values, units * terms.stated_errors
-        columns = terms.points, values, errors, values + units * every.differences(coefficients), is_used
+        columns = terms.points, values, errors, values + units * terms.differences(visibilities), is_used
         parts = zip(("vis2", "t3phi", "t3amp"), zip(*map(terms.split, columns), strict=True), strict=True)
         return cls({kind: Series(*part) for kind, part in parts if len(part[0])}, flux)
 

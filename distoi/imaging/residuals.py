@@ -16,7 +16,7 @@ from distoi.sky.observations import KIND_NAMES
 
 
 def findings_in_residuals(
-    ground: Groundwork, data: SkyLikelihood, image: np.ndarray, points: PointFit
+    ground: Groundwork, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
 ) -> Iterator[Finding]:
     worst = max(points.chi2.values())
     if worst <= Verdict.FAIR_CHI2:
@@ -30,7 +30,6 @@ def findings_in_residuals(
         return
     # The roughness of a null makes no image poor.
     softened, layout = data.softened(), ground.found.noise_fit.layout
-    differences = data.differences(data.coefficients(image))
     trend, smoothness = _spectral_pattern(data, layout, differences)
     if worst > Verdict.POOR_CHI2 and (abs(trend) > Verdict.TREND or smoothness > Verdict.SMOOTHNESS):
         evidence = f"follow the wavelength (correlation {trend:.2f})"
@@ -38,7 +37,7 @@ def findings_in_residuals(
             evidence = f"run on from channel to channel (correlation {smoothness:.2f})"
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
         allows = "doubtful" if is_within_calibration(softened, differences) else "poor"
-        yield Finding("colour", f"{text} Image a narrower --band.", allows)
+        yield Finding("colour", f"{text} {for_colour}", allows)
         return
     noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
     # Only among several channels can scatter be told from a misfit.

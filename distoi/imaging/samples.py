@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
+from distoi.cubes.tuning import Errors
 from distoi.fitting.context import Context
 from distoi.images.at_resolution import on_grid
 from distoi.imaging.canvas import Canvas
@@ -54,6 +55,10 @@ class ErrorSettings(Options):
     @property
     def drawn(self) -> int:
         return 0 if self.samples == 0 else max(self.kept, FEWEST_FOR_MAP)
+
+    @property
+    def cubes_drawn(self) -> int:
+        return 0 if self.samples == 0 else max(self.kept, Errors.DRAWS)
 
     def check_fits(self, shape: tuple[int, int], source: str) -> None:
         if self.kept > (most := max(int(_MOST_PIXELS / (shape[0] * shape[1])), FEWEST_FOR_MAP)):

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.imaging.sky_cube import SkyCube
 from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
 
 
@@ -20,7 +21,7 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "findings": [{"cause": finding.cause, "text": finding.text} for finding in sky.findings],
         "components": [component.as_dict() for component in sky.components],
         "limits": limits,
-        **{name: sky.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi", "chi2_t3amp")},
+        **{name: sky.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi", "chi2_t3amp", "chi2_visphi")},
         "share_used": sky.points.share_used,
         "points_used": {kind: int(one.is_used.sum()) for kind, one in series.items()},
         "flux": sky.points.total_flux,
@@ -31,7 +32,21 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "resolution": sky.resolution if sky.samples else None,
         "shape": list(grid.shape),
         **dict(zip(("origin_east", "origin_north"), sky.origin, strict=True)),
+        "cube": sky.cube and _of_cube(sky.cube),
     }
+
+
+def _of_cube(cube: SkyCube) -> dict[str, Any]:
+    counts = {"planes": len(cube.wavelengths), "fitted_planes": int(cube.is_fitted.sum())}
+    return counts | {"tie": cube.tie, "line_wavelength": cube.line and cube.line.centre}
+
+
+def stored_cube(sky: JudgedImage) -> dict[str, Any]:
+    if not (cube := sky.cube):
+        return {}
+    values = {"spectral_cube": cube.whole, "spectral_cube_error": cube.errors, "chosen_tie": cube.tie}
+    values |= {"plane_wavelength": cube.wavelengths, "plane_flux": cube.totals}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def stored_maps(sky: JudgedImage) -> dict[str, Any]:
@@ -50,7 +65,7 @@ def stored_values(sky: JudgedImage) -> dict[str, Any]:
         "flux_in_image": sky.whole.sum(),
         "companion_count": sum(one.kind == "companion" for one in sky.components),
     }
-    values |= stored_maps(sky)
+    values |= stored_maps(sky) | stored_cube(sky)
     values |= dict(zip(("origin_east", "origin_north"), sky.origin, strict=True))
     for name, (kind, quantity) in STORED_QUANTITIES.items():
         if first := next((one for one in sky.components if one.kind == kind), None):

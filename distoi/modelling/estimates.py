@@ -83,16 +83,32 @@ def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
     return around.spread * np.sqrt([_excess(sensitivity, part) for part in parts])[:, None]
 
 
-def restated(estimates: list[Estimate], found: SkyModel, model: SkyModel, image: np.ndarray) -> list[Estimate]:
-    """The estimates of the `found` model, with the values that a later fit gave."""
-    origin, faces = model.image.centre_of_light(image) * (not model.has_centre), len(estimates) - len(model.others)
-    pairs = sorted(zip(found.others, model.others, strict=True), key=lambda pair: (_rank(pair[0]), -pair[0].flux))
-    later = (_values(part, origin) for _, part in pairs)
-    return estimates[:faces] + [one.moved_to(values) for one, values in zip(estimates[faces:], later, strict=True)]
+def restated(
+    estimates: list[Estimate], found: SkyModel, model: SkyModel, image: np.ndarray, is_same_light: bool = True
+) -> list[Estimate]:
+    """The estimates of the `found` model, with the values that a later fit gave.
+
+    Where that was of another wavelength, a change of flux says nothing of its error.
+    """
+    origin = np.zeros(2) if model.has_centre else model.image.centre_of_light(image)
+    faces, parts = len(estimates) - len(model.others), []
+    for one, at in zip(estimates[faces:], quoting_order(found.others), strict=True):
+        values = _values(model.others[at], origin)
+        if not is_same_light:
+            one = replace(
+                one.without("index"), errors={name: error for name, error in one.errors.items() if name != "index"}
+            )
+            one = replace(one, values=one.values | {"flux": values["flux"]})
+        parts.append(one.moved_to(values))
+    return estimates[:faces] + parts
+
+
+def quoting_order(parts: tuple[Analytic, ...]) -> list[int]:
+    return sorted(range(len(parts)), key=lambda at: (_rank(parts[at]), -parts[at].flux))
 
 
 def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:
-    return [Estimate(part.kind, _values(part, np.zeros(2))) for part in sorted(parts, key=_rank)]
+    return [Estimate(part.kind, _values(part, np.zeros(2))) for part in (parts[at] for at in quoting_order(parts))]
 
 
 def _rank(part: Analytic) -> int:

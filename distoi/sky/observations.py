@@ -16,7 +16,7 @@ from distoi.support.errors import InputError
 
 MAS = np.pi / 180 / 3600e3
 MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
-KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitudes"}
+KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitudes", "visphi": "baseline phases"}
 
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.

@@ -1,0 +1,75 @@
+"""From observations to a judged cube."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.cubes.channels import channels_of
+from distoi.cubes.data import CubeData
+from distoi.cubes.fit import Fitted, drawn, final_fit, first_fit
+from distoi.cubes.phase_checks import agreement_with_closures
+from distoi.cubes.tuning import Fields, Phases
+from distoi.fitting.context import Context, Progress
+from distoi.imaging.cube_findings import findings_in_start
+from distoi.imaging.cube_planes import grey_cube, judged_cube
+from distoi.imaging.cube_start import Start, coarser, grey_starts, most_knots, with_faint_image
+from distoi.imaging.groundwork import trusted
+from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
+from distoi.sky.observations import Observations
+from distoi.support.wording import counted
+
+
+def image_cube(
+    observations: Observations, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
+) -> JudgedImage:
+    """`announce` hears of each step as it begins."""
+    if (agreement := agreement_with_closures(observations)) < -Phases.OPPOSITE:
+        observations = replace(observations, visphi=observations.visphi.copy())
+        observations.visphi["value"] *= -1
+    announce("Looking for a grey sky to start from")
+    starts = grey_starts(observations, channels_of(observations), recipe.sky_in_force, context)
+    used = trusted(starts[0].ground)
+    channels = channels_of(used)
+    data = CubeData.of(used, starts[-1].model, recipe.sky.t3amp, channels)
+    if (knots := recipe.cube.given_knots(channels)) is None:
+        knots = data.left_by(data.sky.visibilities(data.sky.coefficients(starts[-1].image))[0]).knots(
+            most_knots(starts[-1])
+        )
+    wavelengths = recipe.cube.written(channels, knots)
+    if len(knots) == 1 and not data.has_absolute_phases:
+        grey = image_on(starts[0].ground, recipe, context, announce)
+        findings = findings_in_start(agreement, None, len(channels) if recipe.cube.planes == "auto" else 0)
+        return replace(grey, cube=grey_cube(grey, wavelengths, knots, data.total, findings))
+
+    announce(f"Fitting {counted(len(knots), 'plane')} to {counted(len(channels), 'channel')}")
+    tried = functools.partial(_tried, used, channels, knots)
+    first, *others = (coarser(one, len(knots)) for one in (starts[-1], *_other_starts(starts)))
+    start, fit = first, tried(first, context.progress)
+    for other in others:
+        if fit.chi2 > Fields.FAIR_CHI2 and (rival := tried(other, context.progress)).chi2 < Fields.GAIN * fit.chi2:
+            start, fit = other, rival
+    announce("Choosing the tie between them" if recipe.cube.tie == "auto" else "Choosing the prior")
+    fit = final_fit(fit, None if recipe.cube.tie == "auto" else recipe.cube.tie, bool(start.ground.sky.robust), context)
+    if count := recipe.errors.cubes_drawn:
+        announce(f"Drawing {count} samples")
+    findings = findings_in_start(agreement, start.stretch, 0)
+    return judged_cube(start, fit, drawn(fit, count, context), wavelengths, recipe, context.seed, findings)
+
+
+def _other_starts(starts: list[Start]) -> list[Start]:
+    """For when the last fits poorly: stars with an image beside them, and the grey sky of all the channels."""
+    lit = [with_faint_image(one) for one in starts[::-1] if one.model.is_bare and one.ground.sky.extended]
+    return lit[:1] + starts[:-1]
+
+
+def _tried(
+    used: Observations,
+    channels: np.ndarray,
+    knots: np.ndarray,
+    start: Start,
+    progress: Progress,
+) -> Fitted:
+    data = CubeData.of(used, start.model, start.ground.sky.t3amp, channels)
+    return first_fit(data, knots, start.image, bool(start.ground.sky.robust), progress)

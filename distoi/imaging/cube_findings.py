@@ -1,0 +1,82 @@
+"""What there is to say about a cube, besides what would be said of an image."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.cubes.data import CubeData
+from distoi.cubes.settings import CubeSettings
+from distoi.cubes.tuning import Phases
+from distoi.fitting.tuning import Verdict
+from distoi.imaging.faults import Finding
+from distoi.imaging.findings import findings_about
+from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.point_fit import PointFit
+from distoi.sky.exposures import place_of
+
+
+def findings_in_start(agreement: float, stretch: tuple[float, float] | None, grey_channels: int) -> list[Finding]:
+    """`grey_channels` is how many were found to have one image, if they were."""
+    findings = []
+    if agreement < -Phases.OPPOSITE:
+        text = f"VISPHI goes against T3PHI round the triangles, by {-agreement:.0f} σ, so its sign was turned."
+        findings.append(Finding("sign", f"{text} If T3PHI is the wrong one, turn the cube by 180°.", "doubtful"))
+    if stretch:
+        band = "{:.5g} to {:.5g} µm".format(*1e6 * np.array(stretch))
+        findings.append(
+            Finding("start", f"No grey sky fits all the channels, so the components and the field come from {band}.")
+        )
+    if grey_channels > 1:
+        findings.append(
+            Finding(
+                "grey", "Nothing changes with wavelength but the components' shares, so one image serves every plane."
+            )
+        )
+    return findings
+
+
+def findings_in_cube(
+    ground: Groundwork,
+    data: CubeData,
+    image: np.ndarray,
+    visibilities: np.ndarray,
+    points: PointFit,
+    settings: CubeSettings,
+) -> Iterator[Finding]:
+    of_sky = replace(points, series={kind: one for kind, one in points.series.items() if kind != "visphi"})
+    given = [f"--{name}" for name in ("planes", "tie") if getattr(settings, name) != "auto"]
+    remedy = (
+        f"Leave {' and '.join(given)} to the data."
+        if given
+        else "The cube does not follow it. Image a narrower --band."
+    )
+    for finding in findings_about(ground, ground.data, image, of_sky, visibilities, remedy):
+        if not (finding.cause == "phases" and data.has_absolute_phases):
+            yield finding
+    if phases := points.series.get("visphi"):
+        if (is_wild := np.isinf(data.phases.noise.errors)).any():
+            worst = phases.points[np.abs(phases.residuals * ~phases.is_used).argmax()]
+            text = f"{is_wild.sum():,} of the {len(is_wild):,} baseline phases were set aside."
+            yield Finding("outliers", f"{text} The worst is {place_of(ground.observations, worst)}.")
+        if (chi2 := points.chi2.get("chi2_visphi", 0)) > Verdict.POOR_CHI2:
+            yield _about_phases(data, visibilities, chi2)
+    elif not data.sky.model.has_centre:
+        text = (
+            "No star and no differential phase holds the planes together, so only the tie places one against another."
+        )
+        yield Finding("alignment", f"{text} Do not measure a shift with wavelength.")
+
+
+def _about_phases(data: CubeData, visibilities: np.ndarray, chi2: float) -> Finding:
+    """Scatter is told from a misfit by how a residual runs on into the next channel."""
+    phases = data.phases
+    residuals = np.clip(phases.differences(visibilities) / phases.noise.errors, -Verdict.WILD, Verdict.WILD)
+    order = np.lexsort([phases.points["wavelength"], phases.rows])
+    is_pair = phases.rows[order[1:]] == phases.rows[order[:-1]]
+    smoothness = (residuals[order[1:]] * residuals[order[:-1]]) @ is_pair / (residuals @ residuals)
+    if is_pair.any() and smoothness < Verdict.SMOOTHNESS:
+        text = f"The baseline phases scatter {chi2**0.5:.2g} times as much as stated, with no pattern."
+        return Finding("errors", text)
+    text = f"The baseline phases fit at χ²/N {chi2:.3g}, and their residuals have a pattern."
+    return Finding("phases", f"{text} Check what they are (--visphi), or compare with --visphi none.", "doubtful")

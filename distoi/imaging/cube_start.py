@@ -1,0 +1,122 @@
+"""The grey sky that a cube starts from, and the data and the grid that it is fitted on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.cubes.channels import nearest, spectra_of
+from distoi.cubes.tuning import Channels, Fields
+from distoi.fitting.basin_search import rough_image
+from distoi.fitting.context import Context
+from distoi.fitting.tuning import FieldChoice
+from distoi.images.alignment import regridded
+from distoi.imaging.field import given_grid, grid_for
+from distoi.imaging.groundwork import Groundwork, lay_groundwork
+from distoi.sky.components import Analytic, PixelImage
+from distoi.sky.model import SkyModel
+from distoi.sky.observations import Observations
+from distoi.sky.settings import SkySettings
+
+# A sky without an image still has a grid, on which nothing is fitted.
+_NO_GRID = PixelImage((2, 2), 1.0)
+
+
+class Start(NamedTuple):
+    ground: Groundwork
+    model: SkyModel
+    image: np.ndarray
+    #: The first and the last wavelength that it was found in, if not in all.
+    stretch: tuple[float, float] | None = None
+
+
+def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
+    """From all the channels. If no grey sky fits those, also from the quietest of them."""
+    whole = _start_on(lay_groundwork(observations, sky, context), context)
+    quiet, data = spectra_of(observations, channels).quietest(), whole.ground.data
+    masks = [
+        ~np.isin(nearest(channels, one["wavelength"]), np.r_[quiet]) for one in (observations.vis2, observations.t3)
+    ]
+    part = replace(observations.without("colour", *masks), middle=observations.middle_wavelength)
+    if not (masks[0].any() and len(part.vis2)) or _grey_chi2(whole) < Channels.GREY_CHI2:
+        return [whole]
+    ground = lay_groundwork(part, sky, context)
+    own, stretch = _start_on(ground, context), channels[quiet][[0, -1]]
+    colour = stretch.mean() / data.observations.middle_wavelength
+    others = (_without_colour(one, colour) for one in own.model.others)
+    ground = replace(
+        ground,
+        observations=observations,
+        conflict=whole.ground.conflict,
+        is_conflict_settled=whole.ground.is_conflict_settled,
+    )
+    return [whole, Start(ground, own.model.with_others(*others), own.image, (stretch[0], stretch[1]))]
+
+
+def _grey_chi2(start: Start) -> float:
+    if not start.ground.found:
+        data, image = start.ground.data.with_model(start.model), start.image
+    else:
+        data, image = start.ground.found.fit.data, start.ground.found.fit.image
+    return float(np.mean((data.differences(data.coefficients(image)) / data.softened().terms.stated_errors) ** 2))
+
+
+def _without_colour(part: Analytic, colour: float) -> Analytic:
+    """A narrow stretch says nothing of the spectrum outside it."""
+    return replace(part, flux=min(part.flux * colour**part.index, 0.99), index=0) if "index" in part.fitted else part
+
+
+def _start_on(ground: Groundwork, context: Context) -> Start:
+    data = ground.data
+    if data.model.is_bare:
+        return Start(ground, replace(data.model, image=_NO_GRID), np.full(_NO_GRID.shape, 0.25))
+    image = ground.start if ground.found else rough_image(data, FieldChoice.RESTARTS, context).point
+    assert image is not None
+    total = data.model.total * data.visibilities(data.coefficients(image))[1]
+    model = replace(data.model, free_flux=False, total=total, fits_total=data.model.fits_total or data.model.free_flux)
+    if not ground.sky.chooses_field:
+        return Start(ground, model, image)
+    grid = _grid(Fields.MARGIN * max(data.shape) * data.pixel, ground)
+    return Start(ground, replace(model, image=grid), regridded(image, grid.shape, grid.pixel / data.pixel))
+
+
+def most_knots(start: Start) -> int:
+    """Where the pixels are ours to choose, a wide field gets fewer, so that the fit takes minutes."""
+    if not _chooses_pixels(start):
+        return Channels.MOST_KNOTS
+    return int(np.clip(Fields.MOST_PIXELS / _fewest_pixels(start) ** 2, Fields.ALWAYS_KNOTS, Channels.MOST_KNOTS))
+
+
+def coarser(start: Start, knots: int) -> Start:
+    """With larger pixels, if so many planes would otherwise have too many."""
+    grid, side = start.model.image, 2 * int(max(_fewest_pixels(start), (Fields.MOST_PIXELS / knots) ** 0.5) / 2)
+    if not _chooses_pixels(start) or side >= grid.shape[0]:
+        return start
+    model = replace(start.model, image=PixelImage((side, side), grid.pixel * grid.shape[0] / side))
+    return start._replace(model=model, image=regridded(start.image, (side, side), grid.shape[0] / side))
+
+
+def _chooses_pixels(start: Start) -> bool:
+    return (start.ground.sky.size, start.ground.sky.pixel) == ("auto", "auto") and not start.model.is_bare
+
+
+def _fewest_pixels(start: Start) -> float:
+    grid = start.model.image
+    return Fields.PER_FRINGE * grid.shape[0] * grid.pixel / start.ground.observations.scales[0]
+
+
+def with_faint_image(start: Start) -> Start:
+    """For stars that do not explain a line by themselves."""
+    ground, (_, star) = start.ground, start.model.star
+    assert star
+    radius = star.diameter / 2 + Fields.FRINGES * ground.observations.scales[0]
+    grid = given_grid(ground.observations, ground.sky) or _grid(2 * max(radius, star.diameter), ground)
+    others = (replace(one, flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in start.model.others)
+    north, east = grid.offsets
+    image = np.exp(-2 * (north[:, None] ** 2 + east**2) / radius**2)
+    model = replace(start.model, image=grid, others=tuple(others), is_bare=False)
+    return start._replace(model=model, image=image / image.sum())
+
+
+def _grid(fov: float, ground: Groundwork) -> PixelImage:
+    return grid_for(fov, ground.observations, ground.sky)

@@ -1,0 +1,76 @@
+"""A cube on the canvas, plane by plane."""
+
+import functools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.cubes.lines import Line
+from distoi.cubes.total_spectrum import TotalSpectrum
+from distoi.cubes.tuning import Changes
+from distoi.images.at_resolution import blurred
+from distoi.imaging.faults import Finding
+from distoi.imaging.point_fit import PointFit
+
+
+class Layers(NamedTuple):
+    """Planes as sums of a few images."""
+
+    #: [layer, row, column], and [plane, layer].
+    images: np.ndarray
+    weights: np.ndarray
+
+    def planes(self, fwhm: float = 0) -> np.ndarray:
+        """Blurred by a Gaussian of so many pixels."""
+        images = blurred(self.images, fwhm) if fwhm else self.images
+        return np.tensordot(self.weights.astype(np.float32), images.astype(np.float32), 1)
+
+    def plus(self, other: "Layers") -> "Layers":
+        return Layers(np.concatenate([self.images, other.images]), np.hstack([self.weights, other.weights]))
+
+
+def errors_from(best: Layers, draws: Iterable[Layers], fwhm: float) -> np.ndarray | None:
+    """The draws' root mean square difference from the best, once both are blurred."""
+    planes, squares, count = best.planes(fwhm), np.float32(0), 0
+    for draw in draws:
+        squares, count = squares + (draw.planes(fwhm) - planes) ** 2, count + 1
+    return np.sqrt(squares / np.float32(count)) if count else None
+
+
+@dataclass(frozen=True, eq=False)
+class SkyCube:
+    #: In metres, ascending, and whether each plane was fitted or lies between two that were.
+    wavelengths: np.ndarray
+    is_fitted: np.ndarray
+    #: The total flux of each plane, with a median near 1, and what OI_FLUX says of it.
+    totals: np.ndarray
+    measured: TotalSpectrum | None
+    #: Each plane in fractions of its own total.
+    extended: Layers
+    compact: Layers
+    #: [plane, component], in the model's order.
+    shares: np.ndarray
+    #: One standard deviation of the whole, at the error map's resolution.
+    errors: np.ndarray | None
+    findings: list[Finding]
+    #: Both are None for a grey source, whose planes come from one image.
+    tie: float | None = None
+    points: PointFit | None = None
+
+    @functools.cached_property
+    def whole(self) -> np.ndarray:
+        return self.extended.plus(self.compact).planes()
+
+    @functools.cached_property
+    def line(self) -> Line | None:
+        """Over a wide band, only a measured spectrum tells a line from a change of the continuum."""
+        is_narrow = np.ptp(self.wavelengths) < Changes.NARROW_BAND * self.wavelengths[0]
+        is_known = is_narrow or (self.measured and self.measured.is_the_sources)
+        return Line.strongest(self.wavelengths, self.totals) if self.tie and is_known else None
+
+    def line_maps(self, fwhm: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """Of the whole sky, at a resolution of so many pixels."""
+        planes = self.extended.plus(self.compact).planes(fwhm)
+        return self.line and self.line.maps(self.wavelengths, self.totals, planes)
