@@ -14,8 +14,11 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from distoi.api.sky_image import SkyImage, check_outputs
+from distoi.cubes.settings import NO_CUBE, CubeSettings
 from distoi.fitting.context import Context
 from distoi.fitting.validation import MOST_RESAMPLINGS
+from distoi.imaging.cube import image_cube
+from distoi.imaging.cube_size import CubeSize, check_cube_method
 from distoi.imaging.field import largest_shape
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.imaging.samples import ErrorSettings
@@ -28,7 +31,7 @@ from distoi.sky.selection import Selection, select
 from distoi.sky.settings import SkySettings
 from distoi.sky.summary import describe_use
 from distoi.support.compiled import COMPILING, when_compiling
-from distoi.support.cores import check_workers, core_count
+from distoi.support.cores import available_memory, check_workers, core_count
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 from distoi.support.randomness import check_seed
@@ -42,6 +45,7 @@ def image(
     output: str | os.PathLike[str] | None = None,
     *,
     method: Choice = "auto",
+    cube: bool = False,
     samples: int | str = "auto",
     resolution: float | str = "auto",
     bootstrap: int = 0,
@@ -62,6 +66,9 @@ def image(
 
     The result has an error map for a FWHM of `resolution` mas. It comes from `samples` skies that the data allow: a
     few by default, and with 0 there is no map.
+
+    With `cube`, all wavelengths are imaged together, each with a plane of its own. The settings `planes` and `tie` go
+    with it.
     """
     check_workers(workers, scheduler, client)
     check_seed(seed)
@@ -73,7 +80,13 @@ def image(
     style = PictureStyle.parse(
         {name: settings.pop(name) for name in PictureStyle.model_fields if name in settings}, source
     )
+    of_cube = {name: settings.pop(name) for name in CubeSettings.model_fields if name in settings}
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
+    recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source))
+    if cube:
+        check_cube_method(recipe.method, bool(bootstrap), f"{source}: ")
+    elif recipe.cube != NO_CUBE:
+        raise InputError(f"{source}: {' and '.join(of_cube)} would have no effect on one image. Give --cube too.")
     recipe = replace(recipe, errors=ErrorSettings.parse({"samples": samples, "resolution": resolution}, source))
     observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
     if output is not None:
@@ -85,12 +98,15 @@ def image(
 
     once = functools.cache(lambda: say(COMPILING.capitalize()))
     with _surroundings(seed, workers, scheduler, client, quiet) as context, when_compiling(once):
-        say(describe_use(observations, recipe.sky.t3amp))
+        say(describe_use(observations, recipe.sky.t3amp, cube))
         if quiet:
             tell_left_out(observations)
-        tell(observations, are_judged=recipe.sky_in_force.automatic is True)
-        recipe.errors.check_fits(largest_shape(observations, recipe.sky), source)
-        found = SkyImage(image_sky(observations, recipe, context, say), style)
+        tell(observations, are_judged=recipe.sky_in_force.automatic is True, uses_all=cube)
+        recipe.errors.check_fits(shape := largest_shape(observations, recipe.sky), source)
+        if cube:
+            size = CubeSize.of(observations, shape, recipe.cube, recipe.errors)
+            size.check_fits(available_memory(), context.threads, source)
+        found = SkyImage((image_cube if cube else image_sky)(observations, recipe, context, say), style)
     say(found)
     if output is not None:
         found.save(output, relative)

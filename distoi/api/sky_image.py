@@ -61,6 +61,28 @@ class SkyImage:
         planes = self._found.samples.whole[: self._found.recipe.errors.kept or None]
         return self._on_sky(self._found.whole, "samples").expand_dims(draw=range(len(planes))).copy(data=planes)
 
+    @property
+    def cube(self) -> "xarray.DataArray | None":
+        """Like `image`, by `wavelength` in µm. Each plane is in fractions of its own total, the coordinate `flux`."""
+        return self._by_wavelength(self._found.cube.whole, "cube") if self._found.cube else None
+
+    @property
+    def cube_error(self) -> "xarray.DataArray | None":
+        """One standard deviation of the cube, once that is blurred to the FWHM in `attrs["resolution"]`."""
+        if not self._found.cube or (errors := self._found.cube.errors) is None:
+            return None
+        return self._by_wavelength(errors, "cube_error").assign_attrs(resolution=self._found.resolution)
+
+    @property
+    def line(self) -> "xarray.Dataset | None":
+        """The `flux` less the continuum and the `velocity` of the cube's strongest line, at that same resolution."""
+        if not (self._found.cube and (line := self._found.cube.line) and (maps := self._found.line_maps)):
+            return None
+        flux, velocity = (self._on_sky(plane, name) for plane, name in zip(maps, ("flux", "velocity"), strict=True))
+        both = flux.assign_attrs(long_name="equivalent width per pixel", units="km/s").to_dataset()
+        both["velocity"] = velocity.assign_attrs(long_name="velocity", units="km/s")
+        return both.assign_attrs(wavelength=1e6 * line.centre, resolution=self._found.resolution)
+
     def interval(self, function: Callable[["xarray.DataArray"], Any], level: float = 0.68) -> Interval:
         """Any function of `image` that gives a number or an array, with the range that it has over the samples."""
         if (drawn := self._found.samples) is None:
@@ -157,6 +179,13 @@ class SkyImage:
         return (
             None if planes is None else self._on_sky(planes[at], name).assign_attrs(resolution=self._found.resolution)
         )
+
+    def _by_wavelength(self, planes: np.ndarray, name: str) -> "xarray.DataArray":
+        cube = self._found.cube
+        assert cube
+        stack = self._on_sky(planes[0], name).expand_dims(wavelength=1e6 * cube.wavelengths).copy(data=planes)
+        stack["wavelength"].attrs["units"] = "µm"
+        return stack.assign_coords(flux=("wavelength", cube.totals), fitted=("wavelength", cube.is_fitted))
 
     def _on_sky(self, plane: np.ndarray, name: str) -> "xarray.DataArray":
         import xarray  # the command does without it, and starts sooner

@@ -13,7 +13,7 @@ from distoi.cli import flags
 from distoi.cli.flags import METHOD, POINTS, SKY, WHERE, flag
 from distoi.support.errors import InputError, note
 
-ERRORS, MAP, PICTURE = "The data's errors", "The error map", "The picture"
+CUBE, ERRORS, MAP, PICTURE = "A cube", "The data's errors", "The error map", "The picture"
 PARTS = "Components: a number fixes, `fit` forces, and 0 forbids"
 _NUMBERS_OR_WORDS = ("star_flux", "star_index", "star_diameter", "limb_darkening", "background", "companions")
 
@@ -38,6 +38,13 @@ def image(
     shape: Annotated[str | None, flag("NAME", "The image's outline: limb, arcs, cloud or none.", SKY)] = None,
     free_flux: Annotated[bool | None, switch("free-flux", "Fit the total flux.", SKY)] = None,
     smearing: Annotated[bool | None, switch("smearing", "Average the model over each channel.", SKY)] = None,
+    cube: Annotated[bool, flag(None, "Image all wavelengths together, with a plane for each.", CUBE, "--cube")] = False,
+    planes: Annotated[
+        int | None, flag("N", "Fit and write so many, evenly spaced. [default: from the data]", CUBE)
+    ] = None,
+    tie: Annotated[
+        float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
+    ] = None,
     star_flux: Annotated[str | None, flag("SHARE", "Of a central star.", PARTS)] = None,
     star_index: Annotated[str | None, flag("POWER", "Star / image goes as wavelength to this.", PARTS)] = None,
     star_diameter: Annotated[str | None, flag("ANGLE", "Of its limb-darkened disc.", PARTS)] = None,

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.report.cube_panels import cube_height, draw_cube
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
 from distoi.report.error_panels import draw_errors
 from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
 from distoi.report.picture_style import PictureStyle
-from distoi.report.sky_text import describe_components, describe_fit
+from distoi.report.sky_text import describe_components, describe_cube, describe_fit
 from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, visible_corners, zoom
 from distoi.sky.components import Companion, Disc, PixelImage, Star
 from distoi.sky.drawing import drawn
@@ -28,7 +29,12 @@ _BARE_SIDE, _LEAST_FRINGES = 300, 3
 
 
 def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
-    lines = [*describe_components(sky), describe_fit(sky), *(one.text for one in sky.findings[:_MOST_FINDINGS])]
+    lines = [
+        *describe_components(sky),
+        *describe_cube(sky),
+        describe_fit(sky),
+        *(one.text for one in sky.findings[:_MOST_FINDINGS]),
+    ]
     lines = [
         part
         for line in lines
@@ -37,7 +43,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     resamplings = _SKY + _GAP if sky.spread else 0
     maps = resamplings + (_ERRORS + 1.2 * _GAP if sky.samples else 0)
     top = _GAP + _RESIDUALS + _FIT + 1.2 * _GAP
-    height = top + maps + _SKY + 0.45 + _LINE * len(lines) + 0.65
+    height = top + maps + _SKY + 0.45 + (cube_height(sky.cube) if sky.cube else 0) + _LINE * len(lines) + 0.65
     figure = NotebookFigure(figsize=(_WIDTH, height))
 
     def panel(left: float, bottom: float, width: float, tall: float) -> Axes:
@@ -54,6 +60,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
         _MARGIN / _WIDTH, 1 - 0.58 / height, "\n".join(lines), size=10, va="top", linespacing=1.4, parse_math=False
     )
 
+    if sky.cube:
+        draw_cube(panel, _MARGIN, top + maps + _SKY + 1.3 * _GAP, sky, style)
     main, bar = sky_panel(_MARGIN, top + maps)
     _draw_source(main, bar, sky, style)
     if sky.samples:
@@ -79,10 +87,10 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     draw_coverage(panel(right, top + maps + _SKY - _SMALL, _SMALL, _SMALL), series["vis2"], colouring)
     colouring.explain(panel(right + _SMALL + 0.1, top + maps + _SKY - _SMALL, 0.14, _SMALL))
     _draw_limits(panel(right, top + maps, _WIDTH - right - 0.3, _SKY - _SMALL - 0.95), sky)
-    wide = (_WIDTH - 2 * _MARGIN - 0.4) / 2
-    for column, (kind, name, across) in enumerate(
-        (("vis2", "V²", "baseline (Mλ)"), ("t3phi", "closure phase (°)", "longest baseline (Mλ)"))
-    ):
+    kinds = [("vis2", "V²", "baseline (Mλ)"), ("t3phi", "closure phase (°)", "longest baseline (Mλ)")]
+    kinds += [("visphi", "baseline phase (°)", "baseline (Mλ)")] * ("visphi" in series)
+    wide = (_WIDTH - 0.2) / len(kinds) - _MARGIN - 0.1
+    for column, (kind, name, across) in enumerate(kinds):
         left = _MARGIN + column * (wide + _MARGIN + 0.1)
         above, below = panel(left, 0.7 * _GAP + _RESIDUALS + 0.1, wide, _FIT), panel(left, 0.7 * _GAP, wide, _RESIDUALS)
         chi2 = sky.points.chi2.get(f"chi2_{kind}")
@@ -90,7 +98,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
         above.set_ylabel(name)
         below.set_xlabel(across)
         if kind in series:
-            draw_fit(above, below, series[kind], colouring, is_phase=kind == "t3phi")
+            draw_fit(above, below, series[kind], colouring, is_phase=kind != "vis2")
     return figure
 
 
@@ -126,6 +134,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
         if not is_plain_to_see:
             mark(axes, disc.kind, place, f"{100 * disc.flux:.2g} %" if isinstance(disc, Companion) else "")
     title = "stars, with no image" if model.is_bare else "image, without the marked stars" if discs else "image"
+    title += f", at {1e6 * sky.ground.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
     title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
     axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
 

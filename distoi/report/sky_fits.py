@@ -8,6 +8,7 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.report.cube_fits import cube_hdus
 from distoi.report.sky_tables import sky_tables
 from distoi.sky.exposures import families_of
 from distoi.sky.observations import KIND_NAMES, MJD_ZERO, Target
@@ -68,11 +69,12 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
+    settings |= dict(sky.recipe.cube)
     settings["samples"] = 0 if sky.samples is None else len(sky.samples.whole)
     primary.header.extend(settings_cards({**settings, **dict(sky.recipe.options), **sky.details}))
     planes = dict(zip(("MEAN", "STDDEV"), sky.spread or (), strict=False)) | {"EXTENDED": sky.extended}
     maps = (fits.ImageHDU(plane, fits.Header(shared), name) for name, plane in planes.items())
-    return fits.HDUList([primary, *maps, *sky_tables(sky), *_error_hdus(sky, shared)])
+    return fits.HDUList([primary, *maps, *sky_tables(sky), *_error_hdus(sky, shared), *cube_hdus(sky, shared)])
 
 
 def _error_hdus(sky: JudgedImage, shared: dict[str, Any]) -> list[fits.ImageHDU]:

@@ -15,7 +15,13 @@ _LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
 
 
 def describe_sky(sky: JudgedImage) -> str:
-    lines = [*describe_components(sky), *describe_errors(sky), *_describe_limits(sky), describe_fit(sky)]
+    lines = [
+        *describe_components(sky),
+        *describe_cube(sky),
+        *describe_errors(sky),
+        *_describe_limits(sky),
+        describe_fit(sky),
+    ]
     lines.append(f"Verdict: {sky.verdict}")
     return "\n".join([*lines, *(f"  {finding.cause}: {finding.text}" for finding in sky.findings)])
 
@@ -29,6 +35,19 @@ def describe_components(sky: JudgedImage) -> list[str]:
         lines.append(f"Image: {', '.join(chosen)}")
     if model.free_flux or model.fits_total:
         lines.append(f"Total flux: {with_error(sky.points.total_flux, found.total_error if found else None)}")
+    return lines
+
+
+def describe_cube(sky: JudgedImage) -> list[str]:
+    if not (cube := sky.cube):
+        return []
+    low, high = 1e6 * cube.wavelengths[[0, -1]]
+    how = f"{cube.is_fitted.sum():,} of them fitted, with a tie of {cube.tie:.3g}" if cube.tie else "from one image"
+    lines = [f"Cube: {counted(len(cube.wavelengths), 'plane')} from {low:.5g} to {high:.5g} µm, {how}"]
+    if cube.line and (maps := sky.line_maps):
+        kind = "emission" if cube.line.is_emission else "absorption"
+        width = f"with an equivalent width of {abs(maps[0].sum()):.3g} km/s"
+        lines.append(f"Line: {kind} at {1e6 * cube.line.centre:.5f} µm, {width}")
     return lines
 
 
@@ -98,6 +117,6 @@ def describe_fit(sky: JudgedImage) -> str:
         f"{name} {chi2[f'chi2_{kind}']:.2f}" for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in chi2
     )
     used, usable = sum(int(one.is_used.sum()) for one in series), sum(len(one.is_used) for one in series)
-    bins = int(np.isfinite(sky.data.noise.errors).sum())
+    bins = used if sky.cube and sky.cube.points else int(np.isfinite(sky.data.noise.errors).sum())
     counts = counted(used, "point") if used == usable else f"{used:,} of {usable:,} points"
     return f"χ²/N: {fits}, on {counts}" + f", fitted as {bins:,} bins" * (bins < used)

@@ -1,4 +1,4 @@
-"""How many cores this process may use."""
+"""How many cores and how much memory this process may use."""
 
 import contextlib
 import functools
@@ -14,6 +14,14 @@ from distoi.support.errors import InputError
 def core_count() -> int:
     """Dask knows of a batch job's or a container's limit. A login node sets its quota on a group further up."""
     return int(min(dask.system.CPU_COUNT, cgroup_quota(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))))
+
+
+def available_memory() -> float:
+    """In bytes, within a batch job's or a container's limit."""
+    import distributed.system  # slow to load
+    import psutil
+
+    return min(psutil.virtual_memory().available, distributed.system.memory_limit())
 
 
 def check_workers(workers: int | None, scheduler: object, client: object) -> None:
