@@ -5,11 +5,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from distoi.cli.flags import Fov, Size, Target
+from distoi.cli.flags import Band, Fov, Size, Target
 
 
 def simulate(
-    image: Annotated[str, Argument(metavar="IMAGE", help="A built-in model, spikes:K, or an image file.")],
+    image: Annotated[str, Argument(metavar="IMAGE", help="A built-in model, spikes:K, an image file or a FITS cube.")],
     output: Annotated[Path, Option(metavar="FILE.oifits", help="The observations.")],
     like: Annotated[Path | None, Option(metavar="FILE.oifits", help="Take its coverage and errors.")] = None,
     target: Target = None,
@@ -18,12 +18,24 @@ def simulate(
     noise: Annotated[float, Option(metavar="SCALE", min=0, max=1e6, help="Of the errors; 0 adds no noise.")] = 1.0,
     seed: Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")] = 0,
     smearing: Annotated[bool, Option("--smearing", help="Average over each channel's EFF_BAND.")] = False,
+    cube: Annotated[
+        bool, Option("--cube", help="Take a file's CUBE, and write OI_VIS and OI_FLUX for any sky.")
+    ] = False,
+    visphi: Annotated[
+        str, Option(metavar="KIND", help="A cube's phases: differential, absolute or none.", show_default=False)
+    ] = "auto",
+    band: Band = None,
 ) -> None:
-    """Write OIFITS observations of an image, with a simple built-in array or the coverage of a file."""
+    """Write OIFITS observations of an image or a cube, with a simple built-in array or the coverage of a file."""
+    import numpy as np
+
+    from distoi.cubes.simulation import observe_cube
     from distoi.images.files import FITS_ENDINGS, split_choice
     from distoi.images.on_sky import place_on_sky
+    from distoi.images.true_cubes import true_cube
     from distoi.sky.oifits.read import read_oifits
     from distoi.sky.oifits.write import to_hdus
+    from distoi.sky.selection import Selection
     from distoi.sky.settings import SkySettings
     from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
     from distoi.support.errors import InputError
@@ -35,18 +47,35 @@ def simulate(
     refuse_to_replace_others(output)
     check_seed(seed)
     sky = SkySettings.parse({"size": size, "fov": fov or "auto"}, image)
-    placed = place_on_sky(image, sky.size if size.strip().isdecimal() or sky.size == "auto" else size, Path())
-    pixels = placed.source.image(seed)
-    coverage = read_oifits(like, target=target or "") if like else simple_array(Path(image).stem)
+    phases = Selection.parse({"visphi": visphi}, image).visphi
+    wanted = sky.size if size.strip().isdecimal() or sky.size == "auto" else size
+    planes = true_cube(image, wanted, Path(), cube)
+    placed = planes.placed if planes else place_on_sky(image, wanted, Path())
+    pixels, name = placed.source.image(seed), split_choice(Path(image))[0].stem
+    if like:
+        coverage = read_oifits(like, target=target or "", band=";".join(band or []))
+    elif band:
+        raise InputError("--band chooses among the channels of a file. Give that as --like.")
+    else:
+        coverage = simple_array(name, wavelengths=planes.own_channels) if planes else simple_array(name)
     coverage.only_target()
     check_output(output, endings, coverage.files)
     width = placed.field(None if sky.fov == "auto" else sky.fov, coverage.scales)
     if smearing and not coverage.column("bandwidth").any():
         raise InputError(f"{like}: gives no EFF_BAND, so there is nothing to smear by. Leave --smearing out.")
-    observed = observe(pixels, width / pixels.shape[1], coverage, noise, seed, smearing)
+    pixel = width / pixels.shape[1]
+    if planes:
+        planes = planes.over(coverage.column("wavelength"), coverage.source)
+        observed = observe_cube(planes.planes, planes.wavelengths, pixel, coverage, noise, seed, smearing, phases)
+    elif cube or phases != "auto":
+        middle = np.array([coverage.middle_wavelength])
+        observed = observe_cube(pixels[None], middle, pixel, coverage, noise, seed, smearing, phases)
+    else:
+        observed = observe(pixels, pixel, coverage, noise, seed, smearing)
     with replacing(output) as partial:
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)
+    further = f", with {len(observed.visphi):,} baseline phases and the spectrum," * bool(len(observed.spectrum))
     print(
-        f"Wrote {output}: {len(observed.vis2):,} V² and {len(observed.t3):,} closure phases "
+        f"Wrote {output}: {len(observed.vis2):,} V² and {len(observed.t3):,} closure phases{further} "
         f"of a {width:.4g} mas field, with {pixels.shape[0]}×{pixels.shape[1]} pixels"
     )

@@ -16,7 +16,7 @@ from distoi.support.packed_files import read_unpacked, unpacked_name
 from distoi.support.wording import some, suggest
 
 FITS_ENDINGS = (".fits", ".fit", ".fts", ".fits.gz")
-_LARGEST_FILE, _LARGEST_TABLE = 10**9, 10**8
+LARGEST_FILE, _LARGEST_TABLE = 10**9, 10**8
 _READERS: dict[str, Callable[[Path, bytes], Contents]] = {
     **dict.fromkeys(FITS_ENDINGS[:3], read_fits),
     ".mat": read_mat,
@@ -45,7 +45,7 @@ def read_image(name: Path) -> Plane:
     if path.stat().st_size == 0:
         raise InputError(f"{path} is empty. Give an image with pixels in it.")
     reader = _READERS[ending]
-    limit = _LARGEST_TABLE if reader is read_table else _LARGEST_FILE
+    limit = _LARGEST_TABLE if reader is read_table else LARGEST_FILE
     try:
         with warnings.catch_warnings(record=True, action="ignore") as said:  # only our own are passed on
             warnings.simplefilter("always", InputWarning)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distoi.images.fits_geometry import hinted_unit, pixel_steps, upright
+from distoi.images.formats import Plane
 from distoi.images.pixels import LARGEST_SIDE, parse_size, resample
 from distoi.images.sources import Source, read_named, resolve
 from distoi.support.errors import InputError, note
@@ -64,7 +65,11 @@ def place_on_sky(name: str, size: int | str, folder: Path) -> PlacedImage:
     """A single number for `size` is that of a file's longer side. Relative paths start at `folder`."""
     if (found := read_named(name, folder)) is None:
         return PlacedImage(name, resolve(name, _MODEL_SHAPE if size == "auto" else parse_size(size), folder))
-    (plane, checksum), width, unit, hinted = found, 0.0, "", ""
+    return placed_plane(name, *found, size)
+
+
+def placed_plane(name: str, plane: Plane, checksum: str, size: int | str) -> PlacedImage:
+    width, unit, hinted = 0.0, "", ""
     pixels = plane.pixels[::-1] if plane.top_down else plane.pixels
     if plane.header is not None and (geometry := pixel_steps(name, plane.header)):
         (steps, unit), hinted = geometry, hinted_unit(plane.header)

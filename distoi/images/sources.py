@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from distoi.images.cube_models import CUBE_MODELS
 from distoi.images.files import read_image
 from distoi.images.formats import Plane
 from distoi.images.models import MODELS, render, spikes
@@ -38,12 +39,12 @@ def canonical_name(name: str) -> str:
     plain = name.strip().lower()
     if match := re.fullmatch(r"spikes\s*:\s*(\d+)", plain):
         return f"spikes:{int(match[1])}"
-    return plain if plain in MODELS or plain in ORIGINALS else name.strip()
+    return plain if plain in (*MODELS, *CUBE_MODELS, *ORIGINALS) else name.strip()
 
 
 def display_name(name: str) -> str:
     """Says that a model is a model, so that it is not taken for the paper's image."""
-    return f"{name} (model)" if name in MODELS else name
+    return f"{name} (model)" if name in MODELS or name in CUBE_MODELS else name
 
 
 def resolve(name: str, shape: tuple[int, int] | None, folder: Path) -> Source:
@@ -78,8 +79,10 @@ def read_named(name: str, folder: Path) -> tuple[Plane, str] | None:
 
 
 def _read(name: str, path: Path) -> tuple[Plane, str]:
+    if name in CUBE_MODELS:
+        raise InputError(f"'{name}' is a cube, which only an array can observe. Give `like`, or use `distoi simulate`.")
     if not path.suffix and not os.path.exists(path):
-        known = [*MODELS, *ORIGINALS, "spikes:32"]
+        known = [*MODELS, *CUBE_MODELS, *ORIGINALS, "spikes:32"]
         raise InputError(f"'{name}' is neither a built-in image nor a file. {suggest(name, known)}")
     plane = read_image(path)
     return plane, hashlib.sha256(repr(plane.pixels.shape).encode() + plane.pixels.astype("<f4").tobytes()).hexdigest()[

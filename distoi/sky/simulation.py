@@ -23,24 +23,27 @@ _EAST, _NORTH = _DISTANCES * np.sin(np.radians(_BEARINGS)), _DISTANCES * np.cos(
 STATION_POSITIONS = np.column_stack([-np.sin(_LATITUDE) * _NORTH, _EAST, np.cos(_LATITUDE) * _NORTH])
 
 
-def simple_array(name: str, snapshots: int = 7, positions: np.ndarray = STATION_POSITIONS) -> Observations:
-    """One night in the H band, from 3 hours before transit to 3 after. The values and errors are left to `observe`."""
+def simple_array(
+    name: str, snapshots: int = 7, positions: np.ndarray = STATION_POSITIONS, wavelengths: np.ndarray = _WAVELENGTHS
+) -> Observations:
+    """One night, from 3 hours before transit to 3 after. The values and errors are left to `observe`."""
     tables = []
     for corners in (2, 3):
         groups = list(itertools.combinations(range(len(positions)), corners))
         hours = np.linspace(-3, 3, snapshots)
-        points = np.zeros((snapshots, len(groups), len(_WAVELENGTHS)), POINT)
+        points = np.zeros((snapshots, len(groups), len(wavelengths)), POINT)
         stations = np.array(groups)[:, np.minimum([0, 1, 2], corners - 1)]
         legs = np.diff(positions[stations], axis=1)
         points["legs"] = np.einsum("tux,glx->tglu", np.array([_projection(hour) for hour in hours]), legs)[:, :, None]
         points["stations"], points["mjd"] = stations[:, None], 60_000.25 + hours[:, None, None] / 24
-        points["wavelength"], points["error"], points["amplitude"] = _WAVELENGTHS.astype(np.float32), np.nan, np.nan
-        points["bandwidth"] = np.gradient(_WAVELENGTHS) / _WAVELENGTHS
+        points["wavelength"], points["error"], points["amplitude"] = wavelengths.astype(np.float32), np.nan, np.nan
+        points["bandwidth"] = np.gradient(wavelengths) / wavelengths
         tables.append(points.ravel())
     names = tuple(f"T{number}" for number in range(1, len(positions) + 1))
     target = Target(name, 150.0, float(np.degrees(_DECLINATION)))
+    instrument = "SIMULATED_H" if wavelengths is _WAVELENGTHS else "SIMULATED"
     return Observations(
-        name, tables[0], tables[1], (target,), ("SIMULATED_H",), names, {"vis2": Counter(), "t3phi": Counter()}
+        name, tables[0], tables[1], (target,), (instrument,), names, {"vis2": Counter(), "t3phi": Counter()}
     )
 
 
@@ -60,9 +63,13 @@ def observe(
     """
     model = SkyLikelihood(coverage, SkyModel(PixelImage(image.shape, pixel)))
     transform = model.model.image.transform(model.frequencies.uv, model.frequencies.bandwidths if smearing else None)
-    visibilities = transform.forward(np.ascontiguousarray(image))
+    return measured(coverage, *model.predictions(transform.forward(np.ascontiguousarray(image))), noise, seed)
+
+
+def measured(coverage: Observations, squares: np.ndarray, triples: np.ndarray, noise: float, seed: int) -> Observations:
+    """These V² and triple products, with independent noise. Nothing else that the coverage measured is kept."""
     vis2, t3, rng = coverage.vis2.copy(), coverage.t3.copy(), generator(seed, Stream.NOISE)
-    vis2["value"], triples = model.predictions(visibilities)
+    vis2["value"], vis2["is_derived"], t3["is_derived"] = squares, False, False
     t3["value"], t3["amplitude"] = np.degrees(np.angle(triples)), np.abs(triples)
     typical = (
         _VIS2_ERROR + _RELATIVE_VIS2_ERROR * vis2["value"],
@@ -79,4 +86,5 @@ def observe(
         points[value] += noise * points[error] * rng.normal(size=len(points))
         points[error] *= noise or 1
     t3["value"] = (t3["value"] + 180) % 360 - 180
-    return replace(coverage, vis2=vis2, t3=t3)
+    bare = coverage.with_further(lambda points: points[:0])
+    return replace(bare, vis2=vis2, t3=t3, assumed=(), correlations=coverage.correlations[:0])

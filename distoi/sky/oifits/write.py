@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from distoi.sky.observations import MJD_ZERO, Observations, Target
+from distoi.sky.observations import ABSOLUTE, DIFFERENTIAL, MJD_ZERO, Observations, Target
 
 _ARRAY = "SIMULATED"
+# In bytes. Past this VISREFMAP is left out, since it only says that every channel was a reference.
+_LARGEST_MAPS = 1e8
 #: A header whose text may run on over several cards must say so.
 LONG_STRINGS = ("LONGSTRN", "OGIP 1.0", "text may be continued")
 
@@ -35,16 +37,18 @@ def to_hdus(data: Observations, positions: np.ndarray | None = None) -> fits.HDU
         }
     )
     hdus = fits.HDUList([primary, _target_table(target), _array_table(data.stations, positions)])
-    for version, number in enumerate(np.unique(data.column("instrument")), 1):
-        is_own = data.column("instrument") == number
-        wavelengths, first = np.unique(data.column("wavelength")[is_own], return_index=True)
+    points = np.concatenate([data.vis2, data.t3, data.visphi, data.spectrum])
+    for version, number in enumerate(np.unique(points["instrument"]), 1):
+        own = points[points["instrument"] == number]
+        wavelengths, first = np.unique(own["wavelength"], return_index=True)
         spacing = np.gradient(wavelengths) if len(wavelengths) > 1 else wavelengths / 50
-        widths = wavelengths * data.column("bandwidth")[is_own][first]
+        widths = wavelengths * own["bandwidth"][first]
         widths = np.where(widths > 0, widths, spacing)
         instrument = {"INSNAME": fits_text(data.instruments[number]) or "UNKNOWN", "EXTVER": version}
         hdus.append(_table("OI_WAVELENGTH", instrument, EFF_WAVE=("E", "m", wavelengths), EFF_BAND=("E", "m", widths)))
-        for name, points in (("OI_VIS2", data.vis2), ("OI_T3", data.t3)):
-            if len(own := points[points["instrument"] == number]):
+        kinds = {"OI_VIS2": data.vis2, "OI_T3": data.t3, "OI_VIS": data.visphi, "OI_FLUX": data.spectrum}
+        for name, kind in kinds.items():
+            if len(own := kind[kind["instrument"] == number]):
                 hdus.append(_data_table(name, instrument | {"ARRNAME": _ARRAY, "DATE-OBS": day}, own, wavelengths))
     for header in (hdu.header for hdu in hdus):
         if any(len(card.image) > card.length for card in header.cards):
@@ -116,9 +120,23 @@ def _data_table(name: str, header: dict[str, Any], points: np.ndarray, wavelengt
         values[row, channel] = points[field]
         return f"{count}D", unit, values
 
+    when = {"MJD": ("D", "d", np.nan_to_num(rows["mjd"])), "INT_TIME": ("D", "s", np.ones(len(rows)))}
+    target, flags = ("I", None, np.ones(len(rows))), (f"{count}L", None, np.isnan(spectra("value")[2]))
+    coordinates, stations = ["UCOORD", "VCOORD"], 2
+    if name == "OI_FLUX":  # a calibrated spectrum belongs to no array
+        header = {key: value for key, value in header.items() if key != "ARRNAME"} | {"OI_REVN": 1, "CALSTAT": "C"}
+        fluxes = {"FLUXDATA": spectra("value", "Jy"), "FLUXERR": spectra("error", "Jy")}
+        return _table(name, header, TARGET_ID=target, **when, **fluxes, FLAG=flags)
     if name == "OI_VIS2":
         own = {"VIS2DATA": spectra("value"), "VIS2ERR": spectra("error")}
-        coordinates, stations = ["UCOORD", "VCOORD"], 2
+    elif name == "OI_VIS":
+        own = {"VISAMP": spectra("amplitude"), "VISAMPERR": spectra("amplitude_error")}
+        own |= {"VISPHI": spectra("value", "deg"), "VISPHIERR": spectra("error", "deg")}
+        header = header | {"AMPTYP": "absolute", "PHITYP": "absolute"}
+        if (form := int(points["form"].max())) != ABSOLUTE:
+            header |= {"PHITYP": "differential", "PHIORDER": form - DIFFERENTIAL}
+            if len(rows) * count**2 <= _LARGEST_MAPS:
+                own["VISREFMAP"] = f"{count**2}L", None, np.ones((len(rows), count**2), bool)
     else:
         own = {"T3AMP": spectra("amplitude"), "T3AMPERR": spectra("amplitude_error")}
         own |= {"T3PHI": spectra("value", "deg"), "T3PHIERR": spectra("error", "deg")}
@@ -126,12 +144,11 @@ def _data_table(name: str, header: dict[str, Any], points: np.ndarray, wavelengt
     return _table(
         name,
         header,
-        TARGET_ID=("I", None, np.ones(len(rows))),
+        TARGET_ID=target,
         TIME=("D", "s", np.zeros(len(rows))),
-        MJD=("D", "d", np.nan_to_num(rows["mjd"])),
-        INT_TIME=("D", "s", np.ones(len(rows))),
+        **when,
         **own,
         **{column: ("D", "m", rows["legs"][:, at // 2, at % 2]) for at, column in enumerate(coordinates)},
         STA_INDEX=(f"{stations}I", None, rows["stations"][:, :stations] + 1),
-        FLAG=(f"{count}L", None, np.isnan(spectra("value")[2])),
+        FLAG=flags,
     )
