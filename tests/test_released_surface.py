@@ -34,7 +34,7 @@ CALLS = [
     "open_results(store)",
     pytest.param(
         "image(data, output=None, *, method='auto', bootstrap=0, seed=0, workers=None, scheduler=None, client=None,"
-        " quiet=False, relative=False, samples='auto', resolution='auto', **settings)",
+        " quiet=False, relative=False, cube=False, samples='auto', resolution='auto', **settings)",
         marks=since("1.1.0"),
     ),
 ]
@@ -60,7 +60,8 @@ FLAGS = [
         "image", "--star-diameter --limb-darkening --background --companions --companion", marks=since("1.1.0")
     ),
     pytest.param("image", "--stretch --convolve --colour-by --shape --samples --resolution", marks=since("1.1.0")),
-    pytest.param("simulate", "--smearing", marks=since("1.1.0")),
+    pytest.param("image", "--cube --planes --tie --visamp --visphi", marks=since("1.1.0")),
+    pytest.param("simulate", "--smearing --cube --visphi --band", marks=since("1.1.0")),
     pytest.param("export", "--relative", marks=since("1.1.0")),
     pytest.param("init", "--array", marks=since("1.1.0")),
     pytest.param("report", "--threshold", marks=since("1.1.0")),

@@ -4,16 +4,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
+import numpy as np
 from pydantic import Field
 
+from distoi.cubes.channels import channels_of, nearest
+from distoi.cubes.settings import NO_CUBE, CubeSettings
+from distoi.cubes.simulation import observe_cube
 from distoi.fitting.context import Context
 from distoi.images.at_resolution import on_grid, seen_on_grid, snr_at_resolution
 from distoi.images.pixels import parse_size
 from distoi.images.sources import Source
+from distoi.imaging.cube import image_cube
+from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.field import grid_for
-from distoi.imaging.pipeline import Recipe, image_sky, memory_for_shapes
+from distoi.imaging.pipeline import JudgedImage, Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
-from distoi.imaging.summary import stored_maps
+from distoi.imaging.summary import stored_cube, stored_maps
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
@@ -26,9 +32,12 @@ from distoi.sweep.design.problem_files import FileNames, ImageName, Problems, Si
 
 if TYPE_CHECKING:
     from distoi.images.on_sky import PlacedImage
+    from distoi.images.true_cubes import TrueCube
+
+_SCORED_CHANNELS = 17
 
 
-class ArraySettings(Selection, ErrorSettings):
+class ArraySettings(Selection, ErrorSettings, CubeSettings):
     """The [sweep] table of a sweep through an array."""
 
     verbatim: ClassVar = Selection.verbatim | {"image", "like"}
@@ -53,6 +62,9 @@ class ArrayProblem:
     grid: PixelImage
     blur: float
     settings: ArraySettings
+    #: What is made of it, if a cube, and what it is, if a cube.
+    cube: CubeSize | None
+    true_cube: "TrueCube | None"
     kind: ClassVar = Kind.OBSERVED
 
     @property
@@ -67,22 +79,44 @@ class ArrayProblem:
         return memory_for_shapes(self.shape, self.measurements, method, self.settings)
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
-        truth = self.source.image(context.seed)
-        observed = observe(truth, self.pixel, self.coverage, self.settings.noise, context.seed)
+        truth, observed = self._observed(context.seed)
         sky = SkySettings(size="{}x{}".format(*self.shape), pixel=self.grid.pixel, shape=self.settings.shape)
         errors = ErrorSettings(samples=self.settings.samples, resolution=self.blur)
-        found = image_sky(observed, Recipe(sky, method, options).for_sweep(errors), context)
-        image = (result := found.whole_result).image
-        # Without closure phases, the image turned by half a circle fits just as well.
-        turns = [image] if len(observed.t3) else [image, image[::-1, ::-1]]
-        snr = max(snr_at_resolution(turn, self.grid.pixel, truth, self.pixel, self.blur) for turn in turns)
+        recipe = Recipe(sky, method, options, cube=self.cube.settings if self.cube else NO_CUBE).for_sweep(errors)
+        found = (image_cube if self.cube else image_sky)(observed, recipe, context)
+        result, snr = found.whole_result, self._snr(found, truth)
         stored = on_grid(truth, self.pixel, self.shape, self.grid.pixel)
         values = {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
         values["verdict"] = found.verdict
         if found.error_map:
             seen = seen_on_grid(truth, self.pixel, self.shape, self.grid.pixel, self.blur)
             values |= stored_maps(found) | found.error_map.against(seen, may_turn=not len(observed.t3))
-        return result, values
+        return result, values | stored_cube(found)
+
+    def _observed(self, seed: int) -> tuple[np.ndarray, Observations]:
+        """With the true image, which for a cube is the plane at the middle of the band."""
+        if not (cube := self.true_cube):
+            truth = self.source.image(seed)
+            return truth, observe(truth, self.pixel, self.coverage, self.settings.noise, seed)
+        how = self.pixel, self.coverage, self.settings.noise, seed, False, self.settings.visphi
+        return cube.plane_at(self.coverage.middle_wavelength), observe_cube(cube.planes, cube.wavelengths, *how)
+
+    def _snr(self, found: JudgedImage, truth: np.ndarray) -> float:
+        """Against a true cube, that of the mean squared error over some of the channels."""
+        pairs = [(image := found.whole_result.image, truth)]
+        if self.true_cube:
+            channels, cube = channels_of(self.coverage), found.cube
+            channels = np.unique(np.quantile(channels, np.linspace(0, 1, _SCORED_CHANNELS), method="nearest"))
+            planes = cube.whole[nearest(cube.wavelengths, channels)] if cube else [image] * len(channels)
+            pairs = [(one / one.sum(), self.true_cube.plane_at(at)) for one, at in zip(planes, channels, strict=True)]
+        scores = []
+        for way in (1, -1)[: 1 if len(self.coverage.t3) else 2]:  # without closure phases a half turn fits as well
+            each = [
+                snr_at_resolution(one[::way, ::way], self.grid.pixel, true, self.pixel, self.blur)
+                for one, true in pairs
+            ]
+            scores.append(each[0] if len(each) == 1 else -10 * np.log10(np.mean(10 ** (-np.array(each) / 10))))
+        return float(max(scores))
 
 
 class ArrayProblems(Problems):
@@ -91,14 +125,19 @@ class ArrayProblems(Problems):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self._skies: dict[str, PlacedImage] = {}
+        self._skies: dict[str, tuple[PlacedImage, TrueCube | None]] = {}
 
     def problem(self, settings: ArraySettings) -> ArrayProblem:
         from distoi.images.on_sky import place_on_sky  # astropy is slow to import
+        from distoi.images.true_cubes import true_cube
 
         if settings.image not in self._skies:
-            self._skies[settings.image] = place_on_sky(settings.image, "auto", self.folder)
-        placed, coverage = self._skies[settings.image], self.observations(settings.like, settings)
+            cube = true_cube(settings.image, "auto", self.folder)
+            self._skies[settings.image] = (
+                cube.placed if cube else place_on_sky(settings.image, "auto", self.folder),
+                cube,
+            )
+        (placed, cube), coverage = self._skies[settings.image], self.observations(settings.like, settings)
         source = placed.source
         if source.checksum:
             self.checksums[settings.image] = source.checksum
@@ -122,4 +161,6 @@ class ArrayProblems(Problems):
                 )
         settings.check_fits(grid.shape, settings.like)
         blur = finest if settings.resolution == "auto" else settings.resolution
-        return ArrayProblem(source, pixel, coverage, grid, blur, settings)
+        cube = cube and cube.over(coverage.column("wavelength"), settings.like)
+        size = self.cube_size(coverage, grid.shape, settings, ErrorSettings(samples=settings.samples))
+        return ArrayProblem(source, pixel, coverage, grid, blur, settings, size, cube)

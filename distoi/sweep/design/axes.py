@@ -17,7 +17,8 @@ RESULT_NAMES = frozenset(
     """image data like ratio bootstrap method solver y x status error seconds version outcome iterations objective
     reconstruction truth snr snr_at_best_shift blur chi2 chi2_vis2 chi2_t3phi chi2_t3amp residual
     prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec survey verdict share_used
-    blurred error_map coverage error_ratio flux_in_image origin_east origin_north companion_count""".split()  # noqa: SIM905
+    blurred error_map coverage error_ratio flux_in_image origin_east origin_north companion_count
+    plane plane_wavelength plane_flux spectral_cube spectral_cube_error chosen_tie chi2_visphi""".split()  # noqa: SIM905
     + [*STORED_LISTS, *STORED_QUANTITIES, *(f"{name}_error" for name in STORED_QUANTITIES)]
 )
 _LEADING = ("image", "like", "data", "ratio", "seed", "method")
@@ -85,6 +86,10 @@ class Design:
     @property
     def is_observed(self) -> bool:
         return self.kind == "data"
+
+    @property
+    def has_cubes(self) -> bool:
+        return True in self.shared.values.get("cube", ())
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -7,7 +7,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from distoi.cubes.settings import CubeSettings
 from distoi.fitting.context import Context
+from distoi.imaging.cube import image_cube
+from distoi.imaging.cube_size import CubeSize, check_cube_method
 from distoi.imaging.field import largest_shape
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.imaging.pipeline import Recipe, image_on, memory_for_shapes
@@ -26,7 +29,7 @@ _KEPT_GROUNDWORKS = 8
 _laid: dict[tuple[str, SkySettings], Groundwork] = {}
 
 
-class ObservationSettings(Selection, SkySettings, ErrorSettings):
+class ObservationSettings(Selection, SkySettings, ErrorSettings, CubeSettings):
     """The [sweep] table of a sweep over observations."""
 
     verbatim: ClassVar = Selection.verbatim | {"data"}
@@ -47,6 +50,7 @@ class ObservedProblem:
     token: str
     resampling: int
     errors: ErrorSettings
+    cube: CubeSize | None
 
     @property
     def kind(self) -> Kind:
@@ -61,7 +65,10 @@ class ObservedProblem:
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         recipe = Recipe(self.sky, method, options, self.resampling).for_sweep(self.errors)
-        found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
+        if self.cube:
+            found = image_cube(self.observations, replace(recipe, cube=self.cube.settings), context)
+        else:
+            found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
         return found.whole_result, stored_values(found)
 
     def _groundwork(self, sky: SkySettings, context: Context) -> Groundwork:
@@ -91,8 +98,9 @@ class ObservedProblems(Problems):
             errors = ErrorSettings(samples=settings.samples, resolution=settings.resolution)
             if sky.t3amp:
                 check_amplitudes(observations)
-            errors.check_fits(largest_shape(observations, sky), settings.data)
-            self._problems[key] = ObservedProblem(
-                observations, sky, largest_shape(observations, sky), uuid.uuid4().hex, 0, errors
-            )
+            errors.check_fits(shape := largest_shape(observations, sky), settings.data)
+            cube = self.cube_size(observations, shape, settings, errors)
+            self._problems[key] = ObservedProblem(observations, sky, shape, uuid.uuid4().hex, 0, errors, cube)
+        if settings.cube:
+            check_cube_method("auto", bool(settings.bootstrap), "[sweep]: ")
         return replace(self._problems[key], resampling=settings.bootstrap)

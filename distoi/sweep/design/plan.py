@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distoi.imaging.cube_size import check_cube_method
 from distoi.methods.interface import Cost
 from distoi.methods.own.solver import COST as OWN_COST
 from distoi.methods.registry import METHODS, OWN, Parsed, check_method
@@ -46,7 +47,8 @@ class Case:
         method, size = METHODS[self.method], (self.problem.shape, self.problem.measurements)
         spread = method.spread_cost and method.spread_cost(*size, self.options, usable_memory(limit))
         cost = spread or method.cost(*size, self.options)
-        return replace(cost, memory=cost.memory + self.problem.further_memory(self.method))
+        memory = cost.memory + self.problem.further_memory(self.method)
+        return replace(cost, memory=max(memory, self.problem.cube.memory() if self.problem.cube else 0))
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,12 @@ class Plan:
         rows, columns = np.max([case.problem.shape for case in self.cases], axis=0)
         return int(rows), int(columns)
 
+    @property
+    def extents(self) -> dict[str, int]:
+        """The room that a cell of the store needs along each axis of its own."""
+        planes = max(case.problem.cube.planes if case.problem.cube else 1 for case in self.cases)
+        return dict(zip(("plane", "y", "x"), (planes, *self.image_shape), strict=True))
+
     def scratch_needs(self, limit: float, default: str) -> dict[str, float]:
         """Bytes for each scratch place. Trials that need one run one at a time."""
         needs: dict[str, float] = {}
@@ -78,11 +86,13 @@ class Plan:
         """Refuse a trial that no worker with this memory limit can hold."""
         for case in self.cases:
             if (needed := case.cost(limit).memory) > usable_memory(limit):
-                rows, columns = case.problem.shape
+                (rows, columns), cube = case.problem.shape, case.problem.cube
+                remedy = "Lower `size`, or use fewer and larger workers."
+                remedy = cube.remedy(usable_memory(limit)) if cube and cube.memory() == needed else remedy
                 raise InputError(
                     f"{self.sweep.path}: [method.{case.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
                     f"and a worker of {describe_bytes(limit)} has {describe_bytes(usable_memory(limit))} to give. "
-                    "Lower `size`, or use fewer and larger workers."
+                    f"{remedy}"
                 )
 
 
@@ -100,6 +110,8 @@ def make_plan(sweep: Sweep) -> Plan:
                 options = sweep.models[label].parse(own, f"[method.{label}]")
                 for kind in {problem.kind for _, problem in problems}:
                     check_method(method, kind)
+                if any(problem.cube for _, problem in problems):
+                    check_cube_method(method, False, f"[method.{label}]: ")
                 cases += [
                     Case(
                         label,

@@ -7,8 +7,11 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator
 
+from distoi.cubes.settings import CubeSettings
 from distoi.images.pixels import size_setting
 from distoi.images.sources import canonical_name
+from distoi.imaging.cube_size import CubeSize
+from distoi.imaging.samples import ErrorSettings
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 
@@ -53,6 +56,17 @@ class Problems:
             self._read[key].only_target()
             self.checksums |= {name: _checksum(path, self._read[key].files) for name, path in paths.items()}
         return self._read[key]
+
+    def cube_size(
+        self, observations: Observations, shape: tuple[int, int], settings: CubeSettings, errors: ErrorSettings
+    ) -> CubeSize | None:
+        """None for a trial that makes one image."""
+        if not settings.cube:
+            return None
+        self.warnings |= {text: f"Note: {text}" for text in observations.assumed}
+        return CubeSize.of(
+            observations, shape, CubeSettings(cube=True, planes=settings.planes, tie=settings.tie), errors
+        )
 
 
 def _checksum(path: Path, read: tuple[Path, ...]) -> str:

@@ -45,6 +45,10 @@ class SimulatedProblem:
     def measurements(self) -> int:
         return measurement_count(self.shape, self.acquisition.ratio)
 
+    @property
+    def cube(self) -> None:
+        return None
+
     def further_memory(self, method: str) -> float:
         return 0
 

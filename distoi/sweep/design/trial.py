@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from distoi.fitting.context import Context
+from distoi.imaging.cube_size import CubeSize
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
@@ -25,6 +26,10 @@ class Problem(Protocol):
 
     @property
     def measurements(self) -> int: ...
+
+    @property
+    def cube(self) -> CubeSize | None:
+        """None where it makes one image."""
 
     def further_memory(self, method: str) -> float:
         """Bytes that a trial takes besides its method's."""

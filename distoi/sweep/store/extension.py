@@ -69,11 +69,11 @@ def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
     stored, kept = stored_design(store, plan, overwrite) or (None, None)
     design = plan.design if kept is None else merged(kept, plan.design)
     old = None if stored is None else ResultArrays(store, stored)
-    held_shape = (0, 0) if old is None else old["reconstruction"].shape[-2:]
-    image_shape = tuple(map(max, held_shape, plan.image_shape))
+    held = {} if old is None else old.extents
+    extents = {axis: max(size, held.get(axis, 0)) for axis, size in plan.extents.items()}
     attributes = _attributes(plan, design)
 
-    if old is not None and kept == stored and image_shape == held_shape and _same_layout(old, design):
+    if old is not None and kept == stored and extents == held and _same_layout(old, design):
         old.describe(attributes)
         return ResultArrays(store, design)
     outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
@@ -84,7 +84,7 @@ def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
         )
     try:
         staged = ResultArrays(store / STAGED, design)
-        staged.create(image_shape)
+        staged.create(extents)
         if old is not None and kept is not None:
             staged.copy_from(old, kept.variants)
         staged.describe(attributes)

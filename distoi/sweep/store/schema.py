@@ -16,6 +16,7 @@ _CELLS_PER_CHUNK = 4096
 _IMAGE_CHUNK_BYTES = 2**20
 # Even large images share a file, or a sweep would exhaust a cluster's file quota.
 _FEWEST_IMAGES_PER_CHUNK = 64
+_IMAGE = "y", "x"
 _TRUTH_DIMENSIONS = ("image", "seed", "size")
 
 
@@ -24,7 +25,8 @@ class Variable:
     long_name: str
     units: str = "1"
     dtype: Any = np.float64
-    is_image: bool = False
+    #: Those that each cell has of its own.
+    axes: tuple[str, ...] = ()
 
     @property
     def empty(self) -> Any:
@@ -45,16 +47,16 @@ _COMMON = {
     "error": Variable("why the trial failed", dtype=str),
     "version": Variable("distoi version that ran the trial", dtype=str),
     "tensor": Variable("where NM's tensor was kept", dtype=str),
-    "reconstruction": Variable("reconstructed flux per pixel", dtype=np.float32, is_image=True),
+    "reconstruction": Variable("reconstructed flux per pixel", dtype=np.float32, axes=_IMAGE),
 }
 _SIMULATED = {
     "snr": Variable("signal-to-noise ratio of the reconstruction", "dB"),
     "snr_at_best_shift": Variable("1 if the data fix no position, so that snr is taken at the best shift"),
-    "truth": Variable("true flux per pixel", dtype=np.float32, is_image=True),
+    "truth": Variable("true flux per pixel", dtype=np.float32, axes=_IMAGE),
 }
 _MAPS = {
-    "blurred": Variable("reconstructed flux per pixel, blurred", dtype=np.float32, is_image=True),
-    "error_map": Variable("standard deviation of the blurred flux per pixel", dtype=np.float32, is_image=True),
+    "blurred": Variable("reconstructed flux per pixel, blurred", dtype=np.float32, axes=_IMAGE),
+    "error_map": Variable("standard deviation of the blurred flux per pixel", dtype=np.float32, axes=_IMAGE),
     "blur": Variable("FWHM of the blur of the error map, and at which snr is taken", "mas"),
 }
 _OBSERVED = _MAPS | {
@@ -84,8 +86,18 @@ _THROUGH_ARRAY |= _MAPS | {
     "coverage": Variable("share of the bright pixels whose truth is within two errors"),
     "error_ratio": Variable("root mean square of the error map over that of the real error, on the bright pixels"),
 }
+_CUBES = {
+    "spectral_cube": Variable("flux per pixel, as a share of its plane's", dtype=np.float32, axes=("plane", *_IMAGE)),
+    "spectral_cube_error": Variable(
+        "standard deviation of the blurred cube", dtype=np.float32, axes=("plane", *_IMAGE)
+    ),
+    "plane_wavelength": Variable("wavelength", "m", axes=("plane",)),
+    "plane_flux": Variable("relative total flux", axes=("plane",)),
+    "chosen_tie": Variable("how strongly the planes are held to one image"),
+    "chi2_visphi": Variable("chi-squared per baseline phase"),
+}
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
-ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _COMMON | _STATUS
+ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _COMMON | _STATUS
 
 COORDINATES = {
     "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
@@ -99,14 +111,15 @@ COORDINATES = {
 
 def variables(design: Design) -> dict[str, Variable]:
     """In the order of writing: `status` comes last, so a cell is never done without its data."""
-    return {"ratio": _SIMULATED, "like": _THROUGH_ARRAY, "data": _OBSERVED}[design.kind] | _COMMON | _STATUS
+    own = {"ratio": _SIMULATED, "like": _THROUGH_ARRAY, "data": _OBSERVED}[design.kind]
+    return own | (_CUBES if design.has_cubes else {}) | _COMMON | _STATUS
 
 
 def dimensions(design: Design, name: str) -> list[str]:
-    """A variable's dimensions, apart from an image's y and x."""
+    """A variable's dimensions, apart from those that each cell has of its own."""
     # Through an array, the truth is stored on the reconstruction's grid, which follows from the coverage.
     of_truth = (
-        design.shared.swept - {"noise", "resolution", "samples", "shape"}
+        design.shared.swept - {"noise", "resolution", "samples", "shape", "cube", "planes", "tie"}
         if design.kind == "like"
         else _TRUTH_DIMENSIONS
     )
@@ -117,7 +130,8 @@ def chunk_shape(sizes: dict[str, int], image_shape: tuple[int, ...]) -> tuple[in
     """Seeds fill a chunk first and methods last, which is the order that results arrive in."""
     room = _CELLS_PER_CHUNK
     if image_shape:
-        room = min(room, max(_IMAGE_CHUNK_BYTES // (4 * math.prod(image_shape)), _FEWEST_IMAGES_PER_CHUNK))
+        fewest = math.ceil(_FEWEST_IMAGES_PER_CHUNK / math.prod(image_shape[:-2]))
+        room = min(room, max(_IMAGE_CHUNK_BYTES // (4 * math.prod(image_shape)), fewest))
     chunks = {}
     for name in sorted(sizes, key=lambda name: (name != "seed", name == "method")):
         chunks[name] = math.ceil(sizes[name] / math.ceil(sizes[name] / room))

@@ -20,8 +20,10 @@ _LEAST_SHARE = 0.25
 def store_bytes(plan: Plan) -> float:
     """Before compression. A result that repeats along a dimension is stored at each position."""
     design, total = plan.design, 0.0
-    planes = sum(variable.is_image for name, variable in schema.variables(design).items() if name != "truth")
+    axes = [variable.axes for name, variable in schema.variables(design).items() if name != "truth"]
     for case in plan.cases:
+        cube = case.problem.cube.planes if case.problem.cube else 0
+        planes = sum(cube if "plane" in own else 1 for own in axes if "y" in own)
         repeats = math.prod(len(values) for name, values in design.axes.items() if not design.varies(case.label, name))
         cells = repeats * len(design.variants[case.label].seeds)
         total += cells * (_CELL_BYTES + planes * _PIXEL_BYTES * math.prod(case.problem.shape))

@@ -41,16 +41,22 @@ class ResultArrays:
     def __contains__(self, name: str) -> bool:
         return name in self._group
 
-    def create(self, image_shape: tuple[int, ...]) -> None:
+    @property
+    def extents(self) -> dict[str, int]:
+        """As in `Plan`."""
+        planes = self["plane_wavelength"].shape[-1] if "plane_wavelength" in self else 1
+        return dict(zip(("plane", "y", "x"), (planes, *self["reconstruction"].shape[-2:]), strict=True))
+
+    def create(self, extents: Mapping[str, int]) -> None:
         for name in self.design.axes:
             values = self.design.coordinate(name)
             attributes = {"_ARRAY_DIMENSIONS": [name], **schema.COORDINATES.get(name, {})}
             self._create(name, values.shape, values.shape, values.dtype, None, attributes)[:] = values
         for name, variable in schema.variables(self.design).items():
             sizes = {axis: len(self.design.axes[axis]) for axis in schema.dimensions(self.design, name)}
-            pixels = image_shape if variable.is_image else ()
+            pixels = tuple(extents[axis] for axis in variable.axes)
             attributes = {
-                "_ARRAY_DIMENSIONS": [*sizes, *"yx"[: len(pixels)]],
+                "_ARRAY_DIMENSIONS": [*sizes, *variable.axes],
                 "long_name": variable.long_name,
             }
             attributes |= {} if variable.dtype is str else {"units": variable.units}
