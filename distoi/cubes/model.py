@@ -146,7 +146,8 @@ class CubeModel:
             roughness, of_roughness = penalty.of_image(image)
             of_image = np.einsum("kp,kp->p", of_planes, changes)
             slopes.roots[:] = through_roots(unknowns.roots, of_image, 1.0, of_roughness.ravel())
-            value += roughness
+            value += roughness + np.sum((unknowns.fluxes / Changes.FLUX_LEEWAY) ** 2)
+            slopes.fluxes[:] += 2 * unknowns.fluxes / Changes.FLUX_LEEWAY**2
 
         away = unknowns if centre is None else self.unknowns(point - centre)
         steps, mean = np.diff(away.spectra, axis=0), 1 / len(spectra)

@@ -29,6 +29,8 @@ class Fields:
     MOST_PIXELS, PER_FRINGE, ALWAYS_KNOTS = 480_000, 3.2, 30
     #: Where a first fit scores worse than this for each point, another start is taken if it lowers that to this share.
     FAIR_CHI2, GAIN = 1.2, 0.8
+    #: From this diameter on, a star of the image's own colour is left in the image.
+    WIDE_STAR = 0.4
     #: An image beside bare stars starts with this share of the flux, and reaches so many fringes past the star.
     FAINT, FRINGES = 0.03, 3
 
@@ -51,6 +53,8 @@ class Changes:
     KNEE, POWER, BAND = 0.3, 2.0, 2.5
     #: The deviation of a component's log flux, against that of a pattern.
     OF_PARTS = 0.3
+    #: That of its log flux about the grey sky's. Left free, a star trades places with the image beneath it.
+    FLUX_LEEWAY = 0.03
     #: The weight of the differences between neighbouring knots, against that of the spectra themselves.
     SMOOTHING = 5.0
     #: A total spectrum counts as known to no better than this, and only over a band narrower than this or calibrated.

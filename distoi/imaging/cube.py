@@ -14,7 +14,7 @@ from distoi.cubes.tuning import Fields, Phases
 from distoi.fitting.context import Context, Progress
 from distoi.imaging.cube_findings import findings_in_start
 from distoi.imaging.cube_planes import grey_cube, judged_cube
-from distoi.imaging.cube_start import Start, coarser, grey_starts, most_knots, with_faint_image
+from distoi.imaging.cube_start import Start, coarser, grey_starts, has_wide_grey_star, most_knots, with_faint_image
 from distoi.imaging.groundwork import trusted
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
 from distoi.sky.observations import Observations
@@ -43,6 +43,8 @@ def image_cube(
         findings = findings_in_start(agreement, None, len(channels) if recipe.cube.planes == "auto" else 0)
         return replace(grey, cube=grey_cube(grey, wavelengths, knots, data.total, findings))
 
+    if has_wide_grey_star(starts[-1]):
+        starts = grey_starts(observations, channels, recipe.sky_in_force.model_copy(update={"star_flux": 0.0}), context)
     announce(f"Fitting {counted(len(knots), 'plane')} to {counted(len(channels), 'channel')}")
     tried = functools.partial(_tried, used, channels, knots)
     first, *others = (coarser(one, len(knots)) for one in (starts[-1], *_other_starts(starts)))

@@ -80,6 +80,15 @@ def _start_on(ground: Groundwork, context: Context) -> Start:
     return Start(ground, replace(model, image=grid), regridded(image, grid.shape, grid.pixel / data.pixel))
 
 
+def has_wide_grey_star(start: Start) -> bool:
+    """Beside an image. Its face could not change with wavelength, so the image is better off holding it."""
+    sky, (_, star) = start.ground.sky, start.model.star
+    if star is None or start.model.is_bare or (sky.star_flux, sky.star_diameter) != ("auto", "auto"):
+        return False
+    is_wide = "diameter" in star.fitted and star.diameter > Fields.WIDE_STAR * start.ground.observations.scales[0]
+    return is_wide and "index" not in star.fitted
+
+
 def most_knots(start: Start) -> int:
     """Where the pixels are ours to choose, a wide field gets fewer, so that the fit takes minutes."""
     if not _chooses_pixels(start):

@@ -19,8 +19,6 @@ Panel = Callable[[float, float, float, float], Axes]
 
 _COLUMNS, _SIDE, _SPACE, _LOWER, _GAP = 6, 2.04, 0.06, 3.0, 0.95
 _LEAST_FRINGES = 1.5
-# So many of the maps go to a line, if there is one.
-_FOR_LINE = 10
 
 
 def cube_height(cube: SkyCube) -> float:
@@ -29,11 +27,7 @@ def cube_height(cube: SkyCube) -> float:
 
 
 def _shown(cube: SkyCube) -> np.ndarray:
-    count = len(cube.wavelengths)
-    first, last = 0, count - 1
-    if cube.line:
-        slack = max(len(cube.line.inside) // _FOR_LINE, 1)
-        first, last = max(cube.line.inside[0] - slack, 0), min(cube.line.inside[-1] + slack, last)
+    first, last = cube.line.inside[[0, -1]] if cube.line else (0, len(cube.wavelengths) - 1)
     most = 2 * _COLUMNS if cube.tie else 3
     return np.unique(np.linspace(first, last, min(most, last - first + 1)).round().astype(int))
 
@@ -83,26 +77,36 @@ def _mark_stars(axes: Axes, sky: JudgedImage) -> None:
         mark(axes, disc.kind, np.array([disc.east, disc.north]), "", 0.55)
 
 
-def _draw_channels(
-    panel: Panel, left: float, top: float, sky: JudgedImage, shown: np.ndarray, style: PictureStyle
-) -> Axes:
-    """On one scale, on which a plane with more flux is brighter. Returns one of their panels."""
+def _channel_maps(sky: JudgedImage, shown: np.ndarray, style: PictureStyle) -> tuple[np.ndarray, str]:
+    """In flux per pixel, so that a plane with more flux is brighter. With what they show."""
     assert sky.cube
-    cube, canvas, model = sky.cube, sky.ground.canvas, sky.data.model
-    layers, pixel = cube.compact if model.is_bare else cube.extended, canvas.grid.pixel
-    planes = (
-        layers._replace(weights=(layers.weights * cube.totals[:, None])[shown]).planes(
-            sky.resolution / pixel * model.is_bare
+    cube, model, pixel = sky.cube, sky.data.model, sky.ground.canvas.grid.pixel
+    if line := cube.line:  # the continuum would hide it
+        excess = line.excess(
+            cube.wavelengths, cube.totals, cube.extended.plus(cube.compact).planes(sky.resolution / pixel)
         )
-        / pixel**2
-    )
+        planes = excess[shown - line.inside[0]] * (1 if line.is_emission else -1)
+        return planes.clip(0), f", less the continuum, at a resolution of {sky.resolution:.2g} mas"
+    layers = cube.compact if model.is_bare else cube.extended
+    layers = layers._replace(weights=(layers.weights * cube.totals[:, None])[shown])
+    planes, (major, minor, angle) = layers.planes(sky.resolution / pixel * model.is_bare), sky.data.observations.beam
     if style.convolve:
-        major, minor, angle = sky.data.observations.beam
         planes = np.array(
             [convolved(one, pixel, style.convolve * major, style.convolve * minor, angle) for one in planes]
         )
-    scale = colour_scale(planes, style.stretch, not model.others)
-    held = visible_corners(planes.max(axis=0), pixel) - canvas.origin
+    return planes, ", without the marked stars" * bool(model.all_of(Disc) and not model.is_bare)
+
+
+def _draw_channels(
+    panel: Panel, left: float, top: float, sky: JudgedImage, shown: np.ndarray, style: PictureStyle
+) -> Axes:
+    """Returns one of their panels."""
+    assert sky.cube
+    cube, canvas, (planes, what) = sky.cube, sky.ground.canvas, _channel_maps(sky, shown, style)
+    planes = planes / canvas.grid.pixel**2
+    stretch = "linear" if cube.line and style.stretch == "auto" else style.stretch
+    scale = colour_scale(planes, stretch, not sky.data.model.others)
+    held = visible_corners(planes.max(axis=0), canvas.grid.pixel) - canvas.origin
     digits = int(np.clip(2 - np.log10(1e6 * np.ptp(cube.wavelengths[shown]) + 1e-3), 2, 4).round())
     for at, (number, plane) in enumerate(zip(shown, planes, strict=True)):
         row, column = divmod(at, _COLUMNS)
@@ -116,8 +120,7 @@ def _draw_channels(
         axes.set(facecolor="black", ylabel="" if column else "North (mas)")
         _mark_stars(axes, sky)
         if not at:
-            without = ", without the marked stars" * bool(model.all_of(Disc) and not model.is_bare)
-            axes.set_title(f"channel maps on one scale{without}", loc="left")
+            axes.set_title(f"channel maps on one scale{what}", loc="left")
     bar = panel(left + min(len(shown), _COLUMNS) * (_SIDE + _SPACE), top - _SIDE - _SPACE, 0.14, _SIDE)
     axes.figure.colorbar(image, cax=bar, format="%.2g", label="flux per mas²").ax.tick_params(labelsize=8)
     return axes
