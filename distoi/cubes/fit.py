@@ -166,6 +166,8 @@ def _one_draw(fit: Fitted, seed: int, number: int, progress: Progress) -> Light:
     patterns = model.unknowns(centre).patterns
     patterns += rng.standard_normal(patterns.shape) / (Changes.SCALE * fit.penalty.tie**0.5)
     objective = functools.partial(model.objective, penalty=fit.penalty, centre=centre)
+    work = len(model.sight.knots) * np.prod(data.sky.shape) + Errors.POINT_WORK * data.used
+    steps = int(np.clip(Errors.MOST_WORK / work, *Errors.STEPS))
     with np.errstate(all="ignore"):
-        found = minimise(objective, centre, *Errors.STOP, progress)
+        found = minimise(objective, centre, Errors.TOLERANCE, steps, progress)
     return model.light(found.point)

@@ -59,7 +59,10 @@ class TotalSpectrum:
         return float(residuals @ residuals), 2 * roots * residuals
 
     def matched(self, wavelengths: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """A model's totals at these wavelengths, times the power law that brings them nearest to this spectrum."""
-        logs = np.log(self.values / np.interp(self.wavelengths, wavelengths, totals))
-        law = np.polyfit(np.log(self.wavelengths / self.wavelengths[0]), logs, 1, w=self._whitening[0])
+        """A model's totals, times the power law that brings them nearest to this spectrum. If far off, this spectrum."""
+        own = np.interp(self.wavelengths, wavelengths, totals)
+        if self.misfit(own)[0] > Changes.POOR_SPECTRUM * len(own):
+            return np.interp(wavelengths, self.wavelengths, self.values)
+        places = np.log(self.wavelengths / self.wavelengths[0])
+        law = np.polyfit(places, np.log(self.values / own), 1, w=self._whitening[0])
         return totals * np.exp(np.polyval(law, np.log(wavelengths / self.wavelengths[0])))

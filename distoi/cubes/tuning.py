@@ -59,6 +59,8 @@ class Changes:
     SMOOTHING = 5.0
     #: A total spectrum counts as known to no better than this, and only over a band narrower than this or calibrated.
     FLUX_ERROR, NARROW_BAND = 0.01, 0.03
+    #: The χ² for each channel past which a cube's own spectrum gives way to that one.
+    POOR_SPECTRUM = 4.0
     #: The optimiser's unit for the patterns, which makes them about as stiff as the image.
     SCALE = 1.5
 
@@ -82,8 +84,11 @@ class Ties:
 
 
 class Errors:
-    #: The draws for the error cube, the steps of each, and the amplitude of the texture that all planes share in them.
-    DRAWS, STOP, TEXTURE = 12, Stop(1e-4, 150), 0.7
+    #: The draws for the error cube, and the amplitude of the texture that all planes share in them.
+    DRAWS, TEXTURE = 12, 0.7
+    #: A draw starts far off, so one that is cut short only widens the errors. Its steps times their work stay below
+    #: this, within these bounds. A point is as much work as so many pixels.
+    TOLERANCE, MOST_WORK, STEPS, POINT_WORK = 1e-4, 3e7, (50, 150), 8
 
 
 class Lines:

@@ -46,7 +46,7 @@ def describe_cube(sky: JudgedImage) -> list[str]:
     lines = [f"Cube: {counted(len(cube.wavelengths), 'plane')} from {low:.5g} to {high:.5g} µm, {how}"]
     if cube.line and (maps := sky.line_maps):
         kind = "emission" if cube.line.is_emission else "absorption"
-        width = f"with an equivalent width of {abs(maps[0].sum()):.3g} km/s"
+        width = f"with an equivalent width of {abs(maps[0].sum()):,.0f} km/s"
         lines.append(f"Line: {kind} at {1e6 * cube.line.centre:.5f} µm, {width}")
     return lines
 
