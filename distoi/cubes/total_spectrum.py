@@ -59,7 +59,7 @@ class TotalSpectrum:
         return float(residuals @ residuals), 2 * roots * residuals
 
     def matched(self, wavelengths: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """A model's totals, times the power law that brings them nearest to this spectrum. If far off, this spectrum."""
+        """A model's totals, times the power law that brings them nearest to this spectrum. Or this, if far off."""
         own = np.interp(self.wavelengths, wavelengths, totals)
         if self.misfit(own)[0] > Changes.POOR_SPECTRUM * len(own):
             return np.interp(wavelengths, self.wavelengths, self.values)

@@ -7,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.cubes.channels import channels_of
+from distoi.cubes.choice import final_fit
 from distoi.cubes.data import CubeData
-from distoi.cubes.fit import Fitted, drawn, final_fit, first_fit
+from distoi.cubes.draws import drawn
+from distoi.cubes.fit import Fitted, first_fit
 from distoi.cubes.phase_checks import agreement_with_closures
 from distoi.cubes.tuning import Fields, Phases
 from distoi.fitting.context import Context, Progress
