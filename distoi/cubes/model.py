@@ -73,18 +73,13 @@ class CubeModel:
         return down, across, deviations.reshape(wavenumbers.shape)
 
     @cached_property
-    def _is_free(self) -> np.ndarray:
-        """A component whose flux was given keeps its spectrum."""
-        return np.array(["flux" in one.fitted for one in self.data.sky.model.others], bool)
-
-    @cached_property
     def place_unit(self) -> float:
         """In mas. Only absolute phases can see the place."""
         return _PLACE_UNIT * self.data.sky.finest_fringe * self.data.has_absolute_phases
 
     @cached_property
     def _shapes(self) -> list[tuple[int, ...]]:
-        knots, parts, (rows, columns) = len(self.sight.knots), len(self._is_free), self.data.sky.shape
+        knots, parts, (rows, columns) = len(self.sight.knots), len(self.data.sky.model.others), self.data.sky.shape
         patterns = min(knots - 1, Changes.PATTERNS)
         return [(rows * columns,), (patterns + 1, self._modes[2].size + parts), (knots, patterns), (parts,), (2,)]
 
@@ -106,7 +101,7 @@ class CubeModel:
         modes, parts = np.split(Changes.SCALE * unknowns.patterns, [deviations.size], axis=1)
         fields = down.T @ (modes.reshape(-1, *deviations.shape) * deviations) @ across
         spectra = np.column_stack([unknowns.spectra, np.full(len(unknowns.spectra), self.texture)])
-        return spectra, fields.reshape(len(fields), -1), Changes.OF_PARTS * self._is_free * parts
+        return spectra, fields.reshape(len(fields), -1), Changes.OF_PARTS * parts
 
     def light(self, point: np.ndarray) -> Light:
         unknowns = self.unknowns(point)
@@ -120,7 +115,7 @@ class CubeModel:
         changes = spectra @ fields
         np.exp(np.clip(changes, -_MOST_CHANGE, _MOST_CHANGE, out=changes), out=changes)
         planes = changes * (image.ravel() * (not self.data.sky.model.is_bare))
-        factors = np.exp(spectra @ parts + self._is_free * unknowns.fluxes)
+        factors = np.exp(spectra @ parts + unknowns.fluxes)
         return Light(planes.reshape(-1, *image.shape), factors, self.place_unit * unknowns.place), image, changes
 
     def visibilities(self, point: np.ndarray) -> np.ndarray:
@@ -138,10 +133,10 @@ class CubeModel:
         of_planes, of_factors = pull.planes.reshape(changes.shape), pull.factors * light.factors
         of_logs, (down, across, deviations) = of_planes * light.planes.reshape(changes.shape), self._modes
         of_modes = deviations * (down @ (spectra.T @ of_logs).reshape(-1, *image.shape) @ across.T)
-        of_parts = Changes.OF_PARTS * self._is_free * (spectra.T @ of_factors)
+        of_parts = Changes.OF_PARTS * (spectra.T @ of_factors)
         slopes.patterns[:] = Changes.SCALE * np.hstack([of_modes.reshape(len(of_modes), -1), of_parts])
         slopes.spectra[:] = of_logs @ fields[:-1].T + of_factors @ parts[:-1].T
-        slopes.fluxes[:], slopes.place[:] = self._is_free * of_factors.sum(axis=0), self.place_unit * pull.place
+        slopes.fluxes[:], slopes.place[:] = of_factors.sum(axis=0), self.place_unit * pull.place
         if centre is None and not self.data.sky.model.is_bare:
             roughness, of_roughness = penalty.of_image(image)
             of_image = np.einsum("kp,kp->p", of_planes, changes)
@@ -170,4 +165,20 @@ class CubeModel:
             gradient.planes[:] += of_fluxes[:, None, None]
             gradient.factors[:] += of_factors
             chi2 += more
+        if any("flux" not in one.fitted for one in self.data.sky.model.others):
+            chi2 += self._given_shares(light, gradient)
         return chi2, gradient
+
+    def _given_shares(self, light: Light, gradient: Light) -> float:
+        """What holds them at the middle of the band. Its gradient is added to this one."""
+        parts, middle = self.data.sky.model.others, np.array([self.data.sky.observations.middle_wavelength])
+        shares = self.sight.shares(light, middle)
+        misses = [
+            0 if "flux" in one.fitted else np.log(own / one.flux)
+            for one, own in zip(parts, shares.of_parts[0], strict=True)
+        ]
+        pulls, weights = 2 * np.array(misses) / Changes.GIVEN_LEEWAY**2, shares.of_planes[0]
+        of_fluxes, of_factors = self.sight.gradient_of_spectrum(shares, middle, -pulls.sum(keepdims=True))
+        gradient.planes[:] += of_fluxes[:, None, None]
+        gradient.factors[:] += of_factors + np.outer(weights, pulls / (weights @ light.factors))
+        return float(pulls @ misses) / 2

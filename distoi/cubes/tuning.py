@@ -55,6 +55,8 @@ class Changes:
     OF_PARTS = 0.3
     #: That of its log flux about the grey sky's. Left free, a star trades places with the image beneath it.
     FLUX_LEEWAY = 0.03
+    #: That of the log of a share that was given.
+    GIVEN_LEEWAY = 0.001
     #: The weight of the differences between neighbouring knots, against that of the spectra themselves.
     SMOOTHING = 5.0
     #: A total spectrum counts as known to no better than this, and only over a band narrower than this or calibrated.

@@ -70,9 +70,11 @@ def judged_cube(
     data, sight, light = fit.model.data, fit.model.sight, fit.model.light(fit.point)
     middle = np.array([start.ground.observations.middle_wavelength])
     of_planes, (of_parts,), _ = sight.shares(light, middle)
-    others = (replace(one, flux=float(share)) for one, share in zip(start.model.others, of_parts, strict=True))
+    pairs = zip(start.model.others, of_parts.tolist(), strict=True)
+    others = (replace(one, flux=share) if "flux" in one.fitted else one for one, share in pairs)
     sky = data.sky.with_model(model := replace(start.model, others=tuple(others)))
-    image = np.tensordot(of_planes[0], light.planes, 1) / (model.image_flux or 1)
+    image = np.tensordot(of_planes[0], light.planes, 1)
+    image /= image.sum() or 1
     canvas = canvas_for(model, start.ground.observations, start.ground.sky)
     found = start.ground.found and replace(start.ground.found, noise_fit=fit.noise_fit)
     ground = all_kept(replace(start.ground, data=sky, canvas=canvas, found=found))
@@ -89,6 +91,7 @@ def judged_cube(
     extended, compact = layers(light, wavelengths)
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(one, wavelengths)) for one in draws), fwhm)
     _, shares, totals = sight.shares(light, wavelengths)
+    totals /= np.median(totals)
     totals = data.total.matched(wavelengths, totals) if data.total and data.total.is_the_sources else totals
     visibilities = sight.seen(light).visibilities
     points = _point_fit(ground, data, sight, light)
@@ -97,7 +100,7 @@ def judged_cube(
     cube = SkyCube(
         wavelengths,
         is_fitted,
-        totals / np.median(totals) ** (not data.total),
+        totals,
         data.total,
         extended,
         compact,

@@ -41,9 +41,12 @@ def describe_components(sky: JudgedImage) -> list[str]:
 def describe_cube(sky: JudgedImage) -> list[str]:
     if not (cube := sky.cube):
         return []
-    low, high = 1e6 * cube.wavelengths[[0, -1]]
+    band = " to ".join(dict.fromkeys(f"{1e6 * end:.5g}" for end in cube.wavelengths[[0, -1]]))
     how = f"{cube.is_fitted.sum():,} of them fitted, with a tie of {cube.tie:.3g}" if cube.tie else "from one image"
-    lines = [f"Cube: {counted(len(cube.wavelengths), 'plane')} from {low:.5g} to {high:.5g} µm, {how}"]
+    lines = [f"Cube: {counted(len(cube.wavelengths), 'plane')} at {band} µm, {how}"]
+    lines[0] += f". The shares are at {1e6 * sky.ground.observations.middle_wavelength:.5g} µm" * bool(
+        sky.data.model.others
+    )
     if cube.line and (maps := sky.line_maps):
         kind = "emission" if cube.line.is_emission else "absorption"
         width = f"with an equivalent width of {abs(maps[0].sum()):,.0f} km/s"
