@@ -183,6 +183,8 @@ class Verdict:
     #: The correlations, with wavelength and between neighbouring channels, that make residuals a pattern. A residual
     #: counts for at most so many errors in them.
     TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30
+    #: A channel with so many points is a pattern too, if its residuals are this many times those of the others.
+    FULL_CHANNEL, WORSE_CHANNEL = 20, 3.0
     #: An image needs at least this many distinct baselines, and at most this share of its points set aside.
     FEWEST_BASELINES, MOST_SET_ASIDE = 12, 0.2
     #: A sky without an image needs this many points for each number that is fitted.

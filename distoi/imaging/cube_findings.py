@@ -13,6 +13,7 @@ from distoi.imaging.faults import Finding
 from distoi.imaging.findings import findings_about
 from distoi.imaging.groundwork import Groundwork
 from distoi.imaging.point_fit import PointFit
+from distoi.posterior.shapes import SHAPES
 from distoi.sky.exposures import place_of
 
 
@@ -30,7 +31,8 @@ def findings_in_start(agreement: float, stretch: tuple[float, float] | None, gre
     if grey_channels > 1:
         findings.append(
             Finding(
-                "grey", "Nothing changes with wavelength but the components' shares, so one image serves every plane."
+                "grey",
+                "The sky's shape does not change with wavelength, beyond its components' colours, so one image serves every plane.",
             )
         )
     return findings
@@ -51,15 +53,17 @@ def findings_in_cube(
         if given
         else "The cube does not follow it. Image a narrower --band."
     )
-    for finding in findings_about(ground, ground.data, image, of_sky, visibilities, remedy):
-        if not (finding.cause == "phases" and data.has_absolute_phases):
-            yield finding
+    findings = findings_about(ground, ground.data, image, of_sky, visibilities, remedy)
+    yield from (one for one in findings if not (one.cause == "phases" and data.has_absolute_phases))
+    is_explained = any(one.cause in ("colour", "fit") for one in findings)
+    if ground.sky.shape in SHAPES:
+        yield Finding("settings", "A cube has no shape, so --shape had no effect.")
     if phases := points.series.get("visphi"):
         if (is_wild := np.isinf(data.phases.noise.errors)).any():
             worst = phases.points[np.abs(phases.residuals * ~phases.is_used).argmax()]
             text = f"{is_wild.sum():,} of the {len(is_wild):,} baseline phases were set aside."
             yield Finding("outliers", f"{text} The worst is {place_of(ground.observations, worst)}.")
-        if (chi2 := points.chi2.get("chi2_visphi", 0)) > Verdict.POOR_CHI2:
+        if (chi2 := points.chi2.get("chi2_visphi", 0)) > Verdict.POOR_CHI2 and not is_explained:
             yield _about_phases(data, visibilities, chi2)
     elif not data.sky.model.has_centre:
         text = (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import scipy.ndimage
 
 from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
@@ -39,6 +40,12 @@ def findings_in_residuals(
         allows = "doubtful" if is_within_calibration(softened, differences) else "poor"
         yield Finding("colour", f"{text} {for_colour}", allows)
         return
+    if worst > Verdict.POOR_CHI2 and (wavelength := _worst_channel(softened, differences)):
+        text = (
+            f"χ²/N is {worst:.3g}, and the fit is far worse at {1e6 * wavelength:.5g} µm than elsewhere, as in a line."
+        )
+        yield Finding("colour", f"{text} {for_colour}", "doubtful")
+        return
     noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
     # Only among several channels can scatter be told from a misfit.
     scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
@@ -68,6 +75,16 @@ def _excess(batch: Batch, level: Level, is_named: bool) -> str:
     parts += [f"have calibration errors of {' and '.join(shared)}"] * bool(shared)
     name = list(KIND_NAMES.values())[batch.kind] + f" of {batch.instrument}" * is_named
     return f"the {name} {', and '.join(parts)}" if parts else ""
+
+
+def _worst_channel(data: SkyLikelihood, differences: np.ndarray) -> float | None:
+    """Its wavelength, if its typical residual stands out from those of the quieter channels."""
+    waves, channels, counts = np.unique(data.terms.points["wavelength"], return_inverse=True, return_counts=True)
+    if len(full := np.flatnonzero(counts >= Verdict.FULL_CHANNEL)) <= Verdict.FEWEST_CHANNELS:
+        return None
+    typical = scipy.ndimage.median(np.abs(differences) / data.terms.stated_errors, channels, full)
+    stands_out = typical.max() > Verdict.WORSE_CHANNEL * max(np.quantile(typical, 0.25), 1)
+    return float(waves[full[typical.argmax()]]) if stands_out else None
 
 
 def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> tuple[float, float]:
