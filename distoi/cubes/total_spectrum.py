@@ -26,8 +26,10 @@ class TotalSpectrum:
         """Unless they are calibrated, each row has a scale of its own, as each telescope and each night have."""
         points = observations.spectrum[observations.spectrum["value"] > 0]
         is_calibrated = bool(np.any(points["form"] == ABSOLUTE))
-        slack = np.diff(channels)[[0, -1]] / 2 if len(channels) > 1 else channels[[0, 0]] / 1000
-        is_near = (points["wavelength"] > channels[0] - slack[0]) & (points["wavelength"] < channels[-1] + slack[1])
+        # A channel's width is its distance to the nearer neighbour, so that no flux in a gap counts.
+        steps = np.pad(np.diff(channels), 1, constant_values=channels[0] / 100 if len(channels) == 1 else np.inf)
+        own = nearest(channels, points["wavelength"])
+        is_near = np.abs(points["wavelength"] - channels[own]) < 0.51 * np.minimum(steps[1:], steps[:-1])[own]
         if not len(points := points[is_near & ((points["form"] == ABSOLUTE) == is_calibrated)]):
             return None
         held, own = np.unique(nearest(channels, points["wavelength"]), return_inverse=True)

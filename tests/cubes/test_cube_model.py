@@ -12,6 +12,7 @@ from distoi.cubes.lines import Line
 from distoi.cubes.model import CubeModel, Penalty
 from distoi.cubes.phase_checks import agreement_with_closures, best_place
 from distoi.cubes.sight import Light, Sight
+from distoi.cubes.total_spectrum import TotalSpectrum
 from distoi.sky.components import Background, Companion, PixelImage, Star
 from distoi.sky.correlations import PAIR
 from distoi.sky.model import SkyModel
@@ -146,3 +147,11 @@ def test_a_lines_maps_have_its_equivalent_width_and_its_velocities(sign):
     np.testing.assert_allclose(flux[0], [width, 0, width], atol=0.04 * abs(width))
     np.testing.assert_allclose(velocity[0], [-90, np.nan, 90], atol=4)
     assert Line.strongest(waves, np.linspace(1, 1.3, 41)) is None
+
+
+def test_a_flux_in_a_gap_of_the_fringes_belongs_to_no_channel():
+    observations, kept = observed_spectra(turning_ring(), noise=0), [0, 1, 2, 6, 7, 8]
+    values = observations.spectrum["value"][kept]
+    np.testing.assert_allclose(
+        TotalSpectrum.of(observations, WAVES[kept]).values, values / np.median(values), rtol=1e-3
+    )

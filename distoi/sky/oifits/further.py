@@ -38,6 +38,8 @@ def interpreted(kind: str, table: Table, points: np.ndarray, usable: np.ndarray,
     if kind == "visamp":
         points["form"] = amplitude_form(table, values, say)
         return points[usable]
+    if not (usable := usable & points["legs"].any(axis=(2, 3))).any():  # at no baseline there is no phase
+        return points[:0, 0]
     points["form"] = form = phase_form(table, points, usable, say)
     if form == ABSOLUTE:
         return points[usable]
