@@ -7,10 +7,12 @@ import numpy as np
 from distoi.cubes.sight import Light, Sight
 from distoi.sky.baseline_phases import BaselinePhases
 from distoi.sky.components import PixelImage
+from distoi.sky.exposures import rows_of
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import ABSOLUTE, DIFFERENTIAL, Observations
 from distoi.sky.simulation import measured
+from distoi.support.errors import note
 from distoi.support.randomness import Stream, generator
 
 # For a coverage that gives none: a phase's error in degrees at a high visibility, and a flux's as a share.
@@ -33,6 +35,10 @@ def observe_cube(
         visphi["error"] = np.nan
     if phases != "auto" or not len(coverage.visphi):
         visphi["form"] = ABSOLUTE if phases == "absolute" else DIFFERENTIAL + 1
+    rows = rows_of(visphi)
+    if (says_nothing := np.bincount(rows)[rows] <= visphi["form"]).any():
+        note(f"{coverage.source}: has too few channels for differential phases. Give visphi as absolute to have any.")
+        visphi = visphi[~says_nothing]
     visphi["value"], visphi["correlated"], visphi["is_derived"] = 0, 0, False
     model = SkyModel(PixelImage(planes.shape[1:], pixel), is_smeared=smearing)
     sky = SkyLikelihood(replace(coverage, visphi=visphi), model, with_phases=True)

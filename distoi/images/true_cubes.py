@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -123,18 +124,22 @@ def _spectral_axis(name: str, hdus: fits.HDUList, hdu: Any, count: int) -> tuple
     if table := next((one for one in tables if "EFF_WAVE" in map(str.upper, one.columns.names)), None):
         values, unit = np.array(table.data["EFF_WAVE"], float), table.columns["EFF_WAVE"].unit
         fluxes = np.array(table.data["FLUX"], float) if "FLUX" in table.columns.names else fluxes
-    elif str(hdu.header.get(f"CTYPE{axis}", "")).upper()[:4] in ("FREQ", "ENER", "WAVN", "VRAD", "VOPT", "VELO"):
+    elif not re.fullmatch(
+        r"|LINEAR|AWAV|WAVE(LEN\w*)?|LAMBDA", str(hdu.header.get(f"CTYPE{axis}", "")).strip().upper()
+    ):
         try:
             with warnings.catch_warnings(action="ignore"):
                 values, unit = WCS(hdu.header, hdus).spectral.pixel_to_world(range(count)).to_value(units.m), "m"
         except Exception:  # wcslib has errors of its own
-            raise InputError(f"{name}: its spectral axis gives no wavelengths. {remedy}") from None
+            raise InputError(f"{name}: its third axis gives no wavelengths. {remedy}") from None
     else:
         try:
             start, unit = float(hdu.header[f"CRVAL{axis}"]), hdu.header.get(f"CUNIT{axis}")
-            step = float(hdu.header.get(f"CD{axis}_{axis}") or hdu.header[f"CDELT{axis}"])
+            step = float(
+                hdu.header.get(f"CD{axis}_{axis}") or hdu.header[f"CDELT{axis}"] * hdu.header.get(f"PC{axis}_{axis}", 1)
+            )
             values = start + step * (np.arange(count) + 1 - float(hdu.header.get(f"CRPIX{axis}", 1)))
-        except (KeyError, ValueError):
+        except (KeyError, ValueError, TypeError):
             raise InputError(f"{name}: has {count} planes, and no wavelengths. Save one plane. Or: {remedy}") from None
     scale = factor(str(unit), "m") if unit else 1.0
     if not unit and values.min() > _LONGEST:

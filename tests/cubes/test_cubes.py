@@ -158,6 +158,8 @@ def test_what_cannot_be_done_is_refused_at_once(binary, capsys, monkeypatch, fla
     "cards",
     [
         {"CTYPE3": "WAVE", "CUNIT3": "nm", "CRVAL3": 2000, "CDELT3": 100, "CRPIX3": 1},
+        {"CTYPE3": "WAVE", "CUNIT3": "um", "CRVAL3": 2, "CDELT3": 1, "PC3_3": 0.1, "CRPIX3": 1},
+        {"CTYPE3": "WAVE-LOG", "CUNIT3": "um", "CRVAL3": 2, "CDELT3": 0.096, "CRPIX3": 1},
         {"CRVAL3": 2.2, "CDELT3": -0.1, "CRPIX3": 1},
         {"CTYPE3": "FREQ", "CUNIT3": "Hz", "CRVAL3": 1.499e14, "CDELT3": -6.8e12, "CRPIX3": 1},
     ],
