@@ -68,7 +68,7 @@ class SkyCube:
         """Over a wide band, only a measured spectrum tells a line from a change of the continuum."""
         is_narrow = np.ptp(self.wavelengths) < Changes.NARROW_BAND * self.wavelengths[0]
         is_known = is_narrow or (self.measured and self.measured.is_the_sources)
-        return Line.strongest(self.wavelengths, self.totals) if self.tie and is_known else None
+        return Line.strongest(self.wavelengths, self.totals) if is_known else None
 
     def line_maps(self, fwhm: float) -> tuple[np.ndarray, np.ndarray] | None:
         """Of the whole sky, at a resolution of so many pixels."""

@@ -41,7 +41,7 @@ def cube_hdus(sky: JudgedImage, cards: Mapping[str, Any]) -> list[Any]:
         *(fits.Column(f"SHARE{at}", "D", array=own) for at, own in enumerate(sky.component_spectra, 1)),
     ]
     hdus = [hdu("CUBE", cube.whole), fits.BinTableHDU.from_columns(columns, name="WAVELENGTHS")]
-    if cube.compact.images.any():
+    if cube.compact.images.any() and cube.extended.images.any():
         hdus.append(hdu("CUBE_EXTENDED", cube.extended.planes()))
     if cube.errors is not None:
         hdus.append(hdu("CUBE_ERROR", cube.errors, blur=True))

@@ -45,7 +45,13 @@ def draw_cube(panel: Panel, left: float, bottom: float, sky: JudgedImage, style:
     kind = "emission" if line.is_emission else "absorption"
     planes: tuple[tuple[np.ndarray, Normalize, str, str, str], ...] = (
         (flux.clip(0), PowerNorm(0.7, 0), "inferno", f"the line's {kind}, less the continuum", "km/s per mas²"),
-        (maps[1], CenteredNorm(0, reach or 1), "RdBu_r", f"its velocity, from {1e6 * line.centre:.5f} µm", "km/s"),
+        (
+            maps[1],
+            CenteredNorm(0, max(reach, np.diff(line.velocities(sky.cube.wavelengths))[line.inside[0]] / 2)),
+            "RdBu_r",
+            f"its velocity, from {1e6 * line.centre:.5f} µm",
+            "km/s",
+        ),
     )
     for at, (plane, scale, colours, title, unit) in enumerate(planes):
         axes, bar = (
@@ -114,7 +120,11 @@ def _draw_channels(
         image = _drawn(axes, plane, sky, scale)
         zoom(axes, held, _LEAST_FRINGES * sky.data.finest_fringe)
         label = f"{1e6 * cube.wavelengths[number]:.{digits}f} µm"
-        label += f", {cube.line.velocities(cube.wavelengths[number]):+.0f} km/s".replace("-", "−") if cube.line else ""
+        label += (
+            f", {round(float(cube.line.velocities(cube.wavelengths[number]))):+d} km/s".replace("-", "−")
+            if cube.line
+            else ""
+        )
         axes.text(0.04, 0.96, label, transform=axes.transAxes, color="white", va="top", size=9)
         axes.tick_params(labelleft=not column, labelbottom=at + _COLUMNS >= len(shown), labelsize=8)
         axes.set(facecolor="black", ylabel="" if column else "North (mas)")

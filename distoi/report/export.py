@@ -15,7 +15,7 @@ from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import as_used, settings_cards, world_coordinates
 from distoi.sky.observations import Target
 from distoi.sky.oifits.write import fits_text
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design
 from distoi.sweep.store.trial_table import design_of, image_at, trial_table
@@ -62,6 +62,8 @@ def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
             f"{results.encoding['source']}: past the FITS export's limits of {describe_bytes(_LARGEST_FITS)} "
             f"and {_MOST_EXTENSIONS:,} observed images. Export to .nc instead."
         )
+    if design.has_cubes:
+        note(f"{path}: has only the middle plane of each cube. Export to .nc for the cubes.")
     results["reconstruction"].load()
     if design.is_observed:
         table = table.sort_values(["validation", "chi2"], kind="stable")

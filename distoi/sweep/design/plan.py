@@ -126,6 +126,9 @@ def make_plan(sweep: Sweep) -> Plan:
                 ]
     except InputError as error:
         raise InputError(f"{sweep.path}: {error}") from None
+    given = [name for name in ("planes", "tie") if set(shared.get(name, ())) - {"auto"}]
+    if given and not sweep.design.has_cubes:
+        builder.warnings["cube"] = f"Warning: `{given[0]}` has no effect without cube = true."
     return Plan(
         sweep, replace(sweep.design, inputs=builder.checksums), cases, list(builder.warnings.values())[:_MOST_WARNINGS]
     )
