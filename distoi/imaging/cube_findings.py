@@ -29,12 +29,8 @@ def findings_in_start(agreement: float, stretch: tuple[float, float] | None, gre
             Finding("start", f"No grey sky fits all the channels, so the components and the field come from {band}.")
         )
     if grey_channels > 1:
-        findings.append(
-            Finding(
-                "grey",
-                "The sky's shape does not change with wavelength, beyond its components' colours, so one image serves every plane.",
-            )
-        )
+        text = "Nothing changes with wavelength but the total and the components' shares"
+        findings.append(Finding("grey", f"{text}, so one image serves every plane."))
     return findings
 
 

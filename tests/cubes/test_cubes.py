@@ -220,9 +220,9 @@ def test_through_an_array_a_cube_is_nearer_a_true_cube_than_one_image_is(quick_c
 
 def test_a_given_share_holds_at_the_middle_and_leaves_its_spectrum_free():
     data = observed_spectra([(flat(1), 0, 0), (flat(0.1), 1.5, -1), (line(0.2, -120), 1.5, -1)])
-    given = {"companion": (1.5, -1, 0.1072), "extended": False, "automatic": False, "size": 16, "samples": 0}
+    given = {"companion": (1.5, -1, 0.1364), "extended": False, "automatic": False, "size": 16, "samples": 0}
     sky = distoi.image(data, cube=True, quiet=True, workers=1, **given)
     assert sky.verdict == "good" and sky.details["chi2"] < 1.3 and sky.line.flux.sum() > 0
-    assert sky.summary()["components"][1]["flux"] == 0.1072
+    assert sky.summary()["components"][1]["flux"] == 0.1364
     too_few = distoi.image(data, cube=True, planes=2, quiet=True, workers=1, **given | {"robust": True})
     assert "colour" in causes(too_few) and "errors" not in causes(too_few)
