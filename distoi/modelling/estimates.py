@@ -12,7 +12,7 @@ from distoi.modelling.linearised import Linearised
 from distoi.modelling.parameters import WHOLE
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Stars
-from distoi.sky.components import Analytic, Companion, Disc, Star
+from distoi.sky.components import Analytic, Background, Companion, Disc, Star
 from distoi.sky.drawing import drawn
 from distoi.sky.model import SkyModel
 
@@ -154,6 +154,9 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Analy
             errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light)
     excess = _excess(sensitivity, part)
     errors = {name.replace("darkening", "limb_darkening"): error * excess**0.5 for name, error in errors.items()}
+    if isinstance(part, Background) and "flux" in errors:  # the prior spreads some of it evenly over the field
+        floor = model.image_flux * float(np.median(around.fit.image)) * around.fit.image.size
+        errors["flux"] = math.hypot(errors["flux"], floor / 2)
     if "diameter" in errors:  # so far of its square
         square = values["diameter"] ** 2
         errors["diameter"] = (
