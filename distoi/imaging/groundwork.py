@@ -48,9 +48,8 @@ class Groundwork:
     def finer(self) -> "Groundwork | None":
         """With up to twice the pixels a side. None if the user chose them, or if there are many already."""
         side = min(2 * self.data.shape[0], FieldChoice.USUAL_LARGEST_SIDE)
-        if (self.sky.size, self.sky.pixel) != ("auto", "auto") or side < FieldChoice.LEAST_REFINING * self.data.shape[
-            0
-        ]:
+        is_ours = (self.sky.size, self.sky.pixel) == ("auto", "auto")
+        if not is_ours or side < FieldChoice.LEAST_REFINING * self.data.shape[0]:
             return None
         data = self.data.on_grid((side, side), self.data.pixel * self.data.shape[0] / side)
         return replace(self, data=data, canvas=canvas_for(data.model, self.observations, self.sky))

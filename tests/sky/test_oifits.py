@@ -29,7 +29,7 @@ def read(hdus, **selection):
 
 
 def counts(data):
-    return len(data.vis2), len(data.t3)
+    return tuple(int(np.sum(~points["is_derived"])) for points in (data.vis2, data.t3))
 
 
 def test_points_are_dropped_for_stated_reasons_and_odd_values_are_kept(hdus, capsys):
