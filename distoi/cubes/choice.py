@@ -26,7 +26,6 @@ class _Fold:
     is_held_out: np.ndarray
     point: np.ndarray
     score: float = np.inf
-    objective: float = np.inf
     iterations: int = 0
 
 
@@ -35,7 +34,7 @@ def _scored(whole: Fitted, stop: Stop, fold: _Fold, progress: Progress) -> _Fold
     training = whole.with_data(data.emphasised(~fold.is_held_out / np.mean(~fold.is_held_out)))
     found = replace(training, point=fold.point, penalty=fold.penalty, iterations=0).refitted(stop, progress)
     score = data.score(found.visibilities, fold.is_held_out)
-    return replace(fold, point=found.point, score=score, objective=found.objective, iterations=found.iterations)
+    return replace(fold, point=found.point, score=score, iterations=found.iterations)
 
 
 def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
@@ -77,8 +76,6 @@ def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
             walks = list(moving.items())
         return leaders(best)
 
-    # Held-out baselines hardly see a blunted edge, but a prior that must pay much for the image does blunt it.
-    best = [one for one in best if one[0].objective <= Ties.DEARER * min(other[0].objective for other in best)]
     winner, *others = best if is_bare else walked(leaders(best), "weight")
     (winner,) = [winner] if tie else walked([winner], "tie")
     rival = next(((one.penalty.prior, one.penalty.weight) for one, *_ in others), None)

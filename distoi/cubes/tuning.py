@@ -78,8 +78,6 @@ class Ties:
     BETTER = 0.998
     #: A prior is kept while its score is at most this many times the best.
     ABOUT_AS_GOOD = 1.05
-    #: At the first weight its objective must also be at most this many times the least.
-    DEARER = 1.25
     #: Of the five folds so many are fitted, or one where there are more points than this.
     FOLDS, FITTED_FOLDS, MANY_POINTS = 5, 2, 12_000
     FIRST_STOP, STOP, LAST_STOP = Stop(3e-4, 400), Stop(1e-4, 150), Stop(1e-4, 500)
