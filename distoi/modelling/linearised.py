@@ -12,6 +12,9 @@ from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Errors, Stars
 from distoi.sky.components import Star, point_visibility
 
+# So many pixels are taken at a time. All at once, with many points, they would take a gigabyte.
+_BLOCK = 32
+
 
 class Linearised:
     def __init__(self, fit: SkyFit) -> None:
@@ -47,10 +50,15 @@ class Linearised:
         lit = np.argsort(-widths, kind="stable")[: min(Errors.MOST_PIXELS, np.sum(widths > Errors.DARK * widths.max()))]
         rows, columns = np.unravel_index(lit, data.shape)
         (north, east), (u, v) = fit.model.image.offsets, data.frequencies.uv.T
-        waves = np.exp(-2j * np.pi * np.outer(north, v))[rows] * np.exp(-2j * np.pi * np.outer(east, u))[columns]
-        waves -= fit.coefficients  # the image keeps its flux
-        waves *= data.mixture.image_share
-        self._columns = np.vstack([self._columns, widths[lit, None] * self._whitened(waves)])
+        down, across = np.exp(-2j * np.pi * np.outer(north, v)), np.exp(-2j * np.pi * np.outer(east, u))
+        known = len(self._columns)
+        self._columns = np.pad(self._columns, ((0, len(lit)), (0, 0)))
+        for first in range(0, len(lit), _BLOCK):
+            own = slice(first, first + _BLOCK)
+            waves = down[rows[own]] * across[columns[own]]
+            waves -= fit.coefficients  # the image keeps its flux
+            waves *= data.mixture.image_share
+            self._columns[known:][own] = widths[lit[own], None] * self._whitened(waves)
         places = np.array([east[columns], north[rows]]) - fit.model.image.centre_of_light(fit.image)[:, None]
         self._light_slopes = np.hstack([self._light_slopes, places * widths[lit]])
 
