@@ -10,7 +10,7 @@ from distoi.sky.observations import Observations
 from distoi.support.errors import InputError
 from distoi.support.wording import counted, describe_bytes
 
-# Fitted to benchmarks/cubes.py. For a point, for a pixel of a plane that is fitted, and of one that is written.
+# A rough count of the arrays. For a point, for a pixel of a plane that is fitted, and of one that is written.
 _POINT_BYTES, _FITTED_BYTES, _WRITTEN_BYTES = 2500, 60, 28
 
 
