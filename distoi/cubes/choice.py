@@ -11,7 +11,7 @@ from distoi.cubes.model import Penalty
 from distoi.cubes.tuning import Ties
 from distoi.fitting.context import Context, Progress
 from distoi.fitting.tuning import Stop
-from distoi.support.randomness import Stream, generator
+from distoi.fitting.validation import fold_numbers
 
 
 def final_fit(first: Fitted, tie: float | None, is_robust: bool, context: Context) -> Fitted:
@@ -43,7 +43,7 @@ def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
     The folds start strongly tied, which makes them forget most of what the first fit took from their held-out points.
     """
     groups, iterations = fit.model.data.groups, fit.iterations
-    numbers = (generator(context.seed, Stream.FOLDS).permutation(groups.max() + 1) % Ties.FOLDS)[groups]
+    numbers = fold_numbers(groups, Ties.FOLDS, context.seed)
     masks = [numbers == number for number in range(1 if len(groups) > Ties.MANY_POINTS else Ties.FITTED_FOLDS)]
     masks = [mask for mask in masks if 0 < mask.sum() < len(mask)] or [np.zeros(len(groups), bool)]
     is_bare = fit.model.data.sky.model.is_bare

@@ -8,7 +8,7 @@ import numpy as np
 
 from distoi.cubes.channels import Spectra
 from distoi.cubes.total_spectrum import TotalSpectrum
-from distoi.fitting.tuning import Weights
+from distoi.fitting.validation import robust_sum
 from distoi.modelling.batch_noise import deviation, widening
 from distoi.modelling.layout import Layout
 from distoi.modelling.noise_fit import NoiseFit, with_tails
@@ -86,7 +86,7 @@ class CubeData:
         """As `Folds` scores an image: summed over the points that count, and robust."""
         of_sky = self.sky.noise.whitened(self.sky.terms.differences(visibilities))
         squares = np.concatenate([of_sky, self.phases.noise.whitened(self.phases.differences(visibilities))]) ** 2
-        return float(Weights.OUTLIER * np.log1p(squares[counts] / Weights.OUTLIER).sum())
+        return float(robust_sum(squares[counts]))
 
     def left_by(self, visibilities: np.ndarray) -> Spectra:
         """The residuals, row by row."""

@@ -17,11 +17,21 @@ MOST_RESAMPLINGS = 10_000
 Data = TypeVar("Data", bound=Measurements)
 
 
+def fold_numbers(groups: np.ndarray, count: int, seed: int) -> np.ndarray:
+    """For each point. A group's points share a fold."""
+    return (generator(seed, Stream.FOLDS).permutation(groups.max() + 1) % count)[groups]
+
+
+def robust_sum(squares: np.ndarray) -> float:
+    """Of squared residuals, among which wild ones count only by their logarithm."""
+    return Weights.OUTLIER * np.log1p(squares / Weights.OUTLIER).sum()
+
+
 class Folds(Generic[Data]):
     def __init__(self, data: Data, count: int, seed: int) -> None:
         self._data, groups = data, data.groups
         count = max(2, min(count, groups.max() + 1))
-        self._fold_of = (generator(seed, Stream.FOLDS).permutation(groups.max() + 1) % count)[groups]
+        self._fold_of = fold_numbers(groups, count, seed)
         #: Scaled up, so that a weight balances as much data as it will in the final fit.
         self.training = [data.emphasised((self._fold_of != fold) * count / (count - 1)) for fold in range(count)]
 
@@ -32,8 +42,7 @@ class Folds(Generic[Data]):
     def score_of(self, squared_residuals: Sequence[np.ndarray]) -> float:
         """The same, from what each fold's fit leaves of all the data."""
         held_out = (squares[self._fold_of == fold] for fold, squares in enumerate(squared_residuals))
-        total = sum(Weights.OUTLIER * np.log1p(squares / Weights.OUTLIER).sum() for squares in held_out)
-        return total / len(self._fold_of)
+        return sum(map(robust_sum, held_out)) / len(self._fold_of)
 
 
 def for_validation(data: Measurements, image: np.ndarray) -> tuple[Measurements, np.ndarray]:
