@@ -36,11 +36,12 @@ class Fitted:
     def visibilities(self) -> np.ndarray:
         return self.model.visibilities(self.point)
 
-    @property
+    @functools.cached_property
     def chi2(self) -> float:
         """For each point, against the files' own errors. Wild points count for little."""
         data = self.stated.softened(Ties.ROUGHNESS, self.visibilities)
-        return data.score(self.visibilities, np.ones(len(data.groups), bool)) / len(data.groups)
+        count = int(data.sky.count) + len(data.phases)
+        return data.score(self.visibilities, np.ones(count, bool)) / count
 
     def with_data(self, data: CubeData) -> "Fitted":
         return replace(self, model=replace(self.model, data=data))

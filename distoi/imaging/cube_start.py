@@ -33,12 +33,14 @@ class Start(NamedTuple):
 def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
     """From all the channels. If no grey sky fits those, also from the quietest of them."""
     whole = _start_on(lay_groundwork(observations, sky, context), context)
+    if _grey_chi2(whole) < Channels.GREY_CHI2:
+        return [whole]
     quiet, data = spectra_of(observations, channels).quietest(), whole.ground.data
     masks = [
         ~np.isin(nearest(channels, one["wavelength"]), np.r_[quiet]) for one in (observations.vis2, observations.t3)
     ]
     part = replace(observations.without("colour", *masks), middle=observations.middle_wavelength)
-    if not (masks[0].any() and len(part.vis2)) or _grey_chi2(whole) < Channels.GREY_CHI2:
+    if not (masks[0].any() and len(part.vis2)):
         return [whole]
     ground = lay_groundwork(part, sky, context)
     own, stretch = _start_on(ground, context), channels[quiet][[0, -1]]

@@ -40,6 +40,11 @@ class Groundwork:
     found: FoundSky | None
 
     @property
+    def distrusted(self) -> list[int]:
+        """The instruments that were set aside."""
+        return _distrusted(self.observations, self.conflict) if self.is_conflict_settled else []
+
+    @property
     def start(self) -> np.ndarray | None:
         if self.found is None:
             return None
@@ -78,15 +83,13 @@ def lay_groundwork(observations: Observations, sky: SkySettings, context: Contex
 
 def trusted(ground: Groundwork) -> Observations:
     """Every point but those of an instrument that was set aside, unbinned."""
-    distrusted = _distrusted(ground.observations, ground.conflict) if ground.is_conflict_settled else []
-    points = _binned(ground.observations, distrusted, None).observations
-    return points.with_further(lambda own: own[~np.isin(own["instrument"], distrusted)])
+    points = _binned(ground.observations, ground.distrusted, None).observations
+    return points.with_further(lambda own: own[~np.isin(own["instrument"], ground.distrusted)])
 
 
 def all_kept(ground: Groundwork) -> Groundwork:
     """For data that are just the `trusted` points."""
-    distrusted = _distrusted(ground.observations, ground.conflict) if ground.is_conflict_settled else []
-    return replace(ground, binned=_binned(ground.observations, distrusted, None))
+    return replace(ground, binned=_binned(ground.observations, ground.distrusted, None))
 
 
 def _distrusted(observations: Observations, conflict: Disagreement | None) -> list[int]:
