@@ -126,6 +126,20 @@ def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
     return scale * total, gradient
 
 
+def root_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
+    """0.2 ∫|∇∇ √(ρ + floor)|, of the whole Hessian. Keeps edges nearly as `root_tv` does, and slopes get no steps."""
+    root, rounding = np.sqrt(x.size * x + _FLOOR), 15 / x.size
+    down, across = np.diff(root, axis=0), np.diff(root, axis=1)
+    bends = np.zeros((3, *x.shape))
+    bends[0, 1:-1], bends[1, :, 1:-1] = np.diff(down, axis=0), np.diff(across, axis=1)
+    bends[2, 1:, 1:] = np.sqrt(2) * np.diff(down, axis=1)
+    lengths = np.sqrt(np.einsum("kij,kij->ij", bends, bends) + rounding**2)
+    bends /= lengths
+    of_down = np.diff(bends[0], axis=0) + np.sqrt(2) * np.diff(bends[2, 1:], axis=1, append=0)
+    slope = np.diff(of_down, axis=0, prepend=0, append=0) + np.diff(np.diff(bends[1]), prepend=0, append=0)
+    return 0.2 * np.sum(lengths - rounding), 0.1 * x.size * slope / root
+
+
 def compactness(x: np.ndarray) -> tuple[float, np.ndarray]:
     """1000 ∫ r²ρ², with r the distance from the centre."""
     gradient = np.zeros(x.shape)
@@ -162,6 +176,7 @@ PRIORS: dict[str, Prior] = {
     "log_tv": log_total_variation,
     "smoothness": smoothness,
     "log_smoothness": log_smoothness,
+    "root_curvature": root_curvature,
     "log_curvature": log_curvature,
     "compactness": compactness,
     "compact_smoothness": compact_smoothness,
