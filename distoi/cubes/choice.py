@@ -1,7 +1,6 @@
 """The tie and the prior that best predict held-out baselines, and the fit with them."""
 
 import functools
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,7 +39,7 @@ def _scored(whole: Fitted, stop: Stop, fold: _Fold, progress: Progress) -> _Fold
 def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
     """Each prior walks its weight until the score turns, and then the best of them walks the tie.
 
-    The folds start strongly tied, which makes them forget most of what the first fit took from their held-out points.
+    The folds start under a strong prior, which makes them forget what the first fit took from their held-out points.
     """
     groups, iterations = fit.model.data.groups, fit.iterations
     numbers = fold_numbers(groups, Ties.FOLDS, context.seed)
@@ -58,25 +57,24 @@ def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
         return sum(one.score for one in folds)
 
     priors = Ties.PRIORS[: 1 if is_bare else None]
-    firsts = (Penalty(prior, Ties.FIRST_WEIGHT, tie or Ties.FIRST_TIE) for prior in priors)
+    firsts = (Penalty(prior, Ties.STRONG_WEIGHT, tie or Ties.STRONG_TIE) for prior in priors)
     best = scored([[_Fold(one, mask, fit.point) for mask in masks] for one in firsts], Ties.FIRST_STOP)
 
-    def leaders(candidates: list[list[_Fold]]) -> list[list[_Fold]]:
-        ranked = sorted(candidates, key=total)
+    def walked(firsts: list[list[_Fold]], name: str) -> list[list[_Fold]]:
+        """Downwards, and those that gain nothing by that upwards. Returns the leaders."""
+        best = list(firsts)
+        for factor, needed in ((1 / Ties.STEP, Ties.WEAKER), (Ties.STEP, 1.0)):
+            moving = [at for at, first in enumerate(firsts) if best[at] is first]
+            for _ in range(Ties.MOST_STEPS):
+                found = scored([[_moved(one, name, factor) for one in best[at]] for at in moving], Ties.STOP)
+                better = {
+                    at: own for at, own in zip(moving, found, strict=True) if total(own) < needed * total(best[at])
+                }
+                best, moving = [better.get(at, own) for at, own in enumerate(best)], list(better)
+        ranked = sorted(best, key=total)
         return [one for one in ranked if total(one) <= Ties.ABOUT_AS_GOOD * total(ranked[0])]
 
-    def walked(best: list[list[_Fold]], name: str) -> list[list[_Fold]]:
-        walks = list(itertools.product(range(len(best)), (1 / Ties.STEP, Ties.STEP)))
-        for _ in range(Ties.MOST_STEPS):
-            found = scored([[_moved(one, name, factor) for one in best[at]] for at, factor in walks], Ties.STOP)
-            moving = {}
-            for (at, factor), own in zip(walks, found, strict=True):
-                if total(own) < Ties.BETTER * total(best[at]):
-                    best[at], moving[at] = own, factor
-            walks = list(moving.items())
-        return leaders(best)
-
-    winner, *others = best if is_bare else walked(leaders(best), "weight")
+    winner, *others = best if is_bare else walked(best, "weight")
     (winner,) = [winner] if tie else walked([winner], "tie")
     rival = next(((one.penalty.prior, one.penalty.weight) for one, *_ in others), None)
     validation, penalty = total(winner) / max(int(np.sum(masks)), 1), replace(winner[0].penalty, rival=rival)

@@ -71,7 +71,7 @@ def first_fit(data: CubeData, knots: np.ndarray, image: np.ndarray, is_robust: b
     unknowns.roots[:] = np.sqrt(image.ravel() + 10 * Start.REVIVAL / image.size)
     if data.has_absolute_phases:
         unknowns.place[:] = best_place(data, model.visibilities(point))[0] / model.place_unit
-    fit = Fitted(model, Penalty(Ties.PRIORS[0], Ties.FIRST_WEIGHT, Ties.FIRST_TIE), point, data)
+    fit = Fitted(model, Penalty(Ties.PRIORS[0], Ties.FIRST_WEIGHT, Ties.STRONG_TIE), point, data)
     for roughness, tie in Ties.FIRST_STAGES:
         softened = data.softened(roughness, fit.visibilities)
         fit = fit.with_data(softened.with_tails(fit.visibilities) if is_robust else softened)

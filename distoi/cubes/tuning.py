@@ -70,12 +70,14 @@ class Changes:
 class Ties:
     """The search for the tie and for the weight of the common image's prior."""
 
-    PRIORS = ("root_tv", "log_curvature")
-    FIRST_TIE, FIRST_WEIGHT, STEP, MOST_STEPS = 30.0, 3.0, 3.0, 4
+    PRIORS = ("root_tv", "root_curvature")
+    #: The weight in the first fit, and the tie and the weight at which the folds start.
+    FIRST_WEIGHT, STRONG_TIE, STRONG_WEIGHT = 3.0, 30.0, 27.0
+    STEP, MOST_STEPS = 3.0, 3
     #: The roughness and the tie of each first fit.
     FIRST_STAGES = (0.02, 30.0), (0.003, 10.0)
-    #: A score must fall to this share of the best to count as better.
-    BETTER = 0.998
+    #: A weaker penalty must lower the score to this share, since held-out points miss some of the noise it lets in.
+    WEAKER = 0.99
     #: A prior is kept while its score is at most this many times the best.
     ABOUT_AS_GOOD = 1.05
     #: Of the five folds so many are fitted, or one where there are more points than this.

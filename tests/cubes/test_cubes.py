@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,13 +16,21 @@ from spectral import WAVES, flat, line, observed_spectra, turning_ring
 import distoi
 from distoi.cubes.tuning import Errors, Ties
 from distoi.sky.oifits.write import to_hdus
+from distoi.sweep.design.plan import make_plan
+from distoi.sweep.design.sweep_file import read_sweep
 
 SMALL = {"size": 20, "fov": 5, "companions": 0, "smearing": False, "quiet": True, "workers": 1}
 PLAIN = SMALL | {"automatic": False, "star_flux": "fit", "star_index": 0, "cube": True}
 
 
-FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "PRIORS": ("log_curvature",), "FIRST_WEIGHT": 0.3, "FIRST_TIE": 10}
-FEW_STEPS |= {"FIRST_STOP": (1e-3, 150), "STOP": (1e-3, 30), "LAST_STOP": (1e-3, 200)}
+FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "PRIORS": ("root_curvature",), "FIRST_WEIGHT": 0.3}
+FEW_STEPS |= {
+    "STRONG_WEIGHT": 1,
+    "STRONG_TIE": 10,
+    "FIRST_STOP": (1e-3, 150),
+    "STOP": (1e-3, 30),
+    "LAST_STOP": (1e-3, 200),
+}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -111,6 +120,23 @@ def test_phases_of_the_other_sign_are_turned_and_given_planes_get_a_table_of_wav
     with fits.open("a.fits") as hdus:
         spectral = WCS(hdus["CUBE"].header, hdus).spectral.pixel_to_world(range(7))
         np.testing.assert_allclose(spectral.to_value("m"), WAVES[[0, 1, 3, 4, 5, 7, 8]], rtol=1e-6)
+
+
+def test_a_spectrum_that_the_planes_cannot_follow_and_an_option_without_effect_are_told(ring):
+    data = observed_spectra(turning_ring())
+    data.spectrum["value"][2] *= 0.6
+    sky = distoi.image(data, planes=5, tie=10, samples=0, restarts=2, **PLAIN)
+    findings = {one["cause"]: one["text"] for one in sky.summary()["findings"]}
+    assert "OI_FLUX" in findings["spectrum"] and "restarts had no effect" in findings["settings"]
+    assert not {"spectrum", "settings"} & set(causes(ring))
+
+
+def test_a_sweep_observes_the_cube_in_a_file_and_not_its_middle_plane(ring):
+    ring.save("a.fits")
+    to_hdus(observed_spectra(turning_ring())).writeto("ring.oifits")
+    sweep = write_sweep(image="a.fits", ratio=None, like="ring.oifits", method="auto", seed=1, cube=True)
+    (case,) = make_plan(read_sweep(Path(sweep))).cases
+    np.testing.assert_allclose(case.problem.true_cube.wavelengths, WAVES, rtol=1e-6)
 
 
 def test_a_grey_source_gives_a_grey_cube_and_a_pair_keeps_to_its_stars():
@@ -205,6 +231,14 @@ def test_a_store_of_images_takes_cubes_as_well_and_exports_them(quick_client, ca
     for output in ("a.csv", "a.nc", "a.fits"):
         assert call(capsys, "export", "results/sweep.zarr", "--output", output)[0] == 0
     assert call(capsys, "report", "results/sweep.zarr")[0] == 0
+    with fits.open("a.fits") as hdus:
+        rows = np.flatnonzero(hdus["TRIALS"].data["cube"])
+        assert [one.name for one in hdus if one.name.startswith("CUBE")] == [f"CUBE{row}" for row in rows]
+        for row in rows:
+            exported, stored = hdus[f"CUBE{row}"], cubes.sel(planes=(count := hdus["TRIALS"].data["planes"][row]))
+            np.testing.assert_array_equal(exported.data, stored.spectral_cube[:count])
+            spectral = WCS(exported.header, hdus).spectral.pixel_to_world(range(count))
+            np.testing.assert_allclose(spectral.to_value("m"), stored.plane_wavelength[:count], rtol=1e-6)
 
 
 @pytest.mark.slow
@@ -216,6 +250,7 @@ def test_through_an_array_a_cube_is_nearer_a_true_cube_than_one_image_is(quick_c
     )
     grey, cube = results.snr.squeeze().values
     assert cube > grey + 3
+    assert "colour" in results.findings.sel(cube=False).item()
 
 
 def test_a_given_share_holds_at_the_middle_and_leaves_its_spectrum_free():
