@@ -180,8 +180,8 @@ class Verdict:
     NOTABLE_SCALE = 1.2
     #: With this many channels in a row, their scatter is a measure of the errors.
     FEWEST_CHANNELS = 3
-    #: The correlations, with wavelength and between neighbouring channels, that make residuals a pattern. A residual
-    #: counts for at most so many errors in them.
+    #: The correlations that make residuals a pattern: with wavelength or the nearest baseline, and with the next
+    #: channel. A residual counts for at most so many errors in them.
     TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30
     #: A channel with so many points is a pattern too, if its residuals are this many times those of the others.
     FULL_CHANNEL, WORSE_CHANNEL = 20, 3.0

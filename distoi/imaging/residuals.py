@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.ndimage
+import scipy.spatial
 
 from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
@@ -31,11 +32,7 @@ def findings_in_residuals(
         return
     # The roughness of a null makes no image poor.
     softened, layout = data.softened(), ground.found.noise_fit.layout
-    trend, smoothness = _spectral_pattern(data, layout, differences)
-    if worst > Verdict.POOR_CHI2 and (abs(trend) > Verdict.TREND or smoothness > Verdict.SMOOTHNESS):
-        evidence = f"follow the wavelength (correlation {trend:.2f})"
-        if abs(trend) <= Verdict.TREND:
-            evidence = f"run on from channel to channel (correlation {smoothness:.2f})"
+    if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, layout, differences)):
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
         allows = "doubtful" if is_within_calibration(softened, differences) else "poor"
         yield Finding("colour", f"{text} {for_colour}", allows)
@@ -87,8 +84,8 @@ def _worst_channel(data: SkyLikelihood, differences: np.ndarray) -> float | None
     return float(waves[full[typical.argmax()]]) if stands_out else None
 
 
-def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> tuple[float, float]:
-    """Within rows: the correlation of the V² residuals with wavelength, and of any residual with the next channel's.
+def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> str:
+    """How the residuals within rows depend on the channel, if they do.
 
     Residuals count as no smaller than their errors, so that a faint pattern in small ones is none.
     """
@@ -104,7 +101,28 @@ def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarr
     residuals = within_rows(np.clip(-weights * differences, -Verdict.WILD, Verdict.WILD))
     slopes, own = within_rows(loadings * np.log(terms.points["wavelength"])) * (terms.kinds == 0), terms.kinds == 0
     power = max(float(np.sum(residuals[own] ** 2)), Verdict.POOR_CHI2 * own.sum())
-    trend = residuals @ slopes / np.sqrt(power * (slopes @ slopes) + 1e-6)
-    order = np.lexsort([terms.points["wavelength"], rows])
-    products = (residuals[order[1:]] * residuals[order[:-1]]) @ (rows[order[1:]] == rows[order[:-1]])
-    return float(trend), float(products / max(float(residuals @ residuals), Verdict.POOR_CHI2 * len(rows)))
+    if abs(trend := residuals @ slopes / np.sqrt(power * (slopes @ slopes) + 1e-6)) > Verdict.TREND:
+        return f"follow the wavelength (correlation {trend:.2f})"
+    whole_power = max(float(residuals @ residuals), Verdict.POOR_CHI2 * len(rows))
+    if (smoothness := with_next_channel(residuals, terms.points, rows) / whole_power) > Verdict.SMOOTHNESS:
+        return f"run on from channel to channel (correlation {smoothness:.2f})"
+    if (echo := _with_nearest_baseline(residuals[own], terms.points[own]) / (power or 1)) > Verdict.TREND:
+        return f"of each channel recur on the nearest baseline (correlation {echo:.2f})"
+    return ""
+
+
+def with_next_channel(residuals: np.ndarray, points: np.ndarray, rows: np.ndarray) -> float:
+    """The sum of each residual times that of the next channel in its row."""
+    order = np.lexsort([points["wavelength"], rows])
+    return float((residuals[order[1:]] * residuals[order[:-1]]) @ (rows[order[1:]] == rows[order[:-1]]))
+
+
+def _with_nearest_baseline(residuals: np.ndarray, points: np.ndarray) -> float:
+    """The sum of each residual times that of the nearest other baseline in its channel."""
+    baselines, channels = points["legs"][:, 0], np.unique(points["wavelength"], return_inverse=True)[1]
+    reach = 3 * np.abs(baselines).max(initial=0)
+    places = np.column_stack([baselines, reach * channels])
+    distances, nearest = scipy.spatial.KDTree(np.vstack([places, places * (-1, -1, 1)])).query(places, 2)
+    # Where two coincide, either may come first.
+    others = np.where(nearest[:, 1] == np.arange(len(places)), nearest[:, 0], nearest[:, 1]) % max(len(places), 1)
+    return float(residuals * residuals[others] @ ((distances[:, 1] < reach) & (others != np.arange(len(places)))))

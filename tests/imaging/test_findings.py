@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from skies import QUICKLY, limb_darkened, observed_sky, ring
+from spectral import flat, observed_spectra, turning_ring
 
 import distoi
 from distoi.sky.simulation import simple_array
@@ -79,6 +80,18 @@ def test_a_colour_in_the_residuals_is_not_blamed_on_the_errors():
     data = observed_sky([(0.5, 0, 0, -5), *ring(0.5)])
     verdict, findings, _ = judged(data, star_flux=0.5, star_index=0, fov=5, size=24, background=0, companions=0)
     assert verdict != "good" and "follow the wavelength" in findings["colour"] and "errors" not in findings
+
+
+@pytest.mark.parametrize("is_the_sources", [True, False])
+def test_a_change_of_size_in_one_of_three_channels_is_told_from_scatter(is_the_sources):
+    """It neither follows the wavelength nor runs on from channel to channel."""
+    waves = np.array([1.6e-6, 1.65e-6, 1.7e-6])
+    swelling = [(lambda at: 0.004 * (abs(at - 1.65e-6) < 1e-8), *place) for _, *place in turning_ring()[1:25]]
+    data = observed_spectra([(flat(0.8), 0, 0), (flat(0.2), 2, 1), *swelling * is_the_sources], 0, 12, waves=waves)
+    data.vis2["error"] *= 4 if is_the_sources else 0.5
+    findings = judged(data, companions=1, extended=False, background=0, smearing=False)[1]
+    assert ("recur on the nearest baseline" in findings.get("colour", "")) == is_the_sources
+    assert ("errors" in findings) != is_the_sources
 
 
 def test_a_setting_without_effect_and_a_companion_outside_the_field_are_told():
