@@ -19,15 +19,19 @@ def channels_of(observations: Observations) -> np.ndarray:
     gaps = np.full(len(waves), np.inf)
     for instrument in np.unique(points["instrument"]):
         own = np.unique(points["wavelength"][points["instrument"] == instrument])
-        if len(own) > 1:
-            at = np.searchsorted(waves, own)
-            steps = np.pad(np.diff(own), 1, constant_values=np.inf)
-            gaps[at] = np.minimum(gaps[at], np.minimum(steps[1:], steps[:-1]))
+        at = np.searchsorted(waves, own)
+        gaps[at] = np.minimum(gaps[at], nearer_gaps(own))
     gaps = np.where(np.isinf(gaps), waves * np.maximum(points["bandwidth"][first], 1e-3), gaps)
     starts = [0]
     for number, (wave, gap) in enumerate(zip(waves, gaps, strict=True)):
         starts += [number] * bool(wave - waves[starts[-1]] > Channels.SAME * min(gap, gaps[starts[-1]]))
     return np.add.reduceat(waves, starts) / np.diff([*starts, len(waves)])
+
+
+def nearer_gaps(ascending: np.ndarray) -> np.ndarray:
+    """Each one's distance to its nearer neighbour, which is infinite if it has none."""
+    steps = np.pad(np.diff(ascending), 1, constant_values=np.inf)
+    return np.minimum(steps[1:], steps[:-1])
 
 
 def nearest(channels: np.ndarray, wavelengths: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from distoi.cubes.channels import nearest
+from distoi.cubes.channels import nearer_gaps, nearest
 from distoi.cubes.tuning import Changes
 from distoi.sky.exposures import rows_of
 from distoi.sky.observations import ABSOLUTE, Observations
@@ -27,9 +27,9 @@ class TotalSpectrum:
         points = observations.spectrum[observations.spectrum["value"] > 0]
         is_calibrated = bool(np.any(points["form"] == ABSOLUTE))
         # A channel's width is its distance to the nearer neighbour, so that no flux in a gap counts.
-        steps = np.pad(np.diff(channels), 1, constant_values=channels[0] / 100 if len(channels) == 1 else np.inf)
+        widths = nearer_gaps(channels) if len(channels) > 1 else channels / 100
         own = nearest(channels, points["wavelength"])
-        is_near = np.abs(points["wavelength"] - channels[own]) < 0.51 * np.minimum(steps[1:], steps[:-1])[own]
+        is_near = np.abs(points["wavelength"] - channels[own]) < 0.51 * widths[own]
         if not len(points := points[is_near & ((points["form"] == ABSOLUTE) == is_calibrated)]):
             return None
         held, own = np.unique(nearest(channels, points["wavelength"]), return_inverse=True)
@@ -60,11 +60,15 @@ class TotalSpectrum:
         residuals -= laws @ (residuals @ laws)
         return float(residuals @ residuals), 2 * roots * residuals
 
+    def chi2(self, wavelengths: np.ndarray, totals: np.ndarray) -> float:
+        """Of a model's totals, for each channel."""
+        return self.misfit(np.interp(self.wavelengths, wavelengths, totals))[0] / len(self.values)
+
     def matched(self, wavelengths: np.ndarray, totals: np.ndarray) -> np.ndarray:
         """A model's totals, times the power law that brings them nearest to this spectrum. Or this, if far off."""
-        own = np.interp(self.wavelengths, wavelengths, totals)
-        if self.misfit(own)[0] > Changes.POOR_SPECTRUM * len(own):
+        if self.chi2(wavelengths, totals) > Changes.POOR_SPECTRUM:
             return np.interp(wavelengths, self.wavelengths, self.values)
+        own = np.interp(self.wavelengths, wavelengths, totals)
         places = np.log(self.wavelengths / self.wavelengths[0])
         law = np.polyfit(places, np.log(self.values / own), 1, w=self._whitening[0])
         return totals * np.exp(np.polyval(law, np.log(wavelengths / self.wavelengths[0])))

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.cubes.data import CubeData
-from distoi.cubes.settings import CubeSettings
-from distoi.cubes.tuning import Phases
+from distoi.cubes.total_spectrum import TotalSpectrum
+from distoi.cubes.tuning import Changes, Phases
 from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
 from distoi.imaging.findings import findings_about
 from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.pipeline import Recipe
 from distoi.imaging.point_fit import PointFit
+from distoi.imaging.residuals import with_next_channel
 from distoi.posterior.shapes import SHAPES
 from distoi.sky.exposures import place_of
+from distoi.support.options import Options
 
 
 def findings_in_start(agreement: float, stretch: tuple[float, float] | None, grey_channels: int) -> list[Finding]:
@@ -40,10 +43,10 @@ def findings_in_cube(
     image: np.ndarray,
     visibilities: np.ndarray,
     points: PointFit,
-    settings: CubeSettings,
+    recipe: Recipe,
 ) -> Iterator[Finding]:
     of_sky = replace(points, series={kind: one for kind, one in points.series.items() if kind != "visphi"})
-    given = [f"--{name}" for name in ("planes", "tie") if getattr(settings, name) != "auto"]
+    given = [f"--{name}" for name in ("planes", "tie") if getattr(recipe.cube, name) != "auto"]
     remedy = (
         f"Leave {' and '.join(given)} to the data."
         if given
@@ -52,8 +55,9 @@ def findings_in_cube(
     findings = findings_about(ground, ground.data, image, of_sky, visibilities, remedy)
     yield from (one for one in findings if not (one.cause == "phases" and data.has_absolute_phases))
     is_explained = any(one.cause in ("colour", "fit") for one in findings)
-    if ground.sky.shape in SHAPES:
-        yield Finding("settings", "A cube has no shape, so --shape had no effect.")
+    options = recipe.options.model_dump(exclude_defaults=True) if isinstance(recipe.options, Options) else {}
+    if idle := ["shape"] * (ground.sky.shape in SHAPES) + list(options):
+        yield Finding("settings", f"A cube has a solver of its own, so {' and '.join(idle)} had no effect.")
     if phases := points.series.get("visphi"):
         if (is_wild := np.isinf(data.phases.noise.errors)).any():
             worst = phases.points[np.abs(phases.residuals * ~phases.is_used).argmax()]
@@ -68,15 +72,24 @@ def findings_in_cube(
         yield Finding("alignment", f"{text} Do not measure a shift with wavelength.")
 
 
+def findings_in_spectrum(measured: TotalSpectrum | None, wavelengths: np.ndarray, totals: np.ndarray) -> list[Finding]:
+    """`totals` are the cube's own, before they are matched to the measured ones."""
+    if (
+        not (measured and measured.is_the_sources)
+        or (chi2 := measured.chi2(wavelengths, totals)) <= Changes.POOR_SPECTRUM
+    ):
+        return []
+    text = f"The cube's own spectrum fits OI_FLUX at χ²/N {chi2:.3g}, so the planes' fluxes are those of OI_FLUX."
+    return [Finding("spectrum", f"{text} Check it for telluric lines, or give more --planes.")]
+
+
 def _about_phases(data: CubeData, visibilities: np.ndarray, chi2: float) -> Finding:
     """Scatter is told from a misfit by how a residual runs on into the next channel."""
     phases = data.phases
     residuals = np.clip(phases.differences(visibilities) / phases.noise.errors, -Verdict.WILD, Verdict.WILD)
-    order = np.lexsort([phases.points["wavelength"], phases.rows])
-    is_pair = phases.rows[order[1:]] == phases.rows[order[:-1]]
-    smoothness = (residuals[order[1:]] * residuals[order[:-1]]) @ is_pair / (residuals @ residuals)
-    if is_pair.any() and smoothness < Verdict.SMOOTHNESS:
+    smoothness = with_next_channel(residuals, phases.points, phases.rows) / (residuals @ residuals)
+    if np.bincount(phases.rows).max() > 1 and smoothness < Verdict.SMOOTHNESS:
         text = f"The baseline phases scatter {chi2**0.5:.2g} times as much as stated, with no pattern."
         return Finding("errors", text)
     text = f"The baseline phases fit at χ²/N {chi2:.3g}, and their residuals have a pattern."
-    return Finding("phases", f"{text} Check what they are (--visphi), or compare with --visphi none.", "doubtful")
+    return Finding("visphi", f"{text} Check what they are (--visphi), or compare with --visphi none.", "doubtful")

@@ -12,7 +12,7 @@ from distoi.cubes.total_spectrum import TotalSpectrum
 from distoi.fitting.priors import PRIORS
 from distoi.images.alignment import best_offset, carried
 from distoi.imaging.canvas import Canvas, canvas_for
-from distoi.imaging.cube_findings import findings_in_cube
+from distoi.imaging.cube_findings import findings_in_cube, findings_in_spectrum
 from distoi.imaging.cube_start import Start
 from distoi.imaging.faults import Finding
 from distoi.imaging.groundwork import Groundwork, all_kept
@@ -92,10 +92,10 @@ def judged_cube(
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(one, wavelengths)) for one in draws), fwhm)
     _, shares, totals = sight.shares(light, wavelengths)
     totals /= np.median(totals)
+    findings = findings + findings_in_spectrum(data.total, wavelengths, totals)
     totals = data.total.matched(wavelengths, totals) if data.total and data.total.is_the_sources else totals
-    visibilities = sight.seen(light).visibilities
-    points = _point_fit(ground, data, sight, light)
-    findings = [*findings, *findings_in_cube(ground, data, image, visibilities, points, recipe.cube)]
+    points = _point_fit(ground, fit)
+    findings = [*findings, *findings_in_cube(ground, data, image, fit.visibilities, points, recipe)]
     is_fitted = np.isin(wavelengths, sight.knots)
     cube = SkyCube(
         wavelengths,
@@ -130,14 +130,15 @@ def _samples(draws: Iterable[tuple[Layers, Layers]], is_bare: bool) -> Samples:
     return Samples(extended + compact, compact if is_bare else extended)
 
 
-def _point_fit(ground: Groundwork, data: CubeData, sight: Sight, light: Light) -> PointFit:
+def _point_fit(ground: Groundwork, fitted: Fitted) -> PointFit:
     """Of every usable point, which may be more than were fitted."""
+    data, visibilities = fitted.model.data, fitted.visibilities
     every, is_trusted = data, np.ones(len(data.phases), bool)
     if ground.is_conflict_settled:
         every = CubeData.of(ground.observations, data.sky.model, ground.sky.t3amp, data.channels)
-        sight = Sight(every.sky, sight.knots)
+        visibilities = Sight(every.sky, fitted.model.sight.knots).seen(fitted.model.light(fitted.point)).visibilities
         is_trusted = np.isin(every.phases.points["instrument"], data.phases.points["instrument"])
-    visibilities, phases = sight.seen(light).visibilities, every.phases
+    phases = every.phases
     fit = PointFit.at(ground, data.sky, every.sky.terms, visibilities, data.sky.model.total)
     if not len(phases):
         return fit
