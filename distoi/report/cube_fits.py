@@ -12,20 +12,23 @@ from distoi.imaging.pipeline import JudgedImage
 _EVEN = 0.02
 
 
-def spectral_cards(wavelengths: np.ndarray) -> dict[str, Any]:
-    """An even axis where that will do, since more programs read it. Otherwise one that refers to the table WCS-TAB."""
+def spectral_axis(wavelengths: np.ndarray, version: int = 1) -> tuple[dict[str, Any], list[fits.BinTableHDU]]:
+    """Cards of an even axis where that will do, since more programs read it. Otherwise also a table WCS-TAB."""
     step = np.ptp(wavelengths) / (len(wavelengths) - 1) if len(wavelengths) > 1 else wavelengths[0] / 100
     cards = {"CUNIT3": "m", "CRPIX3": 1.0, "SPECSYS": "TOPOCENT"}
     if np.abs(wavelengths - wavelengths[0] - step * np.arange(len(wavelengths))).max() < _EVEN * step:
-        return cards | {"CTYPE3": "WAVE", "CRVAL3": wavelengths[0], "CDELT3": step}
-    return cards | {"CTYPE3": "WAVE-TAB", "CRVAL3": 1.0, "CDELT3": 1.0, "PS3_0": "WCS-TAB", "PS3_1": "WAVELENGTH"}
+        return cards | {"CTYPE3": "WAVE", "CRVAL3": wavelengths[0], "CDELT3": step}, []
+    cards |= {"CTYPE3": "WAVE-TAB", "CRVAL3": 1.0, "CDELT3": 1.0, "PS3_0": "WCS-TAB", "PS3_1": "WAVELENGTH"}
+    count = len(wavelengths)
+    column = fits.Column("WAVELENGTH", f"{count}D", "m", dim=f"(1,{count})", array=wavelengths.reshape(1, count, 1))
+    return cards | {"PV3_1": version}, [fits.BinTableHDU.from_columns([column], name="WCS-TAB", ver=version)]
 
 
 def cube_hdus(sky: JudgedImage, cards: Mapping[str, Any]) -> list[Any]:
     """`cards` place a plane on the sky."""
     if not (cube := sky.cube):
         return []
-    spectral, count = spectral_cards(cube.wavelengths), len(cube.wavelengths)
+    spectral, tables = spectral_axis(cube.wavelengths)
 
     def hdu(name: str, pixels: np.ndarray, blur: bool = False, **more: Any) -> fits.ImageHDU:
         own = {key: value for key, value in cards.items() if not (blur and key in ("BMAJ", "BMIN", "BPA"))}
@@ -49,9 +52,4 @@ def cube_hdus(sky: JudgedImage, cards: Mapping[str, Any]) -> list[Any]:
         centre = cube.line.centre, "[m] from which velocities are measured"
         for name, plane in zip(("LINE_FLUX", "LINE_VELOCITY"), maps, strict=True):
             hdus.append(hdu(name, plane, blur=True, BUNIT="km/s", RESTWAV=centre))
-    if "PS3_0" in spectral:
-        table = fits.Column(
-            "WAVELENGTH", f"{count}D", "m", dim=f"(1,{count})", array=cube.wavelengths.reshape(1, count, 1)
-        )
-        hdus.append(fits.BinTableHDU.from_columns([table], name="WCS-TAB"))
-    return hdus
+    return hdus + tables

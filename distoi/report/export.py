@@ -11,11 +11,12 @@ from astropy.io import fits
 from astropy.table import Table
 
 from distoi.imaging.stored_names import STORED_LISTS
+from distoi.report.cube_fits import spectral_axis
 from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import as_used, settings_cards, world_coordinates
 from distoi.sky.observations import Target
 from distoi.sky.oifits.write import fits_text
-from distoi.support.errors import InputError, note
+from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design
 from distoi.sweep.store.trial_table import design_of, image_at, trial_table
@@ -57,13 +58,12 @@ def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
     table = table[table["status"] == "done"].drop(columns=["status", "error"])
     if table.empty:
         raise InputError(f"{results.encoding['source']}: no trial has finished, so there is no image to export.")
-    if results["reconstruction"].nbytes > _LARGEST_FITS or (design.is_observed and len(table) > _MOST_EXTENSIONS):
+    size = sum(results[name].nbytes for name in ("reconstruction", "spectral_cube") if name in results)
+    if size > _LARGEST_FITS or ((design.is_observed or design.has_cubes) and len(table) > _MOST_EXTENSIONS):
         raise InputError(
             f"{results.encoding['source']}: past the FITS export's limits of {describe_bytes(_LARGEST_FITS)} "
-            f"and {_MOST_EXTENSIONS:,} observed images. Export to .nc instead."
+            f"and {_MOST_EXTENSIONS:,} observed images or cubes. Export to .nc instead."
         )
-    if design.has_cubes:
-        note(f"{path}: has only the middle plane of each cube. Export to .nc for the cubes.")
     results["reconstruction"].load()
     if design.is_observed:
         table = table.sort_values(["validation", "chi2"], kind="stable")
@@ -80,6 +80,8 @@ def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
             for name in ("reconstruction", "truth")
         ]
         hdus = [fits.PrimaryHDU(cubes[0]), fits.ImageHDU(cubes[1], name="TRUTH")]
+    for number, (position, row) in enumerate(table.iterrows() if design.has_cubes else ()):
+        hdus += _cube(results, position, row, number, relative)
     hdus[0].header.insert(6, ("CREATOR", f"distoi {fingerprint()}"))
     columns = {name: _fits_column(column) for name, column in table.items()}
     fits.HDUList([*hdus, fits.BinTableHDU(Table(columns), name="TRIALS")]).writeto(path, output_verify="silentfix")
@@ -97,6 +99,18 @@ def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Serie
         settings["flux_in_image"] if "flux_in_image" in settings else row["flux"] * (1 - float(settings["star_flux"]))
     )
     return fits.ImageHDU(pixels, header, f"TRIAL{number}") if number else fits.PrimaryHDU(pixels, header)
+
+
+def _cube(results: xr.Dataset, position: int, row: pd.Series, number: int, relative: bool) -> list[Any]:
+    """With the table that its spectral axis needs. Nothing for a trial that made one image."""
+    wavelengths = image_at(results, position, "plane_wavelength")
+    if not len(wavelengths := wavelengths[np.isfinite(wavelengths)]):
+        return []
+    planes = np.array([unpadded(one) for one in image_at(results, position, "spectral_cube")[: len(wavelengths)]], "f4")
+    target = Target(row["object"], row["ra"], row["dec"]) if "object" in row else Target(row["image"], 0, 0)
+    cards, tables = spectral_axis(wavelengths, number + 1)
+    header = fits.Header(world_coordinates(planes.shape[1:], row["pixel_size"], target, relative) | cards)
+    return [fits.ImageHDU(planes, header, f"CUBE{number}"), *tables]
 
 
 def _fits_column(column: pd.Series) -> np.ndarray:

@@ -22,10 +22,10 @@ def with_all_axes(results: xr.Dataset) -> xr.Dataset:
     return results.expand_dims(picked).transpose(*axes, ...)
 
 
-def image_at(results: xr.Dataset, position: Any) -> np.ndarray:
-    """The reconstruction of a row of `trial_table`, by its index."""
+def image_at(results: xr.Dataset, position: Any, name: str = "reconstruction") -> np.ndarray:
+    """The reconstruction, or another variable with axes of its own, of a row of `trial_table`, by its index."""
     results = with_all_axes(results)
-    return results["reconstruction"][np.unravel_index(position, results["status"].shape)].values
+    return results[name][np.unravel_index(position, results["status"].shape)].values
 
 
 def trial_table(results: xr.Dataset, cells_wanted: np.ndarray | bool = True) -> pd.DataFrame:
