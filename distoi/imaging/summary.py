@@ -18,7 +18,7 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
     return {
         "object": sky.ground.observations.only_target().name,
         "verdict": sky.verdict,
-        "findings": [{"cause": finding.cause, "text": finding.text} for finding in sky.findings],
+        "findings": findings_of(sky),
         "components": [component.as_dict() for component in sky.components],
         "limits": limits,
         **{name: sky.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi", "chi2_t3amp", "chi2_visphi")},
@@ -34,6 +34,10 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         **dict(zip(("origin_east", "origin_north"), sky.origin, strict=True)),
         "cube": sky.cube and _of_cube(sky.cube),
     }
+
+
+def findings_of(sky: JudgedImage) -> list[dict[str, str]]:
+    return [{"cause": finding.cause, "text": finding.text} for finding in sky.findings]
 
 
 def _of_cube(cube: SkyCube) -> dict[str, Any]:

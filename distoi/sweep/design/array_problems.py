@@ -1,5 +1,6 @@
 """Trials that observe a known image with a real array's coverage and errors."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
@@ -19,7 +20,7 @@ from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
-from distoi.imaging.summary import stored_cube, stored_maps
+from distoi.imaging.summary import findings_of, stored_cube, stored_maps
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
@@ -87,7 +88,7 @@ class ArrayProblem:
         result, snr = found.whole_result, self._snr(found, truth)
         stored = on_grid(truth, self.pixel, self.shape, self.grid.pixel)
         values = {**found.scores, "snr": snr, "snr_at_best_shift": True, "truth": stored, "blur": self.blur}
-        values["verdict"] = found.verdict
+        values |= {"verdict": found.verdict, "findings": json.dumps(findings_of(found), ensure_ascii=False)}
         if found.error_map:
             seen = seen_on_grid(truth, self.pixel, self.shape, self.grid.pixel, self.blur)
             values |= stored_maps(found) | found.error_map.against(seen, may_turn=not len(observed.t3))
@@ -132,7 +133,7 @@ class ArrayProblems(Problems):
         from distoi.images.true_cubes import true_cube
 
         if settings.image not in self._skies:
-            cube = true_cube(settings.image, "auto", self.folder)
+            cube = true_cube(settings.image, "auto", self.folder, seeks_extension=True)
             self._skies[settings.image] = (
                 cube.placed if cube else place_on_sky(settings.image, "auto", self.folder),
                 cube,

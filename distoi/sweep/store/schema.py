@@ -81,7 +81,9 @@ _OBSERVED |= {
     for name, (kind, quantity) in STORED_QUANTITIES.items()
     for ending, of in (("", "the "), ("_error", "error of the "))
 }
-_THROUGH_ARRAY = _SIMULATED | {name: _OBSERVED[name] for name in ("chi2_vis2", "chi2_t3phi", "pixel_size", "verdict")}
+_THROUGH_ARRAY = _SIMULATED | {
+    name: _OBSERVED[name] for name in ("chi2_vis2", "chi2_t3phi", "pixel_size", "verdict", "findings")
+}
 _THROUGH_ARRAY |= _MAPS | {
     "coverage": Variable("share of the bright pixels whose truth is within two errors"),
     "error_ratio": Variable("root mean square of the error map over that of the real error, on the bright pixels"),
