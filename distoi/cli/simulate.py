@@ -22,7 +22,12 @@ def simulate(
         bool, Option("--cube", help="Take a file's CUBE, and write OI_VIS and OI_FLUX for any sky.")
     ] = False,
     visphi: Annotated[
-        str, Option(metavar="KIND", help="A cube's phases: differential, absolute or none.", show_default=False)
+        str,
+        Option(
+            metavar="KIND",
+            help="Write OI_FLUX, and these phases in OI_VIS: differential, absolute or none.",
+            show_default=False,
+        ),
     ] = "auto",
     band: Band = None,
 ) -> None:

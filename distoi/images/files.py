@@ -63,7 +63,7 @@ def read_image(name: Path) -> Plane:
 
 def _chosen(path: Path, contents: Contents, choice: str) -> Plane:
     names = list(contents.images)
-    how = f'as in "{path.name}[{names[-1] if names else ""}]"'
+    how = f'as in "{path.name}[{next((one for one in names if one != contents.usual), "")}]"'
     if choice := contents.aliases.get(choice, choice):
         alike = [name for name in names if name == choice] or [name for name in names if name.lower() == choice.lower()]
         if not alike:

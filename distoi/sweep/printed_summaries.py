@@ -113,7 +113,7 @@ def _observed_table(done: pd.DataFrame, axes: list[str]) -> str:
         verdict = [row["verdict"], ", ".join(map(_briefly, json.loads(row["components"] or "[]")))] if judged else []
         named = {name: row[name] for name in others} | {"data": _short_name(row["data"])}
         rows.append([settings_text(named), *scores, *verdict])
-    return f"Medians over seeds, best validation score first\n{_aligned(rows)}"
+    return f"Medians over seeds, with each data set's best validation score first\n{_aligned(rows)}"
 
 
 def _short_name(files: str) -> str:

@@ -127,7 +127,7 @@ class Lease:
             if self.is_held():
                 self._store.remove(_CANCEL)
                 try:
-                    self._publish("stopped" if error else "finished", str(error or ""))
+                    self._publish("stopped" if error else "finished", (str(error) or "interrupted") if error else "")
                 except OSError:  # a notebook lives on, and would seem to be running still
                     self._store.remove(_RUN)
         self._lock.close()
