@@ -21,7 +21,11 @@ from distoi.imaging.point_fit import PointFit, Series
 from distoi.imaging.samples import Samples
 from distoi.imaging.sky_cube import Layers, SkyCube, errors_from
 from distoi.methods.interface import Outcome, Result
+from distoi.modelling.parameters import Parameters
+from distoi.modelling.search import FoundSky
+from distoi.sky.components import Star
 from distoi.sky.model import SkyModel
+from distoi.support.randomness import Stream, generator
 
 
 def grey_cube(
@@ -78,18 +82,19 @@ def judged_cube(
     canvas = canvas_for(model, start.ground.observations, start.ground.sky)
     found = start.ground.found and replace(start.ground.found, noise_fit=fit.noise_fit)
     ground = all_kept(replace(start.ground, data=sky, canvas=canvas, found=found))
-    parts = _unit_parts(canvas, model)
 
-    def layers(own: Light, at: np.ndarray) -> tuple[Layers, Layers]:
+    def layers(own: Light, parts: np.ndarray, at: np.ndarray) -> tuple[Layers, Layers]:
         shares = sight.shares(own, at)
         planes = [np.zeros(canvas.grid.shape) if model.is_bare else canvas.padded(plane) for plane in own.planes]
         return Layers(np.array(planes), model.total * shares.of_planes), Layers(parts, model.total * shares.of_parts)
 
     draws = draws if model.has_centre else [_moved_onto(one, light) for one in draws]
-    samples = _samples((layers(one, middle) for one in draws), model.is_bare) if draws else None
+    stars = (_reshaped(model, found, generator(seed, Stream.SAMPLES, number, 1)) for number in range(len(draws)))
+    drawn = [(one, _unit_parts(canvas, own)) for one, own in zip(draws, stars, strict=True)]
+    samples = _samples((layers(*one, middle) for one in drawn), model.is_bare) if draws else None
     fwhm = recipe.errors.fwhm(sky.finest_fringe) / canvas.grid.pixel
-    extended, compact = layers(light, wavelengths)
-    errors = errors_from(extended.plus(compact), (Layers.plus(*layers(one, wavelengths)) for one in draws), fwhm)
+    extended, compact = layers(light, _unit_parts(canvas, model), wavelengths)
+    errors = errors_from(extended.plus(compact), (Layers.plus(*layers(*one, wavelengths)) for one in drawn), fwhm)
     _, shares, totals = sight.shares(light, wavelengths)
     totals /= np.median(totals)
     findings = findings + findings_in_spectrum(data.total, wavelengths, totals)
@@ -117,6 +122,21 @@ def judged_cube(
     details |= {"validation": fit.validation, "chosen_tie": fit.penalty.tie}
     result = Result(image, fit.objective, fit.iterations, Outcome.CONVERGED, details)
     return JudgedImage(recipe, seed, ground, sky, result, samples=samples, cube=cube)
+
+
+def _reshaped(model: SkyModel, found: FoundSky | None, rng: np.random.Generator) -> SkyModel:
+    """With other sizes and places that the grey sky allows its components, since a cube's fit holds those still."""
+    if not found:
+        return model
+    parameters = Parameters(found.fit.data)
+    varied = parameters.model(parameters.values + found.spread @ rng.standard_normal(found.spread.shape[1]))
+    others = []
+    for part, other in zip(model.others, varied.others, strict=True):
+        changes = {name: getattr(other, name) for name in part.fitted - {"flux", "index"}}
+        if isinstance(part, Star) and found.hidden_diameter:
+            changes["diameter"] = rng.uniform(0, found.hidden_diameter)
+        others.append(replace(part, **changes))
+    return replace(model, others=tuple(others))
 
 
 def _moved_onto(light: Light, reference: Light) -> Light:
