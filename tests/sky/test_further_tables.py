@@ -36,8 +36,11 @@ def test_a_file_with_oi_vis_alone_is_imaged_the_right_way_round():
     assert binary_in("a.fits", 0.6) == pytest.approx((5**0.5, 296.6, 1 / 3), rel=0.04)
 
 
-def test_correlated_fluxes_are_divided_by_the_spectrum():
+@pytest.mark.parametrize(("unit", "error"), [(1, 0.002), (1e-17, 1e-37), (1e-29, 0)])
+def test_correlated_fluxes_are_divided_by_the_spectrum_in_any_unit(unit, error):
     hdus = to_hdus(plain := observed_spectra(turning_ring(), noise=0))
+    hdus["OI_FLUX"].data["FLUXDATA"] *= unit
+    hdus["OI_FLUX"].data["FLUXERR"] = error
     hdus["OI_VIS"].header["AMPTYP"] = "correlated flux"
     for column in ("VISAMP", "VISAMPERR"):
         hdus["OI_VIS"].data[column] *= hdus["OI_FLUX"].data["FLUXDATA"][0]

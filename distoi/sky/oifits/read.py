@@ -32,6 +32,8 @@ _READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY")
 _POINTS_OF = {"OI_VIS": ("VISAMP", "VISPHI"), "OI_FLUX": ("FLUXDATA", "FLUX")}
 # In metres. No baseline is longer, and no value or error is larger or smaller, short of damage.
 _LONGEST_BASELINE, _LARGEST_VALUE = 1e9, 1e30
+# But a flux may be in SI units, where a jansky is 1e-26.
+_FAINTEST_FLUX = 1e-40
 
 
 def read_oifits(paths: Paths, **selection: Any) -> Observations:
@@ -184,9 +186,12 @@ class _Reader:
             for kind, columns, coordinates in further.columns_of(table):
                 points = self._placed(table, columns, coordinates, tables, data, path, say)
                 points["table"] = len(self._points[kind])
-                if kind == "spectrum":  # a model's has no errors
-                    points["error"] = np.where(points["error"] == 0, 1e-6 * np.abs(points["value"]), points["error"])
-                found[kind] = further.interpreted(kind, table, points, _usable(table, points)[0], say)
+                if kind == "spectrum":  # a model's has no errors, or next to none
+                    np.maximum(
+                        points["error"], 1e-6 * np.abs(points["value"]), out=points["error"], where=points["error"] >= 0
+                    )
+                usable = _usable(table, points, _FAINTEST_FLUX)[0]
+                found[kind] = further.interpreted(kind, table, points, usable, say)
         except (ValueError, TypeError, IndexError) as error:
             say(f"{table.name} was not used: {str(error)[:200]}.")
         for kind, points in found.items():
@@ -226,14 +231,16 @@ class _Reader:
         return points
 
 
-def _usable(table: Table, points: np.ndarray) -> tuple[np.ndarray, Counter[str]]:
+def _usable(
+    table: Table, points: np.ndarray, least_error: float = 1 / _LARGEST_VALUE
+) -> tuple[np.ndarray, Counter[str]]:
     """With the number that each reason rules out."""
     placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & (points["wavelength"] < _LARGEST_VALUE)
     usable, reasons = np.ones(points.shape, bool), Counter[str]()
     for reason, passes in (
         ("flagged", table.numbers("FLAG", 0) == 0),
         ("value not finite", np.abs(points["value"]) < _LARGEST_VALUE),
-        ("error not positive and finite", (points["error"] > 1 / _LARGEST_VALUE) & np.isfinite(points["error"])),
+        ("error not positive and finite", (points["error"] > least_error) & np.isfinite(points["error"])),
         ("coordinates not finite", placed & (points["wavelength"] > 1 / _LARGEST_VALUE)),
     ):
         reasons[reason] = int(np.sum(usable & ~passes))
