@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
+from matplotlib.ticker import MaxNLocator
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.sky_cube import SkyCube
@@ -127,6 +128,7 @@ def _draw_channels(
         )
         axes.text(0.04, 0.96, label, transform=axes.transAxes, color="white", va="top", size=9)
         axes.tick_params(labelleft=not column, labelbottom=at + _COLUMNS >= len(shown), labelsize=8)
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5], prune="both"))  # or neighbours' labels touch
         axes.set(facecolor="black", ylabel="" if column else "North (mas)")
         _mark_stars(axes, sky)
         if not at:
@@ -143,7 +145,7 @@ def _draw_spectrum(axes: Axes, sky: JudgedImage, shown: np.ndarray) -> None:
     if measured:
         label = "OI_FLUX" + ", not calibrated and not used" * (not is_known)
         axes.plot(1e6 * measured.wavelengths, measured.values, ".", color="0.6", markersize=4, label=label)
-    axes.plot(microns, cube.totals, color="black", label="total" + ", as the tie would have it" * (not is_known))
+    axes.plot(microns, cube.totals, color="black", label="total" + " (a guess)" * (not is_known))
     axes.plot(microns[shown], cube.totals[shown], "o", color="black", markerfacecolor=MARK_COLOUR, markersize=5)
     parts = [(one.kind, shares) for one, shares in zip(sky.data.model.others, cube.shares.T, strict=True)]
     for kind, shares in [("image", 1 - cube.shares.sum(axis=1))] * bool(parts and not sky.data.model.is_bare) + parts:
