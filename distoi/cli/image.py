@@ -40,7 +40,7 @@ def image(
     smearing: Annotated[bool | None, switch("smearing", "Average the model over each channel.", SKY)] = None,
     cube: Annotated[bool, flag(None, "Image all wavelengths together, with a plane for each.", CUBE, "--cube")] = False,
     planes: Annotated[
-        int | None, flag("N", "Fit and write so many, evenly spaced. [default: from the data]", CUBE)
+        int | None, flag("N", "Fit and write so many, spread over the channels. [default: from the data]", CUBE)
     ] = None,
     tie: Annotated[
         float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
