@@ -1,4 +1,4 @@
-"""Cubes of four kinds with random sizes, angles and textures, and the arrays that observe them."""
+"""Cubes of five kinds with random sizes, angles and textures, and the arrays that observe them."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -68,12 +68,21 @@ def dusty(rng, colours):
     return [0.7 * np.exp(-0.3 * colour) * POINT + ring + 0.5 * np.exp(0.9 * colour) * outer for colour in colours]
 
 
+def clumps(rng, colours):
+    """Clouds of different colours, with no symmetry."""
+    places, widths, slopes = rng.uniform(-0.5, 0.5, (6, 2)), rng.uniform(0.05, 0.16, 6), rng.uniform(-0.8, 0.8, 6)
+    squares = (X - places[:, :1, None]) ** 2 + (Y - places[:, 1:, None]) ** 2
+    clouds = [unit(one * texture(rng, 0.08, 0.4)) for one in np.exp(-squares / (2 * widths[:, None, None] ** 2))]
+    return [np.tensordot(np.exp(slopes * colour), clouds, 1) for colour in colours]
+
+
 #: With the band, whether there are differential phases and a spectrum, and whether there is a point at the centre.
 KINDS = {
     giant: (H_BAND, False, False),
     keplerian: (BRACKETT_GAMMA, True, True),
     wind: (BRACKETT_GAMMA, True, False),
     dusty: (H_BAND, False, True),
+    clumps: (H_BAND, False, False),
 }
 
 

@@ -15,8 +15,9 @@ from distoi.fitting.validation import fold_numbers
 
 def final_fit(first: Fitted, tie: float | None, is_robust: bool, context: Context) -> Fitted:
     """A given `tie` is kept."""
-    fit = _chosen(first.with_noise(is_robust, Ties.ROUGHNESS), tie, context).refitted(Ties.STOP, context.progress)
-    return fit.with_noise(is_robust, Ties.LAST_ROUGHNESS).refitted(Ties.LAST_STOP, context.progress)
+    fit = _chosen(first.with_noise(is_robust, Ties.ROUGHNESS).with_rings(), tie, context)
+    fit = fit.refitted(Ties.STOP, context.progress).with_noise(is_robust, Ties.LAST_ROUGHNESS)
+    return fit.with_rings().refitted(Ties.LAST_STOP, context.progress)
 
 
 @dataclass(frozen=True, eq=False)

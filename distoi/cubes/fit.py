@@ -8,6 +8,7 @@ import numpy as np
 from distoi.cubes.data import CubeData
 from distoi.cubes.model import CubeModel, Penalty
 from distoi.cubes.phase_checks import best_place
+from distoi.cubes.rings import Rings
 from distoi.cubes.sight import Sight
 from distoi.cubes.tuning import Ties
 from distoi.fitting.context import Progress
@@ -50,6 +51,13 @@ class Fitted:
         """That its residuals show, if the noise is to be fitted."""
         data, found = self.stated.with_fitted_noise(self.visibilities) if is_robust else (self.stated, None)
         return replace(self.with_data(data.softened(roughness, self.visibilities)), noise_fit=found)
+
+    def with_rings(self) -> "Fitted":
+        """Laid on its mean plane."""
+        if (sky := self.model.data.sky).model.is_bare:
+            return self
+        rings = Rings(self.model.light(self.point).planes.mean(axis=0), sky.model.image, sky.finest_fringe)
+        return replace(self, model=replace(self.model, rings=rings))
 
     def refitted(self, stop: Stop, progress: Progress) -> "Fitted":
         """Patterns that a stronger tie has put out get a new spectrum first, from the smoothest up."""

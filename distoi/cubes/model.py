@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from distoi.cubes.data import CubeData
+from distoi.cubes.rings import Rings
 from distoi.cubes.sight import Light, Sight
 from distoi.cubes.tuning import Changes
-from distoi.fitting.priors import PRIORS
+from distoi.fitting.priors import PRIORS, Prior
 from distoi.fitting.regularised import image_of_roots, through_roots
 from distoi.posterior.spectrum import Spectrum, cosines
 
@@ -46,14 +47,6 @@ class Penalty:
     #: A prior with its weight that predicts the data about as well. The two then count half each.
     rival: tuple[str, float] | None = None
 
-    def of_image(self, image: np.ndarray) -> tuple[float, np.ndarray]:
-        """With its gradient."""
-        priors = [(self.prior, self.weight), *filter(None, [self.rival])]
-        terms = [(weight / len(priors), *PRIORS[prior](image)) for prior, weight in priors]
-        return sum(weight * value for weight, value, _ in terms), np.sum(
-            [weight * slope for weight, _, slope in terms], axis=0
-        )
-
 
 @dataclass(frozen=True, eq=False)
 class CubeModel:
@@ -61,6 +54,11 @@ class CubeModel:
     sight: Sight
     #: The amplitude of the last pattern, which all the planes have alike. Only draws have it.
     texture: float = 0.0
+    #: Once there is an image to lay them on.
+    rings: Rings | None = None
+
+    def prior(self, name: str) -> Prior:
+        return self.rings if name == "rings" and self.rings else PRIORS[name]
 
     @cached_property
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -138,7 +136,7 @@ class CubeModel:
         slopes.spectra[:] = of_logs @ fields[:-1].T + of_factors @ parts[:-1].T
         slopes.fluxes[:], slopes.place[:] = of_factors.sum(axis=0), self.place_unit * pull.place
         if centre is None and not self.data.sky.model.is_bare:
-            roughness, of_roughness = penalty.of_image(image)
+            roughness, of_roughness = self._roughness(image, penalty)
             of_image = np.einsum("kp,kp->p", of_planes, changes)
             slopes.roots[:] = through_roots(unknowns.roots, of_image, 1.0, of_roughness.ravel())
             value += roughness + np.sum((unknowns.fluxes / Changes.FLUX_LEEWAY) ** 2)
@@ -152,6 +150,13 @@ class CubeModel:
         bends = np.diff(steps, axis=0, prepend=0, append=0) if len(steps) else 0
         slopes.spectra[:] += 2 * penalty.tie * mean * (away.spectra - Changes.SMOOTHING * bends)
         return float(value), gradient
+
+    def _roughness(self, image: np.ndarray, penalty: Penalty) -> tuple[float, np.ndarray]:
+        """With its gradient."""
+        priors = [(penalty.prior, penalty.weight), *filter(None, [penalty.rival])]
+        values, slopes = zip(*(self.prior(name)(image) for name, _ in priors), strict=True)
+        weights = np.array([weight for _, weight in priors]) / len(priors)
+        return float(weights @ values), np.tensordot(weights, slopes, 1)
 
     def _misfit(self, light: Light) -> tuple[float, Light]:
         """χ² and its gradient."""

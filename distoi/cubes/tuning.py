@@ -70,7 +70,9 @@ class Changes:
 class Ties:
     """The search for the tie and for the weight of the common image's prior."""
 
-    PRIORS = ("root_tv", "root_curvature")
+    PRIORS = ("root_tv", "rings")
+    #: In `rings`, the weight of the radial profile against that of the rest.
+    OF_PROFILE = 0.1
     #: The weight in the first fit, and the tie and the weight at which the folds start.
     FIRST_WEIGHT, STRONG_TIE, STRONG_WEIGHT = 3.0, 30.0, 27.0
     STEP, MOST_STEPS = 3.0, 3

@@ -15,8 +15,8 @@ from distoi.support.wording import suggest
 
 Prior = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
-# Brightness below this fraction of the mean counts as empty sky.
-_FLOOR = 0.1
+#: Brightness below this fraction of the mean counts as empty sky.
+FLOOR = 0.1
 # What the slopes are taken of.
 _PLAIN, _ROOT, _LOG = range(3)
 
@@ -31,10 +31,10 @@ def _slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tupl
     field, gradient, total = x if scaling == _PLAIN else np.empty(x.shape), np.empty(x.shape), 0.0
     for row in range(height if scaling == _ROOT else 0):
         for column in range(width):
-            field[row, column] = np.sqrt(size * x[row, column] + _FLOOR)
+            field[row, column] = np.sqrt(size * x[row, column] + FLOOR)
     for row in range(height if scaling == _LOG else 0):
         for column in range(width):
-            field[row, column] = np.log(size * x[row, column] + _FLOOR)
+            field[row, column] = np.log(size * x[row, column] + FLOOR)
     down, across = np.zeros(width), np.zeros(width + 1)
     for row in range(height):
         here, below, out = field[row], field[row + (row + 1 < height)], gradient[row]
@@ -52,7 +52,7 @@ def _slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tupl
         for column in range(width):
             pull = factor * (out[column] + across[column] - across[column + 1] - down[column])
             if scaling != _PLAIN:
-                pull *= size / (2 * here[column] if scaling == _ROOT else size * x[row, column] + _FLOOR)
+                pull *= size / (2 * here[column] if scaling == _ROOT else size * x[row, column] + FLOOR)
             out[column] = pull
     return factor * total, gradient
 
@@ -112,7 +112,7 @@ def _laplacian(field: np.ndarray) -> np.ndarray:
 @compiled
 def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
     """0.0003 ∫(∇² log(ρ + floor))². Lets brightness fall off exponentially for free."""
-    (height, width), floor, scale = x.shape, _FLOOR / x.size, 3e-4 * x.size
+    (height, width), floor, scale = x.shape, FLOOR / x.size, 3e-4 * x.size
     field, total = np.empty(x.shape), 0.0
     for row in range(height):
         for column in range(width):
@@ -124,20 +124,6 @@ def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
             total += curvature[row, column] ** 2
             gradient[row, column] *= 2 * scale / (x[row, column] + floor)
     return scale * total, gradient
-
-
-def root_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """0.2 ∫|∇∇ √(ρ + floor)|, of the whole Hessian. Keeps edges nearly as `root_tv` does, and slopes get no steps."""
-    root, rounding = np.sqrt(x.size * x + _FLOOR), 15 / x.size
-    down, across = np.diff(root, axis=0), np.diff(root, axis=1)
-    bends = np.zeros((3, *x.shape))
-    bends[0, 1:-1], bends[1, :, 1:-1] = np.diff(down, axis=0), np.diff(across, axis=1)
-    bends[2, 1:, 1:] = np.sqrt(2) * np.diff(down, axis=1)
-    lengths = np.sqrt(np.einsum("kij,kij->ij", bends, bends) + rounding**2)
-    bends /= lengths
-    of_down = np.diff(bends[0], axis=0) + np.sqrt(2) * np.diff(bends[2, 1:], axis=1, append=0)
-    slope = np.diff(of_down, axis=0, prepend=0, append=0) + np.diff(np.diff(bends[1]), prepend=0, append=0)
-    return 0.2 * np.sum(lengths - rounding), 0.1 * x.size * slope / root
 
 
 def compactness(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -176,7 +162,6 @@ PRIORS: dict[str, Prior] = {
     "log_tv": log_total_variation,
     "smoothness": smoothness,
     "log_smoothness": log_smoothness,
-    "root_curvature": root_curvature,
     "log_curvature": log_curvature,
     "compactness": compactness,
     "compact_smoothness": compact_smoothness,

@@ -9,7 +9,6 @@ from distoi.cubes.data import CubeData
 from distoi.cubes.fit import Fitted
 from distoi.cubes.sight import Light, Sight
 from distoi.cubes.total_spectrum import TotalSpectrum
-from distoi.fitting.priors import PRIORS
 from distoi.images.alignment import best_offset, carried
 from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.cube_findings import findings_in_cube, findings_in_spectrum
@@ -118,7 +117,7 @@ def judged_cube(
     details: dict[str, float | str] = {"chosen_prior": "none", "chosen_weight": 0.0, "prior_value": 0.0}
     if not model.is_bare:
         prior, weight = fit.penalty.prior, fit.penalty.weight
-        details = {"chosen_prior": prior, "chosen_weight": weight, "prior_value": PRIORS[prior](image)[0]}
+        details = {"chosen_prior": prior, "chosen_weight": weight, "prior_value": fit.model.prior(prior)(image)[0]}
     details |= {"validation": fit.validation, "chosen_tie": fit.penalty.tie}
     result = Result(image, fit.objective, fit.iterations, Outcome.CONVERGED, details)
     return JudgedImage(recipe, seed, ground, sky, result, samples=samples, cube=cube)

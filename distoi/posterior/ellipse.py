@@ -7,6 +7,8 @@ on its plane. A table holds, at even steps of the radius, the factors of 1, cos 
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage
+import scipy.optimize
 
 from distoi.support.compiled import compiled
 
@@ -47,6 +49,22 @@ class Plane:
         squeeze = axes / np.sqrt(variances) @ axes.T
         size = 2 / np.trace(squeeze)
         return np.array([*centre, 1 - squeeze[0, 0] * size, -squeeze[0, 1] * size]), float(size)
+
+    def roundest(self, image: np.ndarray) -> np.ndarray:
+        """The ellipse on which the image is most nearly a function of the radius."""
+        light = scipy.ndimage.gaussian_filter(image, 1)
+        ellipse, roots = self.moments(np.maximum(light - 0.1 * light.max(), 0) ** 0.5)[0], np.sqrt(light).ravel()
+
+        def misses(ellipse: np.ndarray) -> np.ndarray:
+            part, ring = np.modf(self.radius(ellipse).ravel() / max(0.15, self.pixel))
+            rings, weights = np.concatenate([ring, ring + 1]).astype(int), np.concatenate([1 - part, part])
+            profile = np.bincount(rings, weights * np.tile(roots, 2)) / (np.bincount(rings, weights) + 1e-9)
+            return roots - (weights * profile[rings]).reshape(2, -1).sum(axis=0)
+
+        limits = np.array([self.reach, self.reach, 0.7, 0.7])
+        starts = np.clip([ellipse, ellipse * (0, 0, 1, 1) + 1e-3], -0.99 * limits, 0.99 * limits)
+        fits = (scipy.optimize.least_squares(misses, one, bounds=(-limits, limits), max_nfev=8) for one in starts)
+        return min(fits, key=lambda fit: fit.cost).x
 
     def paint(self, ellipse: np.ndarray, table: np.ndarray) -> Painted:
         return Painted(*_paint(self.north, self.east, ellipse.copy(), self.radii[1], np.ascontiguousarray(table)))

@@ -8,7 +8,6 @@ from typing import ClassVar
 
 import numpy as np
 import scipy.ndimage
-import scipy.optimize
 import scipy.sparse.linalg
 
 from distoi.posterior.ellipse import Painted, Plane
@@ -114,7 +113,7 @@ class Arcs(Shape):
             *(Spectrum.of(np.tile(wavenumbers, 2), amplitude / at, *form) for at in range(1, Shapes.HARMONICS + 1)),
         )
         scales = np.concatenate([spectrum.deviations for spectrum in self.spectra])
-        self._set(self._roundest(image), Shapes.FLATTENING, np.zeros(len(scales)), [])
+        self._set(self.plane.roundest(image), Shapes.FLATTENING, np.zeros(len(scales)), [])
         painted, target = self.paint(self.start), np.log(image.ravel() + Shapes.FLOOR / image.size)
         operator = scipy.sparse.linalg.LinearOperator(
             (image.size, len(scales)),
@@ -124,22 +123,6 @@ class Arcs(Shape):
         )
         damping = 0.55 / self.plane.pixel
         self.start[4:] = scales * scipy.sparse.linalg.lsqr(operator, target - target.mean(), damping, iter_lim=30)[0]
-
-    def _roundest(self, image: np.ndarray) -> np.ndarray:
-        """The ellipse on which the image is most nearly a function of the radius."""
-        light = scipy.ndimage.gaussian_filter(image, 1)
-        ellipse, roots = self.plane.moments(np.maximum(light - 0.1 * light.max(), 0) ** 0.5)[0], np.sqrt(light).ravel()
-
-        def misses(ellipse: np.ndarray) -> np.ndarray:
-            part, ring = np.modf(self.plane.radius(ellipse).ravel() / max(0.15, self.plane.pixel))
-            rings, weights = np.concatenate([ring, ring + 1]).astype(int), np.concatenate([1 - part, part])
-            profile = np.bincount(rings, weights * np.tile(roots, 2)) / (np.bincount(rings, weights) + 1e-9)
-            return roots - (weights * profile[rings]).reshape(2, -1).sum(axis=0)
-
-        limits = np.array([self.plane.reach, self.plane.reach, 0.7, 0.7])
-        starts = np.clip([ellipse, ellipse * (0, 0, 1, 1) + 1e-3], -0.99 * limits, 0.99 * limits)
-        fits = (scipy.optimize.least_squares(misses, one, bounds=(-limits, limits), max_nfev=8) for one in starts)
-        return min(fits, key=lambda fit: fit.cost).x
 
     def table(self, own: np.ndarray) -> np.ndarray:
         return self._waves.T @ own.reshape(-1, len(self._waves)).T

@@ -11,6 +11,7 @@ from distoi.cubes.data import CubeData
 from distoi.cubes.lines import Line
 from distoi.cubes.model import CubeModel, Penalty
 from distoi.cubes.phase_checks import agreement_with_closures, best_place
+from distoi.cubes.rings import Rings
 from distoi.cubes.sight import Light, Sight
 from distoi.cubes.total_spectrum import TotalSpectrum
 from distoi.sky.components import Background, Companion, PixelImage, Star
@@ -87,8 +88,9 @@ def test_the_objective_has_its_gradient_in_every_unknown(case):
     data = data_of(observations, SkyModel(GRID, PARTS, total=1.02, is_bare=case == "bare"))
     model = CubeModel(data, sight := Sight(data.sky, KNOTS))
     point = 0.3 * rng.normal(size=model.size)
-    model = CubeModel(data.softened(0.2, model.visibilities(point)), sight, texture=0.5 * (case == "draw"))
-    penalty, centre = Penalty("root_tv", 2, 3, ("log_curvature", 0.1)), point[::-1] if case == "draw" else None
+    rings = Rings(rng.random(GRID.shape), GRID, 1.0)
+    model = CubeModel(data.softened(0.2, model.visibilities(point)), sight, 0.5 * (case == "draw"), rings)
+    penalty, centre = Penalty("root_tv", 2, 3, ("rings", 5)), point[::-1] if case == "draw" else None
     assert data.total.is_the_sources and data.has_absolute_phases == (case == "absolute")
     gradient = model.objective(point, penalty, centre)[1]
     for name in ("roots", "patterns", "spectra", "fluxes", "place")[case == "draw" :]:
@@ -96,6 +98,16 @@ def test_the_objective_has_its_gradient_in_every_unknown(case):
         own[:] = 1e-6 * rng.normal(size=own.shape)
         after, before = (model.objective(point + way * step, penalty, centre)[0] for way in (1, -1))
         assert gradient @ step == pytest.approx((after - before) / 2, rel=1e-4, abs=1e-9), name
+
+
+def test_an_inclined_ring_is_cheap_on_its_own_ellipse_and_not_on_another():
+    grid = PixelImage((48, 48), 0.15)
+    north, east = grid.offsets
+    ring = np.exp(-(((np.hypot(north[:, None] - 0.3, (east + 0.4 * north[:, None]) / 0.7) - 1.8) / 0.4) ** 2))
+    ring /= ring.sum()
+    own, other = Rings(ring, grid, 1.0), Rings(ring.T, grid, 1.0)
+    assert np.linalg.norm(own.round_part(ring) - ring) < 0.05 * np.linalg.norm(ring)
+    assert own(ring)[0] < 0.3 * other(ring)[0]
 
 
 def test_absolute_phases_give_the_place_and_take_the_weight_of_closure_phases():

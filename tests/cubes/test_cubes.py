@@ -23,7 +23,7 @@ SMALL = {"size": 20, "fov": 5, "companions": 0, "smearing": False, "quiet": True
 PLAIN = SMALL | {"automatic": False, "star_flux": "fit", "star_index": 0, "cube": True}
 
 
-FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "PRIORS": ("root_curvature",), "FIRST_WEIGHT": 0.3}
+FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "PRIORS": ("root_tv", "rings"), "FIRST_WEIGHT": 0.3}
 FEW_STEPS |= {
     "STRONG_WEIGHT": 1,
     "STRONG_TIE": 10,
