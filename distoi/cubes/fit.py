@@ -44,6 +44,10 @@ class Fitted:
         count = int(data.sky.count) + len(data.phases)
         return data.score(self.visibilities, np.ones(count, bool)) / count
 
+    @property
+    def mean_plane(self) -> np.ndarray:
+        return self.model.light(self.point).planes.mean(axis=0)
+
     def with_data(self, data: CubeData) -> "Fitted":
         return replace(self, model=replace(self.model, data=data))
 
@@ -56,7 +60,7 @@ class Fitted:
         """Laid on its mean plane."""
         if (sky := self.model.data.sky).model.is_bare:
             return self
-        rings = Rings(self.model.light(self.point).planes.mean(axis=0), sky.model.image, sky.finest_fringe)
+        rings = Rings(self.mean_plane, sky.model.image, sky.finest_fringe)
         return replace(self, model=replace(self.model, rings=rings))
 
     def refitted(self, stop: Stop, progress: Progress) -> "Fitted":

@@ -29,6 +29,8 @@ class Fields:
     MOST_PIXELS, PER_FRINGE, ALWAYS_KNOTS = 480_000, 3.2, 30
     #: Where a first fit scores worse than this for each point, another start is taken if it lowers that to this share.
     FAIR_CHI2, GAIN = 1.2, 0.8
+    #: A field is narrowed if this share of it holds the first fit, and the score grows no more than this many times.
+    FAR_SMALLER, NO_WORSE = 0.55, 1.15
     #: From this diameter on, a star of the image's own colour is left in the image.
     WIDE_STAR = 0.4
     #: An image beside bare stars starts with this share of the flux, and reaches so many fringes past the star.

@@ -16,7 +16,16 @@ from distoi.cubes.tuning import Fields, Phases
 from distoi.fitting.context import Context, Progress
 from distoi.imaging.cube_findings import findings_in_start
 from distoi.imaging.cube_planes import grey_cube, judged_cube
-from distoi.imaging.cube_start import Start, coarser, grey_starts, has_wide_grey_star, most_knots, with_faint_image
+from distoi.imaging.cube_start import (
+    Start,
+    coarser,
+    grey_starts,
+    has_wide_grey_star,
+    most_knots,
+    narrower,
+    with_faint_image,
+    without_star,
+)
 from distoi.imaging.groundwork import trusted
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
 from distoi.sky.observations import Observations
@@ -46,7 +55,7 @@ def image_cube(
         return replace(grey, cube=grey_cube(grey, wavelengths, knots, data.total, findings))
 
     if has_wide_grey_star(starts[-1]):
-        starts = grey_starts(observations, channels, recipe.sky_in_force.model_copy(update={"star_flux": 0.0}), context)
+        starts = without_star(starts, channels, context)
     announce(f"Fitting {counted(len(knots), 'plane')} to {counted(len(channels), 'channel')}")
     tried = functools.partial(_tried, used, channels, knots)
     first, *others = (coarser(one, len(knots)) for one in (starts[-1], *_other_starts(starts)))
@@ -54,6 +63,9 @@ def image_cube(
     for other in others:
         if fit.chi2 > Fields.FAIR_CHI2 and (rival := tried(other, context.progress)).chi2 < Fields.GAIN * fit.chi2:
             start, fit = other, rival
+    if smaller := narrower(start, fit.mean_plane):
+        rival = tried(smaller := coarser(smaller, len(knots)), context.progress)
+        start, fit = (smaller, rival) if rival.chi2 < Fields.NO_WORSE * fit.chi2 else (start, fit)
     announce("Choosing the tie between them" if recipe.cube.tie == "auto" else "Choosing the prior")
     fit = final_fit(fit, None if recipe.cube.tie == "auto" else recipe.cube.tie, bool(start.ground.sky.robust), context)
     if count := recipe.errors.cubes_drawn:

@@ -13,6 +13,7 @@ from distoi.fitting.tuning import FieldChoice
 from distoi.images.alignment import regridded
 from distoi.imaging.field import given_grid, grid_for
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
+from distoi.modelling.search import field_for
 from distoi.sky.components import Analytic, PixelImage
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
@@ -33,8 +34,20 @@ class Start(NamedTuple):
 def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
     """From all the channels. If no grey sky fits those, also from the quietest of them."""
     whole = _start_on(lay_groundwork(observations, sky, context), context)
-    if _grey_chi2(whole) < Channels.GREY_CHI2:
-        return [whole]
+    return [whole] if _grey_chi2(whole) < Channels.GREY_CHI2 else _with_quiet_start(whole, channels, sky, context)
+
+
+def without_star(starts: list[Start], channels: np.ndarray, context: Context) -> list[Start]:
+    """Found anew with the star's light in the image. All the channels are tried again only if they did before."""
+    ground = starts[0].ground
+    sky = ground.sky.model_copy(update={"star_flux": 0.0})
+    if starts[-1].stretch:
+        return _with_quiet_start(starts[0], channels, sky, context)
+    return grey_starts(ground.observations, channels, sky, context)
+
+
+def _with_quiet_start(whole: Start, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
+    observations = whole.ground.observations
     quiet, data = spectra_of(observations, channels).quietest(), whole.ground.data
     masks = [
         ~np.isin(nearest(channels, one["wavelength"]), np.r_[quiet]) for one in (observations.vis2, observations.t3)
@@ -89,6 +102,19 @@ def has_wide_grey_star(start: Start) -> bool:
         return False
     is_wide = "diameter" in star.fitted and star.diameter > Fields.WIDE_STAR * start.ground.observations.scales[0]
     return is_wide and "index" not in star.fitted
+
+
+def narrower(start: Start, image: np.ndarray) -> Start | None:
+    """On a field that just holds this image of it, if that is far smaller. A grey sky needs room to mimic colours."""
+    if start.model.is_bare or not start.ground.sky.chooses_field:
+        return None
+    old = start.model.image
+    fov = Fields.MARGIN * field_for(image, old, start.ground.observations.scales[0])
+    if fov > Fields.FAR_SMALLER * old.pixel * max(old.shape):
+        return None
+    grid = _grid(fov, start.ground)
+    image = regridded(image, grid.shape, grid.pixel / old.pixel)
+    return start._replace(model=replace(start.model, image=grid), image=image)
 
 
 def most_knots(start: Start) -> int:

@@ -21,6 +21,7 @@ from distoi.modelling.pruning import pruned, with_best_smearing
 from distoi.modelling.second_look import second_look
 from distoi.modelling.sky_fit import SkyFit
 from distoi.modelling.tuning import Bare, Fields, SecondLook, Trials
+from distoi.sky.components import PixelImage
 from distoi.sky.likelihood import SkyLikelihood
 from distoi.sky.settings import SkySettings
 
@@ -42,10 +43,15 @@ class FoundSky:
     @property
     def field(self) -> float:
         """The width in mas that the image needs."""
-        grid, light = self.fit.model.image, scipy.ndimage.gaussian_filter(self.fit.image, 1)
-        north, east = grid.offsets
-        reach = np.maximum(np.abs(north)[:, None], np.abs(east))[light > Fields.BRIGHT_SHARE * light.max()].max()
-        return max(grid.pixel * max(grid.shape), Fields.RADII * (reach + self.fit.data.finest_fringe))
+        grid = self.fit.model.image
+        return max(grid.pixel * max(grid.shape), field_for(self.fit.image, grid, self.fit.data.finest_fringe))
+
+
+def field_for(image: np.ndarray, grid: PixelImage, fringe: float) -> float:
+    """The width in mas, about the same centre, that holds its bright parts with room to spare."""
+    light, (north, east) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets
+    reach = np.maximum(np.abs(north)[:, None], np.abs(east))[light > Fields.BRIGHT_SHARE * light.max()].max()
+    return float(Fields.RADII * (reach + fringe))
 
 
 def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> FoundSky:

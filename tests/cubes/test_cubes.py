@@ -15,7 +15,10 @@ from spectral import WAVES, flat, line, observed_spectra, turning_ring
 
 import distoi
 from distoi.cubes.tuning import Errors, Ties
+from distoi.imaging.cube_start import Start, narrower
+from distoi.sky.components import PixelImage
 from distoi.sky.oifits.write import to_hdus
+from distoi.sky.settings import SkySettings
 from distoi.sweep.design.plan import make_plan
 from distoi.sweep.design.sweep_file import read_sweep
 
@@ -137,6 +140,18 @@ def test_a_sweep_observes_the_cube_in_a_file_and_not_its_middle_plane(ring):
     sweep = write_sweep(image="a.fits", ratio=None, like="ring.oifits", method="auto", seed=1, cube=True)
     (case,) = make_plan(read_sweep(Path(sweep))).cases
     np.testing.assert_allclose(case.problem.true_cube.wavelengths, WAVES, rtol=1e-6)
+
+
+def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
+    ground, grid = ring._found.ground, PixelImage((100, 100), 0.4)
+    north, east = grid.offsets
+    blob = np.exp(-((north[:, None] - 1) ** 2) - east**2)
+    given = Start(ground, replace(ground.data.model, image=grid), blob)
+    chosen = given._replace(ground=replace(ground, sky=SkySettings()))
+    assert narrower(given, blob) is narrower(chosen, blob + np.roll(blob, 30, 0)) is None
+    small = narrower(chosen, blob)
+    assert 8 < small.model.image.pixel * len(small.image) < 14
+    assert small.model.image.centre_of_light(small.image) == pytest.approx([0, 1], abs=0.02)
 
 
 def test_a_grey_source_gives_a_grey_cube_and_a_pair_keeps_to_its_stars():
