@@ -3,7 +3,7 @@
     python benchmarks/cube_errors.py [FIRST_SEED [SEEDS]]
 
 Each cube is scored at its first channel, a third of the way and the middle, after a blur of a quarter of a fringe.
-A channel alone is imaged by `auto` with the true field given. Seeds 0 to 5 were used in tuning.
+A channel alone is imaged by `auto` with the true field given. Seeds 0 to 8 were used in tuning.
 """
 
 import sys
@@ -27,17 +27,31 @@ def step_of(image):
     return float(np.diff(image.north)[0])
 
 
+def counted(cube, shape, step):
+    """The pixels that are not hidden."""
+    point = seen_on_grid(POINT, cube.pixel, shape, step, step)
+    distances = step * np.hypot(*(np.indices(shape).T - np.unravel_index(point.argmax(), shape)).T)
+    return distances >= HIDDEN * cube.data.scales[0] * cube.has_point
+
+
 def miss(image, cube, channel):
     """Relative, at the best shift and scale."""
-    fringe, shape = cube.data.scales[0], (2 * SIDE, 2 * SIDE)
-    found, true, point = (
-        seen_on_grid(pixels, pixel, shape, cube.pixel, BLUR * fringe)
-        for pixels, pixel in ((image.values, step_of(image)), (cube.planes[channel], cube.pixel), (POINT, cube.pixel))
+    shape, blur = (2 * SIDE, 2 * SIDE), BLUR * cube.data.scales[0]
+    found = seen_on_grid(image.values, step_of(image), shape, cube.pixel, blur)
+    true, counts = (
+        seen_on_grid(cube.planes[channel], cube.pixel, shape, cube.pixel, blur),
+        counted(cube, shape, cube.pixel),
     )
-    distances = np.hypot(*(np.indices(shape).T - np.unravel_index(point.argmax(), shape)).T)
-    counts = distances * cube.pixel >= HIDDEN * fringe * cube.has_point
     found, true = shifted(found, best_offset(found, true))[counts], true[counts]
     return np.linalg.norm(found * (found @ true) / (found @ found) - true) / np.linalg.norm(true)
+
+
+def coverage(sky, cube, channel):
+    plane, step, blur = sky.cube[channel].values.astype(float), step_of(sky.cube), BLUR * cube.data.scales[0]
+    found, true = blurred(plane, blur / step), seen_on_grid(cube.planes[channel], cube.pixel, plane.shape, step, blur)
+    offset = best_offset(true, found)
+    counts = np.roll(counted(cube, plane.shape, step), offset.round().astype(int), (0, 1))
+    return ErrorMap(counts * found, sky.cube_error[channel].values).against(counts * shifted(true, offset))
 
 
 def measured(kind, seed):
@@ -48,25 +62,23 @@ def measured(kind, seed):
     for channel in (0, count // 3, count // 2):
         band = "{}..{}".format(*1e6 * cube.wavelengths[channel] * np.array([1 - 1e-5, 1 + 1e-5]))
         alone = distoi.image(cube.data, band=band, fov=SIDE * cube.pixel, samples=0, workers=1, quiet=True)
-        plane, step = sky.cube[channel], step_of(sky.cube)
-        errors = ErrorMap(blurred(plane.values.astype(float), blur / step), sky.cube_error[channel].values)
-        scores = errors.against(seen_on_grid(cube.planes[channel], cube.pixel, plane.shape, step, blur))
-        rows.append(scores | {"cube": miss(plane, cube, channel), "alone": miss(alone.image, cube, channel)})
+        misses = {"cube": miss(sky.cube[channel], cube, channel), "alone": miss(alone.image, cube, channel)}
+        rows.append(coverage(sky, cube, channel) | misses)
     table = pd.DataFrame(rows)
     row = {**(table**2).mean() ** 0.5, "coverage": table["coverage"].mean()}
     print(f"{cube.name:14}{sky.verdict:10}", *(f"{name} {value:.3f} " for name, value in row.items()), flush=True)
     return row | {"kind": kind.__name__, "all": "all", "gain": row["cube"] / row["alone"]}
 
 
-def main(first=6, count=4):
+def main(first=9, count=3):
     wanted = [(kind, seed) for seed in range(first, first + count) for kind in KINDS]
     with ProcessPoolExecutor() as pool:
         table = pd.DataFrame(pool.map(measured, *zip(*wanted, strict=True)))
     print(f"{'':10}  error  alone  ratio  worst  within 2 sd  worst  sd / error")
     for name, rows in (group for by in ("kind", "all") for group in table.groupby(by)):
-        means, coverage = np.exp(np.log(rows[["cube", "alone", "gain", "error_ratio"]]).mean()), rows["coverage"]
+        means, shares = np.exp(np.log(rows[["cube", "alone", "gain", "error_ratio"]]).mean()), rows["coverage"]
         errors = f"{means['cube']:7.3f}{means['alone']:7.3f}{means['gain']:7.2f}{rows['gain'].max():7.2f}"
-        print(f"{name:10}{errors}{coverage.mean():13.0%}{coverage.min():7.0%}{means['error_ratio']:12.2f}")
+        print(f"{name:10}{errors}{shares.mean():13.0%}{shares.min():7.0%}{means['error_ratio']:12.2f}")
 
 
 if __name__ == "__main__":

@@ -10,14 +10,20 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 from samples import run
 
 import distoi
 from distoi.cubes.lines import Line
+from distoi.cubes.settings import CubeSettings
 from distoi.cubes.simulation import observe_cube
 from distoi.images.at_resolution import seen_on_grid
 from distoi.images.true_cubes import true_cube
+from distoi.imaging.cube_size import CubeSize
+from distoi.imaging.field import largest_shape
+from distoi.imaging.samples import ErrorSettings
 from distoi.sky.oifits.write import to_hdus
+from distoi.sky.settings import SkySettings
 from distoi.sky.simulation import STATION_POSITIONS, simple_array
 
 CHANNELS = 10, 30, 100, 300
@@ -30,7 +36,16 @@ def growth(scratch):
         data = observe_cube(cube.planes, cube.wavelengths, 5 * array.scales[0] / 128, array)
         to_hdus(data).writeto(scratch / "disc.oifits", overwrite=True)
         figures.append(run(scratch / "disc.oifits", scratch / "disc.fits", "--cube", "--workers", 1))
-        print("{:4} channels: {:4.0f} s of CPU, {:4.0f} MB".format(count, *figures[-1]), flush=True)
+        with fits.open(scratch / "disc.fits") as hdus:
+            shape, fitted = hdus[0].shape, hdus["WAVELENGTHS"].data["FITTED"].sum()
+        forecast = (
+            CubeSize.of(data, largest_shape(data, SkySettings()), CubeSettings(), ErrorSettings()).memory() / 2**20
+        )
+        cost = "{:4.0f} s of CPU, {:4.0f} MB".format(*figures[-1])
+        print(
+            f"{count:4} channels, {fitted:3} fitted, {shape[0]} pixels a side: {cost}; arrays forecast at {forecast:.0f} MB",
+            flush=True,
+        )
     powers = np.polyfit(np.log(CHANNELS), np.log(figures), 1)[0]
     print("Time grows as the channels to the power {:.2f}, and memory to {:.2f}".format(*powers))
 
