@@ -57,7 +57,7 @@ def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -
         figures=[
             {"title": title, "caption": draw.__doc__, "png": _png(draw, results)} for title, draw in drawings.items()
         ],
-        skies=_skies(results) if "findings" in results else [],
+        skies=_skies(results) if "components" in results else [],
         failures=failures[:_MOST_CAUSES],
         more_failures=max(len(failures) - _MOST_CAUSES, 0),
         sweep=results.attrs["sweep"][:_LONGEST_SWEEP_TEXT],
