@@ -75,7 +75,7 @@ def image_cube(
 
 
 def _other_starts(starts: list[Start]) -> list[Start]:
-    """For when the last fits poorly: stars with an image beside them, and the grey sky of all the channels."""
+    """For when the last fits poorly: stars with an image beside them, and the first grey sky of all the channels."""
     lit = [with_faint_image(one) for one in starts[::-1] if one.model.is_bare and one.ground.sky.extended]
     return lit[:1] + starts[:-1]
 

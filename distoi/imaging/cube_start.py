@@ -14,7 +14,7 @@ from distoi.images.alignment import regridded
 from distoi.imaging.field import given_grid, grid_for
 from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.modelling.search import field_for
-from distoi.sky.components import Analytic, PixelImage
+from distoi.sky.components import Analytic, Disc, PixelImage
 from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
 from distoi.sky.settings import SkySettings
@@ -38,11 +38,11 @@ def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettin
 
 
 def without_star(starts: list[Start], channels: np.ndarray, context: Context) -> list[Start]:
-    """Found anew with the star's light in the image. All the channels are tried again only if they did before."""
+    """With the star's light in the image. A grey sky of all the channels that did not fit them is not sought again."""
     ground = starts[0].ground
     sky = ground.sky.model_copy(update={"star_flux": 0.0})
-    if starts[-1].stretch:
-        return _with_quiet_start(starts[0], channels, sky, context)
+    if starts[-1].stretch and (again := _with_quiet_start(starts[0], channels, sky, context))[-1].stretch:
+        return again
     return grey_starts(ground.observations, channels, sky, context)
 
 
@@ -108,9 +108,12 @@ def narrower(start: Start, image: np.ndarray) -> Start | None:
     """On a field that just holds this image of it, if that is far smaller. A grey sky needs room to mimic colours."""
     if start.model.is_bare or not start.ground.sky.chooses_field:
         return None
-    old = start.model.image
-    fov = Fields.MARGIN * field_for(image, old, start.ground.observations.scales[0])
-    if fov > Fields.FAR_SMALLER * old.pixel * max(old.shape):
+    old, fringe = start.model.image, start.ground.observations.scales[0]
+    width = old.pixel * max(old.shape)
+    # A star that the old field showed stays in the cube.
+    of_stars = (2 * max(abs(one.east), abs(one.north)) + one.diameter + fringe for one in start.model.all_of(Disc))
+    held = (one for one in of_stars if one < FieldChoice.MOST_WIDENING * width)
+    if (fov := Fields.MARGIN * max([field_for(image, old, fringe), *held])) > Fields.FAR_SMALLER * width:
         return None
     grid = _grid(fov, start.ground)
     image = regridded(image, grid.shape, grid.pixel / old.pixel)
