@@ -119,7 +119,8 @@ def _cube_in(
 def _spectral_axis(name: str, hdus: fits.HDUList, hdu: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
     """From a table of wavelengths, or else from the WCS."""
     remedy = "Give it CTYPE3 = 'WAVE' with CRVAL3, CDELT3 and CUNIT3, or a table WAVELENGTHS with a column EFF_WAVE."
-    tables = [one for one in hdus if not one.is_image and one.header.get("NAXIS2") == count]
+    after = hdus.index(hdu)  # a file with several cubes has each one's table after it
+    tables = [one for one in [*hdus[after:], *hdus[:after]] if not one.is_image and one.header.get("NAXIS2") == count]
     fluxes, axis = np.ones(count), 3 + int(np.argmax(hdu.shape[-3::-1]))
     if table := next((one for one in tables if "EFF_WAVE" in map(str.upper, one.columns.names)), None):
         values, unit = np.array(table.data["EFF_WAVE"], float), table.columns["EFF_WAVE"].unit

@@ -53,12 +53,13 @@ def write_netcdf(results: xr.Dataset, path: Path) -> None:
 
 
 def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
-    """The finished trials' images, and a table TRIALS with a row for each."""
+    """The finished trials' images and cubes, and a table TRIALS with a row for each."""
     table, design = trial_table(results), design_of(results)
     table = table[table["status"] == "done"].drop(columns=["status", "error"])
     if table.empty:
         raise InputError(f"{results.encoding['source']}: no trial has finished, so there is no image to export.")
-    size = sum(results[name].nbytes for name in ("reconstruction", "spectral_cube") if name in results)
+    planes = results["status"].size + (int(results["plane_wavelength"].count()) if design.has_cubes else 0)
+    size = planes * results["reconstruction"].nbytes / results["status"].size
     if size > _LARGEST_FITS or ((design.is_observed or design.has_cubes) and len(table) > _MOST_EXTENSIONS):
         raise InputError(
             f"{results.encoding['source']}: past the FITS export's limits of {describe_bytes(_LARGEST_FITS)} "
@@ -102,7 +103,7 @@ def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Serie
 
 
 def _cube(results: xr.Dataset, position: int, row: pd.Series, number: int, relative: bool) -> list[Any]:
-    """With the table that its spectral axis needs. Nothing for a trial that made one image."""
+    """With its spectrum, and any table that its spectral axis needs. Nothing for a trial that made one image."""
     wavelengths = image_at(results, position, "plane_wavelength")
     if not len(wavelengths := wavelengths[np.isfinite(wavelengths)]):
         return []
@@ -110,7 +111,13 @@ def _cube(results: xr.Dataset, position: int, row: pd.Series, number: int, relat
     target = Target(row["object"], row["ra"], row["dec"]) if "object" in row else Target(row["image"], 0, 0)
     cards, tables = spectral_axis(wavelengths, number + 1)
     header = fits.Header(world_coordinates(planes.shape[1:], row["pixel_size"], target, relative) | cards)
-    return [fits.ImageHDU(planes, header, f"CUBE{number}"), *tables]
+    fluxes = image_at(results, position, "plane_flux")[: len(wavelengths)]
+    spectrum = Table({"EFF_WAVE": wavelengths, "FLUX": fluxes}, units={"EFF_WAVE": "m"})
+    return [
+        fits.ImageHDU(planes, header, f"CUBE{number}"),
+        fits.BinTableHDU(spectrum, name=f"WAVELENGTHS{number}"),
+        *tables,
+    ]
 
 
 def _fits_column(column: pd.Series) -> np.ndarray:

@@ -149,6 +149,8 @@ def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
     given = Start(ground, replace(ground.data.model, image=grid), blob)
     chosen = given._replace(ground=replace(ground, sky=SkySettings()))
     assert narrower(given, blob) is narrower(chosen, blob + np.roll(blob, 30, 0)) is None
+    wide_star = chosen.model.with_others(replace(chosen.model.others[0], diameter=25))
+    assert narrower(chosen._replace(model=wide_star), blob) is None
     small = narrower(chosen, blob)
     assert 8 < small.model.image.pixel * len(small.image) < 14
     assert small.model.image.centre_of_light(small.image) == pytest.approx([0, 1], abs=0.02)
@@ -172,7 +174,7 @@ def test_absolute_phases_alone_place_an_image_that_has_no_closure_phases():
     sources = [(flat(0.7), 0.9, 0.4), (flat(0.3), -0.8, 0.4)]
     data = observed_spectra(sources, 0, waves=WAVES[::4])
     sky = distoi.image(replace(data, t3=data.t3[:0]), samples=0, cube=True, automatic=False, **SMALL)
-    assert sky.summary()["chi2_visphi"] < 2 and "phases" not in causes(sky)
+    assert sky.summary()["chi2_visphi"] < 2 and not {"phases", "visphi"} & set(causes(sky))
     profile = sky.image.sum("north")
     brightest = float(profile.idxmax())
     assert float(profile.where(abs(profile.east - brightest + 1.7) < 0.6).sum()) == pytest.approx(0.3, abs=0.04)
@@ -252,6 +254,7 @@ def test_a_store_of_images_takes_cubes_as_well_and_exports_them(quick_client, ca
         for row in rows:
             exported, stored = hdus[f"CUBE{row}"], cubes.sel(planes=(count := hdus["TRIALS"].data["planes"][row]))
             np.testing.assert_array_equal(exported.data, stored.spectral_cube[:count])
+            np.testing.assert_array_equal(hdus[f"WAVELENGTHS{row}"].data["FLUX"], stored.plane_flux[:count])
             spectral = WCS(exported.header, hdus).spectral.pixel_to_world(range(count))
             np.testing.assert_allclose(spectral.to_value("m"), stored.plane_wavelength[:count], rtol=1e-6)
 
