@@ -123,6 +123,6 @@ def _with_nearest_baseline(residuals: np.ndarray, points: np.ndarray) -> float:
     reach = 3 * np.abs(baselines).max(initial=0)
     places = np.column_stack([baselines, reach * channels])
     distances, nearest = scipy.spatial.KDTree(np.vstack([places, places * (-1, -1, 1)])).query(places, 2)
-    # Where two coincide, either may come first.
-    others = np.where(nearest[:, 1] == np.arange(len(places)), nearest[:, 0], nearest[:, 1]) % max(len(places), 1)
-    return float(residuals * residuals[others] @ ((distances[:, 1] < reach) & (others != np.arange(len(places)))))
+    # One at the very same place may be a copy, and shares its noise.
+    counts = (distances[:, 1] > 0) & (distances[:, 1] < reach) & (nearest[:, 1] != len(places) + np.arange(len(places)))
+    return float(residuals[counts] @ residuals[nearest[counts, 1] % max(len(places), 1)])

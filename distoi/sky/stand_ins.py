@@ -58,7 +58,7 @@ def _as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.n
             total = np.bincount(index, totals["value"]) / np.bincount(index)
         else:
             waves, index = np.unique(amplitudes["wavelength"][own], return_inverse=True)
-            np.maximum.at(total := np.full(len(waves), 1e-300), index, amplitudes["value"][own])
+            np.maximum.at(total := np.full(len(waves), 1e-40), index, amplitudes["value"][own])
             notes = [
                 "its correlated fluxes come with no OI_FLUX, so the largest at each wavelength stood in for the "
                 "total. The image lacks whatever no baseline saw."

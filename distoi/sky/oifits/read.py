@@ -190,7 +190,7 @@ class _Reader:
                     np.maximum(
                         points["error"], 1e-6 * np.abs(points["value"]), out=points["error"], where=points["error"] >= 0
                     )
-                usable = _usable(table, points, _FAINTEST_FLUX)[0]
+                usable, _ = _usable(table, points) if kind == "visphi" else _usable(table, points, _FAINTEST_FLUX)
                 found[kind] = further.interpreted(kind, table, points, usable, say)
         except (ValueError, TypeError, IndexError) as error:
             say(f"{table.name} was not used: {str(error)[:200]}.")
