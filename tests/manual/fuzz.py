@@ -21,10 +21,13 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "helpers"))
 
+from astropy.io import fits
 from oifits_forms import reformed
 from skies import BINARY, observed_points
+from spectral import flat, line, observed_spectra
 
 import distoi
+from distoi.sky.oifits.write import to_hdus
 from distoi.sky.summary import describe_use
 from distoi.support.packed_files import read_unpacked
 
@@ -106,9 +109,21 @@ def damaged_oifits(sound, rng):
     return damaged_bytes(content, rng) if rng.random() < 0.2 else content
 
 
+def sound_tables(rng):
+    """V² and closure phases, or also OI_VIS and OI_FLUX, or those two alone."""
+    if rng.random() < 0.4:
+        return observed_points(BINARY, snapshots=1)
+    hdus = to_hdus(observed_spectra([(flat(0.8), 0, 0), (line(0.2, 0), 1, 1)], rng.integers(3), snapshots=1))
+    hdus["OI_VIS"].header["AMPTYP"] = one_of(["absolute", "correlated flux", ""], rng)
+    if rng.random() < 0.5:
+        del hdus["OI_VIS"].header["PHITYP"]
+    without = one_of([(), ("OI_VIS2", "OI_T3")], rng)
+    return fits.HDUList([hdu for hdu in hdus if hdu.name not in without])
+
+
 def extreme_oifits(rng):
     """Sound as FITS, with whole columns or single cells at the ends of what a number can be."""
-    hdus = observed_points(BINARY, snapshots=1)
+    hdus = sound_tables(rng)
     for _ in range(rng.integers(1, 4)):
         table = one_of(hdus[1:], rng).data
         column = table[one_of([name for name in table.names if table[name].dtype.kind == "f"], rng)]
@@ -146,8 +161,8 @@ def read_table(path):
 def main(seconds=600, first=0):
     folder, outcomes, seed = Path(tempfile.mkdtemp(prefix="fuzz-")), Counter(), first
     sound = []
-    for number in range(12):
-        (folder / "sound").write_bytes(reformed(observed_points(BINARY, snapshots=1), np.random.default_rng(number)))
+    for rng in map(np.random.default_rng, range(24)):
+        (folder / "sound").write_bytes(reformed(sound_tables(rng), rng))
         sound.append(read_unpacked(folder / "sound", 10**7))
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", distoi.InputWarning)
