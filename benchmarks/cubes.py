@@ -43,7 +43,7 @@ def growth(scratch):
         )
         cost = "{:4.0f} s of CPU, {:4.0f} MB".format(*figures[-1])
         print(
-            f"{count:4} channels, {fitted:3} fitted, {shape[0]} pixels a side: {cost}; arrays forecast at {forecast:.0f} MB",
+            f"{count:4} channels, {fitted:3} fitted, {shape[0]} pixels a side: {cost} ({forecast:.0f} forecast)",
             flush=True,
         )
     powers = np.polyfit(np.log(CHANNELS), np.log(figures), 1)[0]
