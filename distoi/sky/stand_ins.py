@@ -14,6 +14,8 @@ from distoi.support.rows import distinct_rows
 _SAME_NIGHT = 0.5
 # As a share of the longest side.
 _CLOSES = 0.01
+# An amplitude or an error past this says nothing, and its powers could overflow.
+_LARGEST = 1e15
 
 
 def with_stand_ins(data: Observations) -> Observations:
@@ -21,7 +23,7 @@ def with_stand_ins(data: Observations) -> Observations:
     vis2, t3 = (points[~points["is_derived"]] for points in (data.vis2, data.t3))
     amplitudes, notes = _as_visibilities(data.visamp[~is_beside(data.visamp, vis2)], data.spectrum)
     squares = amplitudes.copy()
-    sizes, errors = amplitudes["value"], amplitudes["error"]
+    sizes, errors = (amplitudes[column].clip(-_LARGEST, _LARGEST) for column in ("value", "error"))
     squares["value"], squares["error"] = sizes**2, np.sqrt(4 * sizes**2 * errors**2 + 2 * errors**4)
     phases = data.visphi[data.visphi["form"] == ABSOLUTE]
     closures = closures_of(phases[~is_beside(phases, t3)])
@@ -63,8 +65,9 @@ def _as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.n
                 "its correlated fluxes come with no OI_FLUX, so the largest at each wavelength stood in for the "
                 "total. The image lacks whatever no baseline saw."
             ]
-        for column in ("value", "error"):
-            amplitudes[column][own] /= np.interp(amplitudes["wavelength"][own], waves, total)
+        with np.errstate(over="ignore"):
+            for column in ("value", "error"):
+                amplitudes[column][own] /= np.interp(amplitudes["wavelength"][own], waves, total)
     return amplitudes, notes
 
 

@@ -60,6 +60,12 @@ def test_version_1_is_judged_by_its_values_and_can_be_overruled(capsys, terms, w
     assert not len(written(hdus, visphi="none").visphi)
 
 
+def test_a_huge_error_of_an_amplitude_gives_a_finite_one_of_its_square():
+    hdus = to_hdus(observed_spectra(PAIR))
+    hdus["OI_VIS"].data["VISAMPERR"][0] = 1e300
+    assert np.isfinite(written(hdus, ["OI_VIS2"]).vis2["error"]).all()
+
+
 def test_a_channel_that_is_left_out_of_its_own_reference_is_put_back():
     hdus, count = to_hdus(plain := observed_spectra(turning_ring(), 1, noise=0)), len(WAVES)
     phases = hdus["OI_VIS"].data["VISPHI"]
