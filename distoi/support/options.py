@@ -1,5 +1,6 @@
 """Frozen, validated groups of settings, with errors worded for users."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
@@ -7,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from distoi.support.errors import InputError
 from distoi.support.wording import suggest
+
+_NUMBER = re.compile(r"\s*[-+]?\.?\d[\d.eE+-]*\s*")
 
 
 def refuse_unknown(table: Iterable[str], known: Collection[str], where: str) -> None:
@@ -70,4 +73,9 @@ class Options(BaseModel):
             raise InputError(f"{where}: {reason}.")
         if place[0] not in given:
             raise InputError(f"{where}: '{place[0]}' is missing. Add it.")
-        raise InputError(f"{where}: {place[0]} = {given[str(place[0])]!r} is not valid: {reason}.")
+        value = given[str(place[0])]
+        is_quoted = (
+            isinstance(value, str) and problems[0]["type"] in ("int_type", "float_type") and _NUMBER.fullmatch(value)
+        )
+        remedy = " Write the number without quotes." if is_quoted else ""
+        raise InputError(f"{where}: {place[0]} = {value!r} is not valid: {reason}.{remedy}")

@@ -197,6 +197,13 @@ def test_what_cannot_be_done_is_refused_at_once(binary, capsys, monkeypatch, fla
     assert status == 2 and words in error and "binary.oifits" in error
 
 
+@pytest.mark.parametrize(("planes", "is_quoted"), [("5", True), ("five", False)])
+def test_a_number_in_quotes_is_told_from_other_text(binary, planes, is_quoted):
+    with pytest.raises(distoi.InputError, match="planes = ") as error:
+        distoi.image("binary.oifits", cube=True, planes=planes)
+    assert ("without quotes" in str(error.value)) == is_quoted
+
+
 @pytest.mark.parametrize(
     "cards",
     [
