@@ -127,8 +127,7 @@ def _reshaped(model: SkyModel, found: FoundSky | None, rng: np.random.Generator)
     """With other sizes and places that the grey sky allows its components, since a cube's fit holds those still."""
     if not found:
         return model
-    parameters = Parameters(found.fit.data)
-    varied = parameters.model(parameters.values + found.spread @ rng.standard_normal(found.spread.shape[1]))
+    varied = Parameters(found.fit.data).drawn(found.spread, rng)
     others = []
     for part, other in zip(model.others, varied.others, strict=True):
         changes = {name: getattr(other, name) for name in part.fitted - {"flux", "index"}}

@@ -106,8 +106,7 @@ def samples_of_stars(
     canvas, parameters = ground.canvas, Parameters(data)
     whole = np.empty((count, *canvas.grid.shape), np.float32)
     for number in range(count):
-        change = spread @ generator(context.seed, Stream.SAMPLES, number, 1).standard_normal(spread.shape[1])
-        model = parameters.model(parameters.values + change)
+        model = parameters.drawn(spread, generator(context.seed, Stream.SAMPLES, number, 1))
         whole[number] = model.total * canvas.compact(model)
     placed = list(map(canvas.placed, data.model.all_of(Disc)))
     if grid := working_grid(canvas.grid, data.finest_fringe):

@@ -63,6 +63,10 @@ class Parameters:
                 others[at] = replace(others[at], **{name: value**0.5 if name == "diameter" else value})
         return model.with_others(*others)
 
+    def drawn(self, spread: np.ndarray, rng: np.random.Generator) -> SkyModel:
+        """A model about this one. `spread` is the root of the parameters' covariance."""
+        return self.model(self.values + spread @ rng.standard_normal(spread.shape[1]))
+
     def surprise(self, values: np.ndarray) -> np.ndarray:
         """Whose squares are −2 log of the prior."""
         return (values - self.mean) / self.deviation
