@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import dask
 import distributed
@@ -171,7 +172,9 @@ def _site(options: QueueOptions, key: str) -> Any:
 def _job_class(options: QueueOptions) -> Any:
     """Importing dask-jobqueue also loads its configuration."""
     try:
-        import dask_jobqueue
+        # Its import would make Ctrl-C a silent exit with status 0, and fail in any thread but the main one.
+        with contextlib.nullcontext() if "dask_jobqueue" in sys.modules else mock.patch("signal.signal"):
+            import dask_jobqueue
     except ImportError:
         raise InputError("[cluster] needs dask-jobqueue. Install it with `pip install dask-jobqueue`.") from None
     return (dask_jobqueue.SLURMCluster if options.type == "slurm" else dask_jobqueue.PBSCluster).job_cls

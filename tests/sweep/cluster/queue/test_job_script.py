@@ -1,5 +1,7 @@
 """The [cluster] table, and the script that follows from it."""
 
+import signal
+import sys
 from pathlib import Path
 
 import dask
@@ -79,3 +81,10 @@ def test_text_that_would_become_a_command_is_refused(capsys, line):
     status, _, error = call(capsys, "submit", write_sweep(f"[cluster]\ntype = 'slurm'\n{line}"), "--dry-run")
     assert status == 2 and line.split()[0] in error
     assert not Path("results").exists()
+
+
+def test_loading_dask_jobqueue_leaves_ctrl_c_alone(monkeypatch):
+    for name in [name for name in sys.modules if name.startswith("dask_jobqueue")]:
+        monkeypatch.delitem(sys.modules, name)
+    handler = signal.getsignal(signal.SIGINT)
+    assert "#SBATCH" in script("slurm") and signal.getsignal(signal.SIGINT) is handler
