@@ -4,13 +4,16 @@ usage: stand_in_queue.py FOLDER COMMAND [ARGUMENT...]
 
 A job waits while FOLDER/hold exists. At its wall time all its processes get SIGTERM. As in PBS itself, a job of
 `qsub` starts in the home folder with a bare environment, and its logs appear only once it has ended.
+SBATCH_TIMELIMIT, SBATCH_JOB_NAME and PBS_DPREFIX come before the script's directives.
 """
 
 import contextlib
 import itertools
+import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -31,6 +34,19 @@ def install(folder):
     return folder / "bin"
 
 
+def wrap(command, body, folder, path):
+    """Put a site's wrapper of a command on `path` into `folder`. `body` is shell, in which `real` is the command."""
+    folder.mkdir(exist_ok=True)
+    real = shlex.quote(shutil.which(command, path=path))
+    (folder / command).write_text(f'#!/bin/bash\narguments=("$@")\nreal() {{ {real} "${{arguments[@]}}"; }}\n{body}\n')
+    (folder / command).chmod(0o755)
+
+
+def record(folder, job):
+    """The job's name, script, directives and wall time as the queue took them, and the variables that came with it."""
+    return json.loads((folder / job / "record").read_text())
+
+
 def states(folder):
     return {path.parent.name: path.read_text() for path in folder.glob("*/state")}
 
@@ -49,6 +65,15 @@ def submit(folder, command, script):
             (job := folder / str(number)).mkdir()
             break
     (job / "script").write_text(text)
+    is_slurm = command == "sbatch"
+    prefix = "#SBATCH" if is_slurm else os.environ.get("PBS_DPREFIX", "#PBS")
+    lines = re.findall(rf"(?m)^{re.escape(prefix)} (.*)", text)
+    overruling = {"-J": "SBATCH_JOB_NAME", "-t": "SBATCH_TIMELIMIT"} if is_slurm else {}
+    lines += [f"{flag} {os.environ[name]}" for flag, name in overruling.items() if name in os.environ]
+    names = [Path(script).name, *re.findall(r"(?m)^(?:-J|-N|--job-name)[ =](.*)", "\n".join(lines))]
+    walls = ["01:00:00", *re.findall(r"(?m)(?:walltime=|^-t )(\S+)", "\n".join(lines))]
+    taken = {"name": names[-1], "script": script, "directives": lines, "wall": walls[-1], "variables": list(os.environ)}
+    (job / "record").write_text(json.dumps(taken))
     set_state(job, "PENDING")
     quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
     subprocess.Popen([sys.executable, "-S", __file__, folder, "run", command, job], start_new_session=True, **quiet)
@@ -57,10 +82,10 @@ def submit(folder, command, script):
 
 def run(folder, command, job):
     is_pbs = command == "qsub"
-    lines = re.findall(rf"(?m)^#{'PBS' if is_pbs else 'SBATCH'} (.*)", (job / "script").read_text())
-    given = dict(words for words in map(shlex.split, lines) if len(words) == 2)
-    clock = re.search(r"(?:walltime=|-t )(\d+):(\d\d):(\d\d)", "\n".join(lines))
-    wall = 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3])
+    taken = record(folder, job.name)
+    given = dict(words for words in map(shlex.split, taken["directives"]) if len(words) == 2)
+    hours, minutes, seconds = map(int, taken["wall"].split(":"))
+    wall = 3600 * hours + 60 * minutes + seconds
     while (folder / "hold").exists() and not (job / "cancel").exists():
         time.sleep(0.1)
     if (job / "cancel").exists():
@@ -96,13 +121,21 @@ def main(folder, command, *arguments):
         for job in arguments:
             (folder / job.partition(".")[0] / "cancel").touch()
     elif command == "squeue":
+        form = next(word for word in arguments if word.startswith("--format=")).removeprefix("--format=")
         for job, state in states(folder).items():
-            print(f"{job}|{state}|{'Priority' if state == 'PENDING' else 'None'}")
+            taken, reason = record(folder, job), "Priority" if state == "PENDING" else "None"
+            fields = {"%i": job, "%T": state, "%r": reason, "%j": taken["name"], "%o": taken["script"]}
+            print("|".join(fields[field] for field in form.split("|")))
     else:
-        known = {job: states(folder)[job.partition(".")[0]] for job in arguments[1:]}
+        asked = arguments[1:] or [f"{job}.server" for job, state in states(folder).items() if state in LIVE]
+        known = {job: states(folder)[job.partition(".")[0]] for job in asked}
         for job, state in known.items():
             if state in LIVE:
-                print(f"Job Id: {job}.example\n    Job_Name = distoi\n    job_state = {'QR'[LIVE.index(state)]}\n")
+                taken = record(folder, job.partition(".")[0])
+                print(
+                    f"Job Id: {job}.example\n    Job_Name = {taken['name']}\n    job_state = {'QR'[LIVE.index(state)]}"
+                )
+                print("\n\t".join(re.findall(".{1,78}", f"    Submit_arguments = {taken['script']}")), end="\n\n")
             else:
                 print(f"qstat: {job} Job has finished, use -x or -H to obtain historical information", file=sys.stderr)
         sys.exit(0 if set(known.values()) <= set(LIVE) else 35)

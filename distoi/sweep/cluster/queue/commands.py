@@ -3,17 +3,16 @@
 import math
 import os
 import re
-import subprocess
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
 
-_COMMAND_SECONDS = 60
-
-
-class QueueError(Exception):
-    """A command of the queue failed. The text is what it said."""
+from distoi.sweep.cluster.queue.answers import Answer, read_answer
+from distoi.sweep.cluster.queue.directives import options_in, sbatch_value
+from distoi.sweep.cluster.queue.shell import QueueError, output_of, run
+from distoi.sweep.cluster.queue.variables import harmful_to_qsub, harmful_to_sbatch
 
 
 class Phase(Enum):
@@ -32,12 +31,12 @@ class JobState:
 
 
 class Slurm:
-    submit_command, directive = "sbatch", "#SBATCH"
+    submit_command, list_command, cancel_command, directive = "sbatch", "squeue", "scancel", "#SBATCH"
     _QUEUED = ("PENDING", "CONFIGURING", "REQUEUE", "RESV_DEL_HOLD", "SPECIAL_EXIT")
     _RUNNING = ("RUNNING", "SUSPENDED", "STOPPED", "RESIZING", "SIGNALING")
 
-    def __init__(self) -> None:
-        self._cluster: list[str] = []  # a directive can send the jobs to another cluster
+    def __init__(self, directives: Iterable[str] = ()) -> None:
+        self._options = options_in(directives)
 
     def walltime_directives(self, seconds: float) -> list[str]:
         days, rest = (0, 0) if seconds == math.inf else divmod(int(seconds), 86400)
@@ -47,35 +46,64 @@ class Slurm:
         stem = f"{str(folder).replace('%', '%%')}/distoi-%J"
         return [f'-o "{stem}.out"', f'-e "{stem}.err"']
 
-    def submit(self, script: Path) -> str:
-        answer = _run("sbatch", "--parsable", str(script))
-        if not (match := re.search(r"(?m)^(\d+)(?:;(\S+))?$", answer)):
-            raise QueueError(f"sbatch gave no job number: {answer}")
-        self._cluster = [f"--clusters={match[2]}"] if match[2] else []
-        return match[1]
+    def harmful_variables(self) -> dict[str, str]:
+        return harmful_to_sbatch(self._options)
+
+    def unworkable_directive(self) -> str:
+        return next(
+            (f"--{name}" for name in ("wait", "test-only") if sbatch_value(self._options, name) is not None), ""
+        )
+
+    def submit(self, script: Path) -> Answer:
+        return read_answer(run("sbatch", "--parsable", str(script), without=self.harmful_variables()))
 
     def cancel(self, jobs: Collection[str]) -> None:
-        _run("scancel", *self._cluster, *jobs, harmless="Invalid job id|already complet")
+        failure = None
+        for cluster, by_number in _by_cluster(jobs).items():
+            try:
+                output_of("scancel", *_on(cluster), *by_number, harmless="Invalid job id|already complet")
+            except QueueError as error:  # the other clusters may still answer
+                failure = error
+        if failure:
+            raise failure
 
     def states(self, jobs: Collection[str]) -> dict[str, JobState]:
         """A job that the queue has forgotten is left out."""
-        words = ["--all", "--noheader", "--states=all", "--format=%i|%T|%r", f"--jobs={','.join(jobs)}"]
         found = {}
-        for job, state, reason in re.findall(
-            r"(?m)^(\d+)\|(\w+)\|(.*)$", _run("squeue", *self._cluster, *words, harmless="Invalid job id")
-        ):
-            if state.startswith(self._QUEUED):
-                found[job] = JobState(Phase.QUEUED, "" if reason == "None" else reason)
-            elif state.startswith(self._RUNNING):
-                found[job] = JobState(Phase.RUNNING)
-            else:
-                found[job] = JobState(Phase.ENDED, state, state == "TIMEOUT" or reason == "TimeLimit")
+        for cluster, by_number in _by_cluster(jobs).items():
+            words = ["--all", "--noheader", "--states=all", "--format=%i|%T|%r", f"--jobs={','.join(by_number)}"]
+            listing = output_of("squeue", *_on(cluster), *words, harmless="Invalid job id")
+            for number, state, reason in re.findall(r"(?m)^(\d+)\|(\w+)\|(.*)$", listing):
+                if job := by_number.get(number):
+                    found[job] = self._state(state, reason)
         return found
+
+    def labels(self) -> dict[str, list[str]]:
+        """The name and the script of each of the user's jobs, on the clusters that ours go to."""
+        clusters = sbatch_value(self._options, "clusters") or os.environ.get("SBATCH_CLUSTERS", "")
+        words = ["--all", "--states=all", "--format=%i|%j|%o", f"--user={os.getuid()}"]
+        found, suffix = {}, ""
+        for line in output_of("squeue", *_on(clusters), *words).splitlines():
+            if line.startswith("CLUSTER: "):
+                suffix = f";{line.removeprefix('CLUSTER: ').strip()}"
+            elif match := re.match(r"(\d+)[^|]*\|(.*)", line):
+                found[match[1] + suffix] = match[2].strip().split("|")
+        return found
+
+    def _state(self, state: str, reason: str) -> JobState:
+        if state.startswith(self._QUEUED):
+            return JobState(Phase.QUEUED, "" if reason == "None" else reason)
+        if state.startswith(self._RUNNING):
+            return JobState(Phase.RUNNING)
+        return JobState(Phase.ENDED, state, state == "TIMEOUT" or reason == "TimeLimit")
 
 
 class Pbs:
-    submit_command, directive = "qsub", "#PBS"
+    submit_command, list_command, cancel_command, directive = "qsub", "qstat", "qdel", "#PBS"
     _GONE = "Unknown Job|Job has finished|invalid state"
+
+    def __init__(self, directives: Iterable[str] = ()) -> None:
+        self._options = options_in(directives)
 
     def walltime_directives(self, seconds: float) -> list[str]:
         return [] if seconds == math.inf else [f"-l walltime={_clock(int(seconds))}"]
@@ -83,25 +111,45 @@ class Pbs:
     def log_directives(self, folder: Path) -> list[str]:
         return [f'-o "{folder}/"', f'-e "{folder}/"']
 
-    def submit(self, script: Path) -> str:
-        answer = _run("qsub", str(script))
-        if not (match := re.search(r"(?m)^\d+(\.\S+)?$", answer)):
-            raise QueueError(f"qsub gave no job number: {answer}")
-        return match[0]
+    def harmful_variables(self) -> dict[str, str]:
+        return harmful_to_qsub()
+
+    def unworkable_directive(self) -> str:
+        for flag, value in self._options:
+            if flag == "-I" or (flag == "-W" and "block=true" in value.lower()):
+                return f"{flag} {value}".strip()
+        return ""
+
+    def submit(self, script: Path) -> Answer:
+        answer = read_answer(run("qsub", str(script), without=self.harmful_variables()))
+        return replace(answer, job=answer.job.partition(";")[0])  # qdel knows nothing of SLURM's clusters
 
     def cancel(self, jobs: Collection[str]) -> None:
-        _run("qdel", *jobs, harmless=self._GONE)
+        output_of("qdel", *jobs, harmless=self._GONE)
 
     def states(self, jobs: Collection[str]) -> dict[str, JobState]:
         """A job that the queue has forgotten is left out."""
         by_number, found = {job_number(job): job for job in jobs}, {}
-        for entry in re.split(r"(?m)^Job Id: *", _run("qstat", "-f", *jobs, harmless=self._GONE))[1:]:
-            fields = dict(re.findall(r"(?m)^ +(\S+) = (.*)$", entry.replace("\n\t", "")))
+        for listed, fields in self._entries(*jobs).items():
             letter = fields.get("job_state", "Q")
             phase = Phase.ENDED if letter in "CEFX" else Phase.RUNNING if letter in "RSUB" else Phase.QUEUED
-            if job := by_number.get(job_number(entry)):
+            if job := by_number.get(job_number(listed)):
                 found[job] = JobState(phase, fields.get("comment", "") if phase is Phase.QUEUED else "")
         return found
+
+    def labels(self) -> dict[str, list[str]]:
+        """The name and the script of each job, on the server that ours go to."""
+        server = dict(self._options).get("-q", "").partition("@")[2]
+        keys = ("Job_Name", "Submit_arguments", "submit_args")  # the last is Torque's
+        entries = self._entries(*([f"@{server}"] if server else []))
+        return {job: [fields[key] for key in keys if key in fields] for job, fields in entries.items()}
+
+    def _entries(self, *which: str) -> dict[str, dict[str, str]]:
+        listing = output_of("qstat", "-f", *which, harmless=self._GONE).replace("\n\t", "")
+        return {
+            entry.partition("\n")[0].strip(): dict(re.findall(r"(?m)^ +(\S+) = (.*?) *$", entry))
+            for entry in re.split(r"(?m)^Job Id:\s*", listing)[1:]
+        }
 
 
 Queue = Slurm | Pbs
@@ -109,7 +157,7 @@ QUEUES: dict[str, type[Queue]] = {"slurm": Slurm, "pbs": Pbs}
 
 
 def job_number(job: str) -> str:
-    """PBS adds the server's name, in several spellings."""
+    """SLURM may add the cluster's name, and PBS adds the server's, in several spellings."""
     return re.split(r"\D", job, maxsplit=1)[0]
 
 
@@ -117,23 +165,13 @@ def _clock(seconds: int) -> str:
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 
-def _run(*words: str, harmless: str = "") -> str:
-    """The command's output. It may fail, if all that it complains of matches `harmless`."""
-    # These variables would hide jobs from the two commands.
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("SQUEUE_", "SCANCEL_"))}
-    try:
-        done = subprocess.run(
-            words,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            errors="replace",
-            env=environment,
-            timeout=_COMMAND_SECONDS,
-            start_new_session=True,  # Ctrl-C must not cut a submission off from its job number
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise QueueError(str(error)) from None
-    complaints = done.stderr.strip().splitlines()
-    if done.returncode and not (harmless and complaints and all(re.search(harmless, line) for line in complaints)):
-        raise QueueError(" ".join(complaints) or done.stdout.strip() or f"{words[0]} ended with {done.returncode}")
-    return done.stdout
+def _by_cluster(jobs: Iterable[str]) -> dict[str, dict[str, str]]:
+    """The jobs by their numbers. A directive can offer SLURM several clusters, which each count for themselves."""
+    groups: dict[str, dict[str, str]] = defaultdict(dict)
+    for job in jobs:
+        groups[job.partition(";")[2]][job_number(job)] = job
+    return groups
+
+
+def _on(clusters: str) -> list[str]:
+    return [f"--clusters={clusters}"] if clusters else []

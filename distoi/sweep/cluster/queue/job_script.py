@@ -11,7 +11,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,7 +21,8 @@ import distributed
 
 from distoi import preload
 from distoi.support.errors import InputError
-from distoi.sweep.cluster.queue.commands import QUEUES, job_number
+from distoi.sweep.cluster.queue.commands import QUEUES, Queue, job_number
+from distoi.sweep.cluster.queue.directives import directives_in
 from distoi.sweep.design.cluster_table import LOOPBACK, ONE_THREAD, QueueOptions, parse_memory
 
 # Where the scheduler listens is for the sweep file and the command line to say.
@@ -38,6 +39,12 @@ def check_queue(options: QueueOptions) -> None:
         raise InputError(f"[cluster]: `{command}` was not found. Submit from a login node, or run here with --workers.")
     if set(str(folder := log_folder(options))) & set('"\\\n\r'):
         raise InputError(f"[cluster]: a job script cannot name the folder {str(folder)!r}. Set `logs` to another.")
+
+
+def queue_for(options: QueueOptions) -> Queue:
+    """The queue, knowing the directives that its jobs will have."""
+    kind = QUEUES[options.type]
+    return kind(directives_in(_template(options, f"tcp://{LOOPBACK}", []), kind.directive))
 
 
 def log_folder(options: QueueOptions) -> Path:
@@ -58,28 +65,40 @@ def start_scheduler(options: QueueOptions, dashboard: str) -> distributed.LocalC
     )
 
 
-@contextlib.contextmanager
-def script_writer(cluster: Any, options: QueueOptions) -> Iterator[Callable[[str], Path]]:
-    """Yields what writes the script of the job with a given name. Scripts and certificates go when the block ends."""
-    with contextlib.ExitStack() as stack:
-        try:
-            log_folder(options).mkdir(parents=True, exist_ok=True)
-            private = tempfile.TemporaryDirectory(prefix=".run-", dir=log_folder(options), ignore_cleanup_errors=True)
-            folder = Path(stack.enter_context(private))
-            certificates = _write_certificates(cluster.security, folder)
-        except OSError as error:
-            raise InputError(
-                f"[cluster]: logs = {options.logs!r} cannot be written ({error.strerror}). Choose another folder."
-            ) from None
-        address = cluster.scheduler.contact_address or cluster.scheduler.address
+def make_private_folder(options: QueueOptions) -> Path:
+    """For a run's scripts and certificates."""
+    try:
+        log_folder(options).mkdir(parents=True, exist_ok=True)
+        return Path(tempfile.mkdtemp(prefix=".run-", dir=log_folder(options)))
+    except OSError as error:
+        raise _unwritable(options, error) from None
+
+
+def script_maker(cluster: Any, options: QueueOptions, folder: Path) -> Callable[[str], str]:
+    """Returns what gives the script of the job with a given name. `folder` gets the certificates."""
+    try:
+        certificates = _write_certificates(cluster.security, folder)
+    except OSError as error:
+        raise _unwritable(options, error) from None
+    template = _template(options, cluster.scheduler.contact_address or cluster.scheduler.address, certificates)
+    return lambda name: template.replace(_ANY_NAME, name)
+
+
+def _unwritable(options: QueueOptions, error: OSError) -> InputError:
+    return InputError(
+        f"[cluster]: logs = {options.logs!r} cannot be written ({error.strerror}). Choose another folder."
+    )
+
+
+def _template(options: QueueOptions, scheduler: str, certificates: list[str]) -> str:
+    _job_class(options)
+    try:
         with warnings.catch_warnings(action="ignore"):  # about old names in a site's configuration
-            template = job_script(options, address, _ANY_NAME, certificates)
-
-        def write_script(name: str) -> Path:
-            (folder / "job.sh").write_text(template.replace(_ANY_NAME, name))
-            return folder / "job.sh"
-
-        yield write_script
+            return job_script(options, scheduler, _ANY_NAME, certificates)
+    except (AttributeError, OSError, TypeError, ValueError) as error:
+        raise InputError(
+            f"[cluster]: no job script can be made ({error}). Correct jobqueue.{options.type} in Dask's configuration."
+        ) from None
 
 
 def _write_certificates(security: distributed.Security, folder: Path) -> list[str]:
@@ -103,7 +122,7 @@ def job_script(options: QueueOptions, scheduler: str, name: str, certificates: l
     job = job_class(
         scheduler,
         name,
-        job_name="distoi",
+        job_name=name,
         cores=options.cores,
         processes=options.cores,
         memory=f"{parse_memory(options.memory)}B",
@@ -112,6 +131,7 @@ def job_script(options: QueueOptions, scheduler: str, name: str, certificates: l
         interface="" if options.is_loopback else options.interface or None,
         protocol="tls" if certificates else None,
         python=shlex.quote(options.python or sys.executable),
+        log_directory=".",  # or it would make the site's, even in a dry run
         job_extra_directives=[],
         job_directives_skip=[],
         job_script_prologue=[
@@ -144,6 +164,8 @@ def _directives(options: QueueOptions, header: str) -> list[str]:
 
 
 def logs_of(options: QueueOptions, job: str) -> list[Path]:
+    if not job:
+        return []
     number = re.compile(rf"(?<!\d){job_number(job)}(?!\d)")
     return sorted(path for path in log_folder(options).iterdir() if number.search(path.name) and path.is_file())
 
@@ -151,6 +173,8 @@ def logs_of(options: QueueOptions, job: str) -> list[Path]:
 def end_of_log(options: QueueOptions, job: str) -> str:
     """PBS copies a log into place only after the job has ended."""
     folder, deadline = log_folder(options), time.monotonic() + _LOG_SECONDS
+    if not job:
+        return f"The queue did not say which job it was. Look for its log in {folder}."
     while not (logs := logs_of(options, job)):
         if time.monotonic() > deadline:
             return f"Job {job} left no log in {folder}. The nodes must be able to write there."

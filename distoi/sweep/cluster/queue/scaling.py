@@ -5,21 +5,21 @@ job that has ended. This thinks in jobs, and asks the queue what became of them.
 """
 
 import contextlib
-import itertools
 import math
-import sys
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from distoi.support.errors import InputError, RunError
 from distoi.support.wording import counted, duration
-from distoi.sweep.cluster.queue.commands import QUEUES, JobState, Phase, QueueError
-from distoi.sweep.cluster.queue.job_script import end_of_log, logs_of, script_writer
+from distoi.sweep.cluster.queue.commands import JobState, Phase
+from distoi.sweep.cluster.queue.job_script import end_of_log, logs_of, make_private_folder, queue_for, script_maker
+from distoi.sweep.cluster.queue.keeper import Keeper
+from distoi.sweep.cluster.queue.ledger import Ledger, new_job_name
+from distoi.sweep.cluster.queue.shell import QueueError
 from distoi.sweep.cluster.workers import Worker
 from distoi.sweep.design.cluster_table import QueueOptions
 
@@ -44,6 +44,7 @@ _SUBMISSIONS_PER_TICK = 20
 
 @dataclass(eq=False)
 class _Job:
+    #: Empty until the queue has made it plain.
     id: str
     state: JobState = field(default_factory=lambda: JobState(Phase.QUEUED))
     submitted: float = field(default_factory=time.monotonic)
@@ -64,15 +65,13 @@ class _Job:
 class JobPool:
     """A `Supplier`. Its own thread talks to the queue, whose commands can take many seconds."""
 
-    def __init__(self, cluster: Any, options: QueueOptions, write_script: Callable[[str], Path]) -> None:
+    def __init__(self, cluster: Any, options: QueueOptions, keeper: Keeper, script_of: Callable[[str], str]) -> None:
         self.activity = ""
-        self._cluster, self._options, self._write_script = cluster, options, write_script
-        self._queue = QUEUES[options.type]()
+        self._cluster, self._options, self._keeper, self._script_of = cluster, options, keeper, script_of
         #: Every job by the name that its workers bear, and those that have not ended.
         self._jobs: dict[str, _Job] = {}
         self._live: dict[str, _Job] = {}
         self._to_cancel: list[str] = []
-        self._names = (f"job{number}" for number in itertools.count())
         self._workers_wanted = self._fresh_wanted = 0
         self._deaths: list[_Job] = []
         self._refusals: list[str] = []
@@ -91,19 +90,8 @@ class JobPool:
 
     def close(self) -> None:
         self._closing.set()
-        try:
-            if self._thread.is_alive():
-                self._thread.join()
-        finally:  # after a second Ctrl-C too
-            for name in list(self._live):
-                self._end(name)
-            for pause in (0, 1, 3):
-                time.sleep(pause if self._to_cancel else 0)
-                self._cancel_ended()
-            if self._to_cancel:
-                print(
-                    f"distoi: the queue did not cancel jobs {' '.join(self._to_cancel)}. Cancel them.", file=sys.stderr
-                )
+        if self._thread.is_alive():
+            self._thread.join()
 
     def want(self, workers: int, fresh: int) -> None:
         if self._failure:
@@ -173,16 +161,17 @@ class JobPool:
             return
         self._polled = now
         try:
-            states = self._queue.states([job.id for job in self._live.values()])
+            states = self._keeper.states(self._live)
             self._answered, self._poll_error = now, ""
         except QueueError as error:  # the server is away, so what was known stands
-            states, self._poll_error = {job.id: job.state for job in self._live.values()}, str(error)
+            states, self._poll_error = {name: job.state for name, job in self._live.items()}, str(error)
         for name, job in list(self._live.items()):
-            job.was_listed |= job.id in states
+            job.id = self._keeper.id_of(name)
+            job.was_listed |= name in states
             is_new = not (job.was_listed or job.joined) and now - job.submitted < _UNLISTED_SECONDS
             if is_new and not logs_of(self._options, job.id):
                 continue
-            state = states.get(job.id, JobState(Phase.ENDED))
+            state = states.get(name, JobState(Phase.ENDED))
             if job.workers:  # its end counts once its workers have gone, so that it takes nothing with it
                 continue
             if state.phase is Phase.QUEUED:  # perhaps anew, after it was preempted
@@ -207,16 +196,15 @@ class JobPool:
             self._deaths.clear()
 
     def _end(self, name: str, state: JobState | None = None) -> None:
-        """Unless the queue has said how it ended, it is cancelled, so that none is ever left behind."""
+        """It is cancelled even if the queue says that it has ended, since it may be about to be requeued."""
         job = self._live.pop(name)
         job.state, self._changed = state or JobState(Phase.ENDED), time.monotonic()
-        if not job.state.reason:
-            self._to_cancel.append(job.id)
+        self._to_cancel.append(name)
 
     def _cancel_ended(self) -> None:
         if self._to_cancel:
             try:
-                self._queue.cancel(self._to_cancel)
+                self._keeper.cancel(self._to_cancel)
                 self._to_cancel = []
             except QueueError:  # they are tried again
                 self._cancel_failed = time.monotonic()
@@ -263,8 +251,9 @@ class JobPool:
                 self._pause(len(self._refusals))
 
     def _submit(self) -> None:
-        name = next(self._names)
-        self._jobs[name] = self._live[name] = _Job(self._queue.submit(self._write_script(name)))
+        name = new_job_name()
+        self._keeper.submit(name, self._script_of(name))
+        self._jobs[name] = self._live[name] = _Job(self._keeper.id_of(name))
         self._changed = time.monotonic()
 
     def _pause(self, failures: int) -> None:
@@ -307,9 +296,10 @@ class JobPool:
 @contextlib.contextmanager
 def job_pool(cluster: Any, options: QueueOptions) -> Iterator[JobPool]:
     """Jobs for a scheduler in this process, from the first that the queue accepts until the last is cancelled."""
+    queue, folder = queue_for(options), make_private_folder(options)
     with (
-        script_writer(cluster, options) as write_script,
-        contextlib.closing(JobPool(cluster, options, write_script)) as pool,
+        contextlib.closing(Keeper(Ledger(queue, folder))) as keeper,  # before the folder holds any key
+        contextlib.closing(JobPool(cluster, options, keeper, script_maker(cluster, options, folder))) as pool,
     ):
         pool.start()
         yield pool

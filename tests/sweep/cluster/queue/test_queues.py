@@ -3,7 +3,9 @@
 import json
 import os
 import shlex
+import signal
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -23,7 +25,9 @@ class Queue:
     def __init__(self, kind, folder):
         self.kind, self._folder, self._earlier = kind, folder, set()
         path = os.environ["PATH"] if IS_REAL else f"{stand_in_queue.install(folder)}{os.pathsep}{os.environ['PATH']}"
-        self._environment, self._earlier = ENVIRONMENT | {"PATH": path}, set(self.states())
+        self._path, self._wrappers = path, folder.with_name("wrappers")
+        self._environment = ENVIRONMENT | {"PATH": f"{self._wrappers}{os.pathsep}{path}"}
+        self._earlier = set(self.states())
         self.submitter = None
 
     def states(self):
@@ -46,13 +50,21 @@ class Queue:
         else:
             (Path.touch if held else Path.unlink)(self._folder / "hold")
 
-    def submit(self, tables="", cluster=None, **settings):
+    def wrap_submission(self, body):
+        stand_in_queue.wrap("sbatch" if self.kind == "slurm" else "qsub", body, self._wrappers, self._path)
+
+    def wall_time(self, job):
+        if IS_REAL:
+            return subprocess.check_output(["squeue", "-h", "-j", job, "-o", "%l"], text=True).strip()
+        return stand_in_queue.record(self._folder, job)["wall"]
+
+    def submit(self, tables="", cluster=None, variables=None, **settings):
         prologue = [f"export PYTHONPATH={shlex.quote(ENVIRONMENT['PYTHONPATH'])}"]
         keys = {"type": self.kind, "cores": 2, "memory": "3GB", "max_jobs": 1, "prologue": prologue} | (cluster or {})
         lines = "\n".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
         settings = {"method": ["scripted"], "journal": str(Path("journal").resolve())} | settings
         sweep = write_sweep(f"{tables}\n[cluster]\n{lines}", **settings)
-        self.submitter = start_submit(sweep, "--dashboard", "127.0.0.1:0", env=self._environment)
+        self.submitter = start_submit(sweep, "--dashboard", "127.0.0.1:0", env=self._environment | (variables or {}))
 
     def finish(self):
         """The submitter's exit status and output, once no job is left behind."""
@@ -73,6 +85,8 @@ def queue(request, tmp_path, monkeypatch):
         made.submitter.kill()
     if made.live():
         made.cancel(*made.live())
+    if IS_REAL:
+        made.hold(False)
 
 
 def starts(level):
@@ -134,6 +148,35 @@ def test_a_job_that_the_queue_refuses_is_bad_input(queue):
     queue.submit(cluster={"queue": "nonesuch"})
     status, output = queue.finish()
     assert status == 2 and "the queue refused the job" in output and "nonesuch" in output
+
+
+@both_kinds
+def test_a_wrapper_the_shells_variables_and_two_sigterms_leave_no_job(queue):
+    queue.hold(True)
+    queue.wrap_submission("echo 'Hours left:'; echo 5000; real | sed -E 's/^[0-9]+$/Submitted batch job &/'")
+    variables = {"SBATCH_TIMELIMIT": "05:00:00", "SBATCH_WAIT": "1", "PBS_DPREFIX": "#OTHER"}
+    queue.submit(cluster={"walltime": "12:00:00", "tls": True, "min_jobs": 2, "max_jobs": 2}, variables=variables)
+    wait_for(lambda: len(queue.live()) == 2)
+    assert [queue.wall_time(job) for job in queue.live()] == ["12:00:00"] * 2
+    for _ in range(2):
+        queue.submitter.terminate()
+        time.sleep(0.03)
+    status, output = queue.finish()
+    assert status != 0 and f"{'SBATCH_TIMELIMIT' if queue.kind == 'slurm' else 'PBS_DPREFIX'} is ignored" in output
+    assert "distoi: the queue" not in output and not list(Path("results/logs").glob(".*"))
+
+
+@pytest.mark.parametrize("numbers", [[signal.SIGKILL], [signal.SIGINT] * 2], ids=["killed", "interrupted twice"])
+def test_a_submitter_that_ends_in_the_middle_of_sbatch_leaves_no_job(queue, numbers):
+    queue.hold(True)
+    queue.wrap_submission("touch begun; sleep 2; real > /dev/null")
+    queue.submit(cluster={"tls": True, "directives": ["--job-name=mine"]})
+    wait_for(Path("begun").exists)
+    for number in numbers:
+        queue.submitter.send_signal(number)
+        time.sleep(0.2)
+    assert queue.finish()[0] != 0
+    assert list(queue.states().values()) == ["CANCELLED"] and not list(Path("results/logs").glob(".*"))
 
 
 @pytest.mark.skipif(IS_REAL, reason="a real job is not one process group")
