@@ -53,8 +53,12 @@ def submit(
     if dry_run:
         from distoi.sweep.printed_summaries import describe_plan
 
+        try:
+            obstacles = [f"Warning: a run from here would stop. {text}" for text in submission.target.obstacles()]
+        except InputError as error:
+            raise InputError(f"{sweep}: {error}") from None
         plan = describe_plan(submission.plan, submission.target.worker_memory)
-        print(plan, *submission.notes, sep="\n")
+        print(plan, *submission.notes, *obstacles, sep="\n")
     elif detach:
         from distoi.sweep.detach import detach as run_detached
 

@@ -16,6 +16,7 @@ from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
 from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
+from distoi.sweep.cluster.queue.checks import queue_notes
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.design.backlog import Backlog
 from distoi.sweep.design.cluster_table import parse_memory
@@ -47,7 +48,8 @@ class Submission:
 
     @property
     def warnings(self) -> list[str]:
-        return list(filter(None, [self.kept, *self.plan.warnings]))
+        of_queue = queue_notes(self.target.jobs) if self.target.jobs else []
+        return list(filter(None, [self.kept, *self.plan.warnings, *of_queue]))
 
     @property
     def notes(self) -> list[str]:

@@ -20,7 +20,8 @@ from distributed import Client
 from distoi.preload import clear_errors_on_close
 from distoi.support.cores import check_workers, core_count
 from distoi.support.errors import InputError, RunError
-from distoi.sweep.cluster.queue.job_script import check_queue, start_scheduler
+from distoi.sweep.cluster.queue.checks import check_queue, obstacles_here
+from distoi.sweep.cluster.queue.job_script import start_scheduler
 from distoi.sweep.cluster.queue.scaling import job_pool
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.cluster.workers import FixedSupply, Fleet, Supplier
@@ -72,10 +73,17 @@ class Target:
         return self.memory or distributed.system.MEMORY_LIMIT // (self.workers or core_count())
 
     def check(self) -> None:
+        if obstacles := self.obstacles():
+            raise InputError(obstacles[0])
+
+    def obstacles(self) -> list[str]:
+        """What stops a run here and now. What would stop it anywhere raises `InputError`."""
         if self.jobs:
             check_queue(self.jobs)
+            return obstacles_here(self.jobs)
         if self.address and self.address.endswith(".json") and not Path(self.address).is_file():
-            raise InputError(f"{self.address}: no such scheduler file. Start the scheduler first, or check the path.")
+            return [f"{self.address}: no such scheduler file. Start the scheduler first, or check the path."]
+        return []
 
 
 @contextlib.contextmanager
