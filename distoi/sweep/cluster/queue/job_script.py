@@ -6,7 +6,6 @@ dask-jobqueue writes the script, so a site's jobqueue.yaml applies. The [cluster
 import contextlib
 import re
 import shlex
-import shutil
 import sys
 import tempfile
 import time
@@ -31,14 +30,6 @@ _ANY_NAME = "DISTOI_NAME_OF_THIS_JOB"
 # A worker that retires by itself hands its trial on unseen, so one that is too long would never be told.
 _LIFETIME = re.compile(r"--lifetime(-stagger)?[= ]\S+|--(no-)?lifetime-restart")
 _LOG_LINES, _LOG_SECONDS = 15, 10.0
-
-
-def check_queue(options: QueueOptions) -> None:
-    _job_class(options)
-    if shutil.which(command := QUEUES[options.type].submit_command) is None:
-        raise InputError(f"[cluster]: `{command}` was not found. Submit from a login node, or run here with --workers.")
-    if set(str(folder := log_folder(options))) & set('"\\\n\r'):
-        raise InputError(f"[cluster]: a job script cannot name the folder {str(folder)!r}. Set `logs` to another.")
 
 
 def queue_for(options: QueueOptions) -> Queue:
