@@ -46,9 +46,11 @@ def parse_options(name: str, given: Mapping[str, Any], kind: Kind) -> Options:
     return METHODS[name].options.parse(given, f"method '{name}'")
 
 
-def own_signature(choice: Choice, folder: Path, given: Collection[str], taken: Collection[str] = ()) -> Signature:
+def own_signature(
+    choice: Choice, folder: Path, given: Collection[str], taken: Collection[str] = (), in_place: bool = False
+) -> Signature:
     """Of a function, or of the one that "solver.py:solve" names, whose file or module is run to find it."""
-    code, function = find_code(choice, folder) if isinstance(choice, str) else (LiveCode(choice), choice)
+    code, function = find_code(choice, folder, in_place) if isinstance(choice, str) else (LiveCode(choice), choice)
     return Signature(code, function, given, taken)
 
 

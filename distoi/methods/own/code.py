@@ -7,16 +7,19 @@ import importlib
 import inspect
 import os
 import pickle
+import sys
 import types
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from distoi.methods.own.live_function import live_checksum, pickled_with_its_code
-from distoi.methods.own.loose_files import Texts, Unpacked, gather
+from distoi.methods.own.live_function import live_checksum, modules_named, pickled_with_its_code
+from distoi.methods.own.loose_files import InPlace, Loader, Texts, Unpacked, gather, imports_of, modules_beside
 from distoi.methods.own.tracebacks import described, into_users_code
+from distoi.methods.own.used_files import checksum_of
 from distoi.support.errors import InputError
 from distoi.support.wording import suggest
 
@@ -28,15 +31,31 @@ class FileCode:
     path: str
     texts: Texts
     name: str
+    #: The further modules beside it that it may import, which are not in its checksum, each with its own.
+    further: tuple[tuple[str, str], ...] = ()
+    #: Tells one loading in place from the next, if it is to be loaded so.
+    loading: str = ""
 
     @functools.cached_property
     def checksum(self) -> str:
         """The named file may be renamed, but the others are imported by name."""
         return hashlib.sha256(repr([self.texts[0][1], *sorted(self.texts[1:])]).encode()).hexdigest()[:16]
 
+    @property
+    def home(self) -> Path:
+        return Path(self.path).parent
+
+    @property
+    def modules_beside(self) -> list[Path]:
+        return [self.home / name for name, _ in self.further]
+
+    def in_place(self) -> Self:
+        """To be run afresh from the files at its path, and not from a copy."""
+        return replace(self, loading=uuid.uuid4().hex)
+
     @contextlib.contextmanager
     def loaded(self) -> Iterator[Function]:
-        with _unpacked(self.texts, f"own_method_{self.checksum}", self.path).importable() as module:
+        with _loader(self).importable() as module:
             yield _named(module, self.name)
 
 
@@ -74,6 +93,18 @@ class LiveCode:
     def checksum(self) -> str:
         return self._packed.checksum
 
+    @property
+    def home(self) -> Path:
+        """The folder of its file or of the script, or in a notebook the working one."""
+        names = getattr(self.function, "__globals__", {})
+        is_loose = "__file__" in names and not names.get("__package__")
+        file = names["__file__"] if is_loose else getattr(sys.modules["__main__"], "__file__", "notebook")
+        return Path(os.path.abspath(file)).parent
+
+    @property
+    def modules_beside(self) -> list[Path]:
+        return modules_beside(self.home, modules_named(self.function))
+
     def loaded(self) -> AbstractContextManager[Function]:
         return contextlib.nullcontext(self.function)
 
@@ -99,7 +130,7 @@ def names_code(use: str) -> bool:
     return ":" in use or use.lower().endswith(".py")
 
 
-def find_code(use: str, folder: Path) -> tuple[Code, Function]:
+def find_code(use: str, folder: Path, in_place: bool = False) -> tuple[Code, Function]:
     """Runs "solver.py:solve" or "package.module:solve" as an import does. A relative path starts at `folder`."""
     place, _, name = (part.strip() for part in use.rpartition(":"))
     if not place or not name.isidentifier():
@@ -107,7 +138,7 @@ def find_code(use: str, folder: Path) -> tuple[Code, Function]:
     path = folder / os.path.expanduser(place.replace("\\", "/"))
     try:
         if path.suffix.lower() == ".py":
-            code = FileCode(os.path.abspath(path), gather(path), name)
+            code = _file_code(path, name).in_place() if in_place else _file_code(path, name)
             with code.loaded() as function:
                 return code, function
         function, checksum = _import(place, name)
@@ -116,6 +147,13 @@ def find_code(use: str, folder: Path) -> tuple[Code, Function]:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(f"{place} cannot be imported. {_remedy(error, place, path)}\n{described(error)}") from None
+
+
+def _file_code(path: Path, name: str) -> FileCode:
+    texts = gather(path)
+    beside = {file.relative_to(path.parent).as_posix(): file for file in modules_beside(path.parent, imports_of(texts))}
+    further = tuple((inner, checksum_of(file)) for inner, file in beside.items() if inner not in dict(texts))
+    return FileCode(os.path.abspath(path), texts, name, further)
 
 
 def _remedy(error: BaseException, place: str, path: Path) -> str:
@@ -139,7 +177,12 @@ def _import(module_name: str, name: str) -> tuple[Function, str]:
     return function, hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
-_unpacked = functools.cache(Unpacked)
+@functools.cache
+def _loader(code: FileCode) -> Loader:
+    further = {name.removesuffix(".py").partition("/")[0] for name, _ in code.further}
+    return (InPlace if code.loading else Unpacked)(code.texts, f"own_method_{code.checksum}", code.path, further)
+
+
 _import_once = functools.cache(_import)
 _unpickled = functools.lru_cache(maxsize=16)(pickle.loads)
 

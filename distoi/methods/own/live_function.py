@@ -12,6 +12,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+_Plain = str | bytes | int | float | complex | None
+
 
 def pickled_with_its_code(function: Callable[..., Any]) -> bytes:
     """With whatever it names in loose files, which the workers may lack."""
@@ -27,18 +29,37 @@ def pickled_with_its_code(function: Callable[..., Any]) -> bytes:
 
 def live_checksum(function: Callable[..., Any]) -> str:
     """Of its code, and of the helpers and values that it names. A pickle's bytes would change with each new kernel."""
-    digest, modules, seen = hashlib.sha256(), _loose_modules(), dict[int, object]()
-
-    def add(value: Any) -> None:
-        if isinstance(value, str | bytes | int | float | complex | None):
+    digest = hashlib.sha256()
+    for value in _reached(function):
+        if isinstance(value, _Plain):
             digest.update(repr(value).encode())
+    return digest.hexdigest()[:16]
+
+
+def modules_named(function: Callable[..., Any]) -> set[str]:
+    """The top-level modules that it imports, or that hold what it names."""
+    names = set()
+    for value in _reached(function):
+        if isinstance(value, types.CodeType):
+            names |= {step.argval for step in dis.get_instructions(value) if step.opname == "IMPORT_NAME"}
+        elif isinstance(value, types.ModuleType | type | types.FunctionType):
+            names.add(value.__name__ if isinstance(value, types.ModuleType) else value.__module__)
+    return {name.partition(".")[0] for name in names if name} - {"__main__"}
+
+
+def _reached(function: Callable[..., Any]) -> Iterator[Any]:
+    modules, seen = _loose_modules(), dict[int, object]()
+
+    def walk(value: Any) -> Iterator[Any]:
+        if isinstance(value, _Plain):
+            yield value
         elif id(value) not in seen:
             seen[id(value)] = value  # held, so that no other takes its number
+            yield value
             for part in _parts(value, modules):
-                add(part)
+                yield from walk(part)
 
-    add(function)
-    return digest.hexdigest()[:16]
+    return walk(function)
 
 
 def _loose_modules() -> set[str]:

@@ -3,15 +3,17 @@
 import ast
 import contextlib
 import functools
+import importlib.util
 import os
 import sys
 import tempfile
 import threading
 import types
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from distoi.methods.own.tracebacks import into_users_code
+from distoi.methods.own.used_files import files_in
 from distoi.support.errors import InputError
 from distoi.support.text_files import read_text
 from distoi.support.wording import describe_bytes
@@ -42,6 +44,35 @@ def gather(path: Path) -> Texts:
     return tuple(texts.items())
 
 
+def modules_beside(folder: Path, imported: Iterable[str]) -> list[Path]:
+    """The Python files in the folder that these imports lead to, in folders without __init__.py too."""
+    found, waiting, seen = list[Path](), set(imported), {*sys.stdlib_module_names, "distoi"}
+    while waiting := waiting - seen:
+        seen.add(module := waiting.pop())
+        if (folder / f"{module}.py").is_file() and not (folder / module / "__init__.py").is_file():
+            files = [folder / f"{module}.py"]
+        elif (folder / module / "__init__.py").is_file() or ((folder / module).is_dir() and not _installed_at(module)):
+            files = [file for file in files_in(folder / module) if file.suffix == ".py"]
+        else:
+            continue
+        found += files
+        for file in files:
+            with contextlib.suppress(OSError, SyntaxError, ValueError):  # which matters only if it is imported
+                waiting |= _imported(ast.parse(file.read_bytes()))
+    return sorted(found)
+
+
+def imports_of(texts: Texts) -> set[str]:
+    return set().union(*(_imported(ast.parse(text)) for _, text in texts))
+
+
+def _installed_at(module: str) -> str | None:
+    """Python prefers any module of that name to a folder without __init__.py."""
+    with contextlib.suppress(ImportError, ValueError):
+        return spec.origin if (spec := importlib.util.find_spec(module)) else None
+    return None
+
+
 def _imported(tree: ast.AST) -> set[str]:
     names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
     names += [
@@ -50,22 +81,19 @@ def _imported(tree: ast.AST) -> set[str]:
     return {name.partition(".")[0] for name in names}
 
 
-class Unpacked:
-    """Real files, since numba's cache, tracebacks and a pool of new processes all look for them."""
+class Loader:
+    """Runs a file as a module. Its helpers take the place of any modules of their names, only while it is in use."""
 
-    def __init__(self, texts: Texts, module_name: str, origin: str) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="distoi-", dir=os.environ.get(UNPACK_VARIABLE))
+    def __init__(self, texts: Texts, module_name: str, origin: str, further: Collection[str]) -> None:
+        """`origin` is the file's own path, and `further` names the modules beside it that are not among the texts."""
         (self._name, self._text), self._module_name, self._origin = texts[0], module_name, origin
-        for name, text in (*texts, (f"{module_name}.py", self._text)):
-            Path(self._folder.name, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(self._folder.name, name).write_text(text, "utf-8")
-        self._helpers = {name.removesuffix(".py").partition("/")[0] for name, _ in texts[1:]}
+        self._folder = os.path.dirname(origin)
+        self._helpers = {name.removesuffix(".py").partition("/")[0] for name, _ in texts[1:]} | set(further)
         self._others: dict[str, types.ModuleType] = {}
         self._lock, self._users = threading.Lock(), 0
 
     @contextlib.contextmanager
     def importable(self) -> Iterator[types.ModuleType]:
-        """Its helpers take the place of any modules of their names, and only for this time."""
         self._count(1)
         try:
             yield self._module
@@ -76,7 +104,7 @@ class Unpacked:
     def _module(self) -> types.ModuleType:
         module = sys.modules[self._module_name] = types.ModuleType(self._module_name)
         module.__file__ = self._origin  # so that it finds data beside it, wherever that is shared
-        into_users_code(exec, compile(self._text, os.path.join(self._folder.name, self._name), "exec"), vars(module))
+        into_users_code(exec, compile(self._text, os.path.join(self._folder, self._name), "exec"), vars(module))
         return module
 
     def _count(self, change: int) -> None:
@@ -89,7 +117,34 @@ class Unpacked:
             }
             sys.modules.update(self._others)
             self._others = taken
+            # Its own folder comes last, for whatever else it imports from there.
+            home = os.path.dirname(self._origin)
             if change > 0:
-                sys.path.insert(0, self._folder.name)
-            elif self._folder.name in sys.path:
-                sys.path.remove(self._folder.name)
+                sys.path[:] = [self._folder, *sys.path, home]
+                return
+            with contextlib.suppress(ValueError):
+                sys.path.remove(self._folder)
+                del sys.path[-1 - sys.path[::-1].index(home)]
+
+
+class InPlace(Loader):
+    """From the files as they lie, where a debugger has its breakpoints."""
+
+    def __init__(self, texts: Texts, module_name: str, origin: str, further: Collection[str]) -> None:
+        stem = Path(origin).stem  # by which a pool of new processes can import it
+        if stem.isidentifier() and _installed_at(stem) in (None, origin):
+            module_name, further = stem, [*further, stem]
+        super().__init__(texts, module_name, origin, further)
+        importlib.invalidate_caches()
+
+
+class Unpacked(Loader):
+    """From the texts, as real files, since numba's cache, tracebacks and a pool of new processes all look for them."""
+
+    def __init__(self, texts: Texts, module_name: str, origin: str, further: Collection[str]) -> None:
+        super().__init__(texts, module_name, origin, further)
+        self._temporary = tempfile.TemporaryDirectory(prefix="distoi-", dir=os.environ.get(UNPACK_VARIABLE))
+        self._folder = self._temporary.name
+        for name, text in (*texts, (f"{module_name}.py", self._text)):
+            Path(self._folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(self._folder, name).write_text(text, "utf-8")

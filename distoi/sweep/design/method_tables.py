@@ -1,5 +1,6 @@
 """The [method.NAME] tables of a sweep file: which methods run, and with what."""
 
+import contextlib
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from pydantic import Field
 
 from distoi.methods.own.code import names_code
 from distoi.methods.own.options import Signature, check_plain
+from distoi.methods.own.parcel import Parcel, listed_paths, pack
 from distoi.methods.registry import METHODS, Choice, Model, own_signature
 from distoi.support.errors import InputError
 from distoi.support.options import Options, refuse_unknown
@@ -39,6 +41,8 @@ class MethodTable:
     table: Mapping[str, Any]
     #: What checks its options.
     model: Model
+    #: What goes to the workers with a user's own method.
+    parcel: Parcel | None = None
 
     def option_names(self, general: Collection[str]) -> list[str]:
         """As the [sweep] table, whose keys are `general`, may spell them."""
@@ -66,23 +70,44 @@ class MethodTable:
         return Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, self.where)
 
 
+def reserved_names(kind: Any) -> set[str]:
+    """An option of a user's function that has one of these gets a prefix."""
+    return {*RESULT_NAMES, *kind.settings.model_fields, *_TABLE_KEYS}
+
+
 def method_tables(
     listed: Any, tables: Any, folder: Path, functions: Mapping[str, Choice], kind: Any
 ) -> dict[str, MethodTable]:
     """Of each listed method, by its label. This imports the code of users' own."""
-    found, taken = {}, {*RESULT_NAMES, *kind.settings.model_fields, *_TABLE_KEYS}
+    found, taken = {}, reserved_names(kind)
     for label, own in _listed_tables(listed, tables, functions).items():
         where, use = f"[method.{label}]", own["use"]
         try:
-            model = (
-                METHODS[use].options
-                if use in METHODS
-                else own_signature(functions.get(use, use), folder, own.keys() - _TABLE_KEYS, taken)
-            )
-            found[label] = MethodTable(where, own, model)
+            if use in METHODS:
+                found[label] = MethodTable(where, own, METHODS[use].options)
+            else:
+                found[label] = _own_table(where, own, functions.get(use, use), folder, taken)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
     return found
+
+
+def _own_table(where: str, own: Mapping[str, Any], choice: Choice, folder: Path, taken: Collection[str]) -> MethodTable:
+    """`files` is ours, unless the function has an option of that name."""
+    given, listed = own.keys() - {*_TABLE_KEYS, "files"}, []
+    if "files" not in own or not _has_files_option(choice, folder):
+        listed = listed_paths(own.get("files", []), folder)
+        own = {name: value for name, value in own.items() if name != "files"}
+    home = folder.absolute() if listed else folder
+    with contextlib.chdir(home) if listed else contextlib.nullcontext():  # as on a worker
+        signature = own_signature(choice, home, given, taken, in_place=bool(listed))
+    return MethodTable(where, own, signature, pack(signature.code, listed, folder))
+
+
+def _has_files_option(choice: Choice, folder: Path) -> bool:
+    with contextlib.suppress(InputError):  # it may need its files in order to be imported
+        return "files" in own_signature(choice, folder, ()).model_fields
+    return False
 
 
 def _label(name: str) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.grid.simulation import BOTH_PROFILES, Acquisition
+from distoi.methods.own.parcel import Parcel
 from distoi.methods.registry import Choice, Model
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
@@ -24,6 +25,8 @@ from distoi.sweep.design.survey import data_sets
 from distoi.sweep.design.table_values import MOST_TRIALS, lowered_table, seeds_of, settings_of
 
 MOST_CELLS = 10_000_000
+#: By `Design.kind`.
+KINDS: dict[str, Any] = {"ratio": SimulatedProblems, "like": ArrayProblems, "data": ObservedProblems}
 _LARGEST_FILE = 10_000_000
 
 
@@ -39,6 +42,8 @@ class Sweep:
     #: What checks each method's options.
     models: Mapping[str, Model]
     terms: Mapping[str, Terms]
+    #: Of users' own methods.
+    parcels: Mapping[str, Parcel]
     queue: QueueOptions | None
 
 
@@ -107,7 +112,8 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
         if "cluster" in document
         else None
     )
-    return Sweep(path, text, output, kind, design, models, terms, queue)
+    parcels = {label: method.parcel for label, method in methods.items() if method.parcel}
+    return Sweep(path, text, output, kind, design, models, terms, parcels, queue)
 
 
 def _kind(table: Mapping[str, Any]) -> Any:
@@ -118,7 +124,7 @@ def _kind(table: Mapping[str, Any]) -> Any:
         raise InputError(f"[sweep]: `like` gives the coverage and errors, and `{mixed[0]}` belongs to a grid. {remedy}")
     if table.keys() >= {"width", "cycles"}:
         raise InputError(f"[sweep]: {BOTH_PROFILES}.")
-    return ObservedProblems if "data" in table else ArrayProblems if "like" in table else SimulatedProblems
+    return KINDS["data" if "data" in table else "like" if "like" in table else "ratio"]
 
 
 def refuse_too_large(design: Design) -> None:

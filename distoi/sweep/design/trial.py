@@ -8,6 +8,7 @@ from distoi.fitting.context import Context
 from distoi.imaging.cube_size import CubeSize
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
+from distoi.methods.own.watch import Usage
 from distoi.methods.registry import Parsed
 
 # What a store keeps of a result's details.
@@ -53,6 +54,8 @@ class Record:
     values: dict[str, Any]
     #: The trial's code is still running on its worker, and will not stop.
     stuck: bool = False
+    #: Of a user's own method that gave a result.
+    usage: Usage | None = None
 
     @property
     def failed(self) -> bool:
