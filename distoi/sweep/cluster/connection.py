@@ -107,7 +107,7 @@ def connect(target: Target) -> Iterator[Fleet]:
                 supplier = stack.enter_context(job_pool(cluster, target.jobs))
             client = Client(cluster, set_as_default=False)
         stack.callback(_close, client)
-        yield Fleet(client, supplier)
+        yield Fleet(client, supplier, ends_with_run=not target.address)
 
 
 @contextlib.contextmanager

@@ -94,8 +94,8 @@ class FixedSupply:
 
 
 class Fleet:
-    def __init__(self, client: Client, supplier: Supplier) -> None:
-        self.client, self.supplier = client, supplier
+    def __init__(self, client: Client, supplier: Supplier, ends_with_run: bool = False) -> None:
+        self.client, self.supplier, self.ends_with_run = client, supplier, ends_with_run
         self.workers: dict[str, Worker] = {}
         self.threads = 0
         #: How many workers have crashed, and for how many seconds there was none at all.
@@ -110,6 +110,13 @@ class Fleet:
     def memory(self) -> float:
         """The limit of the largest worker."""
         return max(worker.memory for worker in self.workers.values())
+
+    @property
+    def dashboard(self) -> str:
+        """Its address, if there is one."""
+        with contextlib.suppress(KeyError):
+            return self.client.dashboard_link or ""
+        return ""
 
     def ask(self, call: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Run one of the client's coroutines, with a limit on the wait."""
