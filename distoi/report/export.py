@@ -19,7 +19,8 @@ from distoi.sky.oifits.write import fits_text
 from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design
-from distoi.sweep.store.trial_table import design_of, image_at, trial_table
+from distoi.sweep.store.labels import design_of
+from distoi.sweep.store.trial_table import image_at, trial_table
 from distoi.version import fingerprint
 
 _LARGEST_FITS = 4e9

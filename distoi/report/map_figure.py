@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from distoi.report.drawing import panels, plain
 from distoi.report.simulation_figures import axis_label, facet_title, simulated
 from distoi.sweep.design.axes import Design
-from distoi.sweep.store.trial_table import design_of
+from distoi.sweep.store.labels import design_of
 
 USUAL_THRESHOLD = 10.0
 _MOST_ROWS, _MOST_TICKS = 12, 12

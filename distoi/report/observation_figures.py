@@ -14,7 +14,8 @@ from distoi.imaging.bootstrap import spread_of
 from distoi.report.drawing import VERDICT_COLOURS, add_legend, draw_sky, panels, plain, series_style, unpadded
 from distoi.report.sky_view import colour_scale, mark, visible_corners, zoom
 from distoi.support.errors import InputError
-from distoi.sweep.store.trial_table import design_of, image_at, settings_text, trial_table
+from distoi.sweep.store.labels import design_of
+from distoi.sweep.store.trial_table import image_at, settings_text, trial_table
 
 _MOST_FACETS, _MOST_IMAGES, _MOST_MAPS = 12, 60, 4
 _MOST_DRAWS = 500

@@ -11,7 +11,6 @@ from importlib.resources import files
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
@@ -21,7 +20,8 @@ from distoi.report import map_figure, observation_figures, simulation_figures
 from distoi.report.sky_text import describe_component
 from distoi.sweep.printed_summaries import describe_results, some_values
 from distoi.sweep.status import count_trials
-from distoi.sweep.store.trial_table import design_of, failures_by_cause, trial_table
+from distoi.sweep.store.labels import design_of, with_all_axes
+from distoi.sweep.store.trial_table import failures_by_cause, trial_table
 
 _MOST_CAUSES, _MOST_SKIES = 50, 1000
 _LONGEST_SWEEP_TEXT = 200_000
@@ -30,6 +30,7 @@ Drawing = Callable[[xr.Dataset], Figure]
 
 
 def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -> str:
+    results = with_all_axes(results)
     design, counts = design_of(results), count_trials(results)
     drawings: dict[str, Drawing]
     if design.is_observed:
@@ -48,7 +49,7 @@ def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -
         files(__package__).joinpath("page.html").read_text("utf-8")
     )
     failures = failures_by_cause(results)
-    ran_with, how_often = np.unique(results["version"].values, return_counts=True)
+    ran_with = trial_table(results[["status", "version"]])["version"].value_counts().sort_index()
     return template.render(
         name=results.attrs["sweep_name"],
         counts=counts,
@@ -62,7 +63,7 @@ def render(results: xr.Dataset, threshold: float = map_figure.USUAL_THRESHOLD) -
         more_failures=max(len(failures) - _MOST_CAUSES, 0),
         sweep=results.attrs["sweep"][:_LONGEST_SWEEP_TEXT],
         versions=json.loads(results.attrs["versions"]),
-        ran_with={version: count for version, count in zip(ran_with, how_often, strict=True) if version},
+        ran_with={version: count for version, count in ran_with.items() if version},
     )
 
 

@@ -17,7 +17,7 @@ from distoi.images.sources import display_name
 from distoi.report.drawing import COLOUR_MAP, add_legend, panels, plain, series_style, unpadded
 from distoi.support.errors import InputError
 from distoi.sweep.store import schema
-from distoi.sweep.store.trial_table import design_of, with_all_axes
+from distoi.sweep.store.labels import design_of, with_all_axes
 
 _MOST_FACETS, _MOST_MOSAICS, _MOST_COLUMNS, _MOST_METHODS = 30, 6, 6, 6
 Bars = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -13,9 +13,10 @@ from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.design.axes import Value
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.problem_files import JOINER, TARGET_MARK
-from distoi.sweep.progress import Progress
+from distoi.sweep.progress import Progress, describe_addresses
 from distoi.sweep.store import schema
-from distoi.sweep.store.trial_table import design_of, settings_text, trial_table
+from distoi.sweep.store.labels import design_of
+from distoi.sweep.store.trial_table import settings_text, trial_table
 
 _MOST_ROWS = 60
 _MOST_CAUSES = 10
@@ -159,7 +160,7 @@ def describe_status(status: dict[str, Any]) -> str:
     }[status["state"]]
     shown = {name: status[name] for name in ("total", "done", "failed", "rate", "seconds_left", "activity")}
     lines = [state, f"{Progress(**shown).describe()}, {status['pending']:,} pending"]
-    lines += [f"Dashboard: {status['dashboard']}"] if status["dashboard"] else []
+    lines += describe_addresses(status["dashboard"], status["page"])
     return "\n".join(filter(None, [*lines, log, describe_failures(status["failures"])]))
 
 

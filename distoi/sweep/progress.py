@@ -25,7 +25,9 @@ class Progress:
     seconds_left: float | None = None
     #: What the run is waiting for, or how a long solve is doing.
     activity: str = ""
+    #: The addresses of Dask's dashboard, and of its page of sweeps.
     dashboard: str = ""
+    page: str = ""
     #: Every check that can be made without waiting for a queue has passed.
     started: bool = False
 
@@ -35,6 +37,10 @@ class Progress:
         parts += [f"{self.rate:.3g} trials/s"] if self.rate else []
         parts += [f"{duration(self.seconds_left)} left"] if self.seconds_left else []
         return ", ".join(parts + ([self.activity] if self.activity else []))
+
+
+def describe_addresses(dashboard: str | None, page: str | None) -> list[str]:
+    return [f"{name}: {address}" for name, address in (("Dashboard", dashboard), ("Watch the sweep", page)) if address]
 
 
 @contextlib.contextmanager

@@ -1,24 +1,27 @@
 """Which values of which settings a sweep covers, and the grid of cells that follows from that."""
 
 import json
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+from distoi.sweep.design.idle_settings import DECIDING, idle_settings
 
 Value = str | float | bool
+#: The values along each dimension of some results.
+Grid = Mapping[str, Sequence[Value]]
 #: Names that results use for something else, so that an option of a user's own method cannot have one.
 RESULT_NAMES = frozenset(
     """image data like ratio bootstrap method solver y x status error seconds version outcome iterations objective
     reconstruction truth snr snr_at_best_shift blur chi2 chi2_vis2 chi2_t3phi chi2_t3amp residual
     prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec survey verdict share_used
     blurred error_map coverage error_ratio flux_in_image origin_east origin_north companion_count
-    plane plane_wavelength plane_flux spectral_cube spectral_cube_error chosen_tie chi2_visphi""".split()  # noqa: SIM905
+    plane plane_wavelength plane_flux spectral_cube spectral_cube_error chosen_tie chi2_visphi
+    is_copy from_run""".split()  # noqa: SIM905
     + [*STORED_LISTS, *STORED_QUANTITIES, *(f"{name}_error" for name in STORED_QUANTITIES)]
 )
 _LEADING = ("image", "like", "data", "ratio", "seed", "method")
@@ -107,18 +110,37 @@ class Design:
         variant = self.variants[label]
         return {**self.shared.values, **variant.settings.values, "seed": variant.seeds, "method": (label,)}
 
-    def trial_count(self, label: str) -> int:
-        return math.prod(len(values) for values in self.values_of(label).values())
-
-    def first_cells(self, label: str, within: "Design") -> tuple[np.ndarray, ...]:
-        """An index into the grid of `within` that picks one cell for each of this method's trials."""
-        values = self.values_of(label)
-        return np.ix_(
-            *(
-                [within.positions[name][value] for value in values[name]] if within.varies(label, name) else [0]
-                for name in within.axes
-            )
+    def idle(self, label: str, values: Mapping[str, Value]) -> set[str]:
+        """The dimensions that have no effect on the method's trial with these values, of which only some matter."""
+        variant = self.variants[label]
+        shared, options = (
+            {name: values.get(name, own[0]) if name in part.swept else own[0] for name, own in part.values.items()}
+            for part in (self.shared, variant.settings)
         )
+        idle = idle_settings(variant.use, shared, options)
+        return {name for name in self.axes if name in idle or not self.varies(label, name)}
+
+    def idle_cells(self, grid: Grid) -> dict[str, np.ndarray]:
+        """For each dimension, where on the grid it has no effect. The arrays broadcast to the grid's shape."""
+        shape = [len(values) if name in {"method", *DECIDING} else 1 for name, values in grid.items()]
+        idle = {name: np.zeros(shape, bool) for name in grid}
+        for cell in np.ndindex(*shape):
+            values = {name: grid[name][at] for name, at in zip(grid, cell, strict=True)}
+            for name in self.idle(str(values["method"]), values) & idle.keys():
+                idle[name][cell] = True
+        return idle
+
+    def cells_of(self, label: str) -> tuple[int | slice, ...]:
+        """An index that picks a method's part of the grid."""
+        return tuple(self.positions[name][label] if name == "method" else slice(None) for name in self.axes)
+
+    def trial_count(self, label: str) -> int:
+        grid = {name: values for name, values in self.values_of(label).items() if name in self.axes}
+        idle, count = self.idle_cells(grid), np.array(1, object)
+        for name, values in grid.items():
+            if name not in DECIDING:  # those have a cell for each of their values
+                count = count * np.where(idle[name], 1, len(values)).astype(object)
+        return int(count.sum())
 
     def to_json(self) -> str:
         methods = {
@@ -128,8 +150,9 @@ class Design:
         }
         return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs})
 
-    @classmethod
-    def from_json(cls, text: str) -> "Design":
+    @staticmethod
+    @lru_cache(maxsize=4)  # a million seeds take a while to list
+    def from_json(text: str) -> "Design":
         stored = json.loads(text)
         variants = {
             label: Variant(
@@ -137,7 +160,7 @@ class Design:
             )
             for label, entry in stored["methods"].items()
         }
-        return cls(Settings.from_json(stored["sweep"]), variants, stored["inputs"])
+        return Design(Settings.from_json(stored["sweep"]), variants, stored["inputs"])
 
 
 def _has_text(values: Iterable[Value]) -> bool:

@@ -76,17 +76,18 @@ class Backlog:
 
     def _trials_of(self, case: Case, cost: Cost, seeds: np.ndarray) -> Iterator[PendingTrial]:
         axes, positions = list(self._stored.axes), self._stored.positions["seed"]
-        shown = [name for name in axes if self._stored.varies(case.label, name) and name not in ("seed", "method")]
-        words = " ".join(f"{name}={case.values[name]}" for name in shown)
+        unsaid = {"seed", "method", *self._stored.idle(case.label, case.values)}
+        words = " ".join(f"{name}={case.values[name]}" for name in axes if name not in unsaid)
         cell, at = self._cell(case, 0), axes.index("seed")
         for seed in map(int, seeds):
             yield PendingTrial(case, seed, words, (*cell[:at], positions[seed], *cell[at + 1 :]), cost)
 
     def _cell(self, case: Case, seed_position: Any) -> Cell:
+        idle = self._stored.idle(case.label, case.values)
+
         def place(name: str) -> int | slice:
             if name == "seed":
                 return seed_position
-            varies = self._stored.varies(case.label, name)
-            return self._stored.positions[name][case.values[name]] if varies else slice(None)
+            return slice(None) if name in idle else self._stored.positions[name][case.values[name]]
 
         return tuple(map(place, self._stored.axes))

@@ -123,6 +123,7 @@ def make_plan(sweep: Sweep) -> Plan:
                         sweep.terms[label].per_task,
                     )
                     for values, problem in problems
+                    if _is_first_of_its_trial(sweep.design, label, {**values, **own})
                 ]
     except InputError as error:
         raise InputError(f"{sweep.path}: {error}") from None
@@ -132,6 +133,11 @@ def make_plan(sweep: Sweep) -> Plan:
     return Plan(
         sweep, replace(sweep.design, inputs=builder.checksums), cases, list(builder.warnings.values())[:_MOST_WARNINGS]
     )
+
+
+def _is_first_of_its_trial(design: Design, label: str, values: Mapping[str, Value]) -> bool:
+    listed = design.values_of(label)
+    return all(values[name] == listed[name][0] for name in design.idle(label, values) & values.keys())
 
 
 def _combinations(settings: Settings) -> Iterator[dict[str, Value]]:

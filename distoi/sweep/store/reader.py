@@ -11,7 +11,6 @@ from zarr.storage import WrapperStore
 
 from distoi.support.errors import InputError
 from distoi.support.location import Location
-from distoi.sweep.design.axes import Design
 from distoi.sweep.store.schema import FORMAT
 
 if TYPE_CHECKING:
@@ -32,7 +31,10 @@ def current_arrays(store: Location) -> Location:
 def read_attributes(store: Location) -> dict[str, Any] | None:
     """None where there is no store."""
     try:
-        attributes = current_arrays(store).read_json(".zattrs")
+        # xarray saves in zarr's format 3, unless it is told otherwise.
+        attributes = current_arrays(store).read_json(".zattrs") or (store.read_json("zarr.json") or {}).get(
+            "attributes"
+        )
     except json.JSONDecodeError:
         raise InputError(f"{store}: its .zattrs file is damaged. Restore it from a copy.") from None
     except Exception as error:  # every remote file system has errors of its own
@@ -43,6 +45,12 @@ def read_attributes(store: Location) -> dict[str, Any] | None:
         raise InputError(
             f"{store}: has format {attributes['distoi_format']}, and this distoi reads up to {FORMAT}. Upgrade distoi."
         )
+    return attributes
+
+
+def refuse_unless_store(store: Location, attributes: dict[str, Any] | None) -> dict[str, Any]:
+    if attributes is None:
+        raise InputError(f"{store}: not a distoi result store. Give the path that `distoi submit` printed.")
     return attributes
 
 
@@ -63,14 +71,15 @@ def open_results(store: str | os.PathLike[str]) -> "xarray.Dataset":
     raise InputError(f"{location}: is being rewritten. Try again in a moment.")
 
 
-def _layout(store: Location) -> tuple[str, Any]:
-    return current_arrays(store).path, (read_attributes(store) or {}).get("design")
+def _layout(store: Location, attributes: dict[str, Any] | None = None) -> tuple[Any, ...]:
+    attributes = attributes or read_attributes(store) or {}
+    return current_arrays(store).path, attributes.get("design"), attributes.get("layout")
 
 
 class _FixedLayout(WrapperStore[Store]):
     """A variable that loads on use must not read a later layout's chunks under this one's coordinates."""
 
-    opened: tuple[Location, tuple[str, Any]] | None = None
+    opened: tuple[Location, tuple[Any, ...]] | None = None
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         content = await super().get(key, prototype, byte_range)
@@ -79,40 +88,21 @@ class _FixedLayout(WrapperStore[Store]):
         return content
 
 
-def _cropped(results: "xarray.Dataset") -> "xarray.Dataset":
-    """Where workers choose the fields, the store has room for the widest. Here it keeps that of the widest chosen."""
-    images = results["reconstruction"]
-    if images.nbytes >= _LARGEST_EAGER_VARIABLE or not (held := images.notnull().any(images.dims[:-2]).values).any():
-        return results
-    return results.isel(y=slice(held.any(axis=1).sum()), x=slice(held.any(axis=0).sum()))
-
-
 def _load(store: Location) -> "xarray.Dataset":
     import xarray
 
-    from distoi.sweep.store.mixed_labels import mixed_labels
+    from distoi.sweep.store.ordinary import made_ordinary
 
-    if read_attributes(store) is None:
-        raise InputError(f"{store}: not a distoi result store. Give the path that `distoi submit` printed.")
-    arrays = _FixedLayout(current_arrays(store).zarr_store(read_only=True))
-    results = xarray.open_zarr(arrays, chunks=None, zarr_format=2)
-    results["status"].load()  # first, so that whatever it calls done is in the variables read later
-    for variable in results.data_vars.values():
-        if variable.nbytes < _LARGEST_EAGER_VARIABLE:
-            variable.load()
-    if "data" in results.dims:
-        results = _cropped(results)
-    arrays.opened = store, (current_arrays(store).path, results.attrs["design"])
-    for name, values in Design.from_json(results.attrs["design"]).axes.items():
-        if len({isinstance(value, str) for value in values}) > 1:
-            index = xarray.indexes.PandasIndex(mixed_labels(results[name].values), name, results[name].dtype)
-            results = results.assign_coords(
-                xarray.Coordinates(index.create_variables({name: results[name]}), {name: index})
-            )
-    for variable in results.variables.values():  # this store's codecs would be refused by a store of another format
-        variable.encoding = {key: value for key, value in variable.encoding.items() if key == "preferred_chunks"}
-    # `method` is a keyword of `.sel` itself, so the same labels go under a second name, which `.sel` indexes on use.
-    # A standing index would keep its old order when xarray aligns the data by `method`, and so mislabel them.
-    results = results.assign_coords(solver=("method", results["method"].values))
+    attributes = refuse_unless_store(store, read_attributes(store))
+    place = current_arrays(store)
+    arrays = _FixedLayout(place.zarr_store(read_only=True))
+    results = xarray.open_zarr(arrays, chunks=None, zarr_format=2 if place.read(".zattrs") else 3)
+    # `status` first, so that whatever it calls done is in the variables read later.
+    for name in sorted(results.data_vars, key=lambda name: name != "status"):
+        if results[name].nbytes < _LARGEST_EAGER_VARIABLE:
+            results.variables[name].load()
+    results.attrs = read_attributes(store) or attributes  # last, so that it knows every run that those name
+    results = made_ordinary(results, _LARGEST_EAGER_VARIABLE)
+    arrays.opened = store, _layout(store, attributes)
     results.encoding["source"] = store.address
     return results

@@ -46,6 +46,7 @@ _COMMON = {
     "outcome": Variable("why the solver stopped", dtype=str),
     "error": Variable("why the trial failed", dtype=str),
     "version": Variable("distoi version that ran the trial", dtype=str),
+    "from_run": Variable("position in the attribute `runs` of the run that made the trial"),
     "tensor": Variable("where NM's tensor was kept", dtype=str),
     "reconstruction": Variable("reconstructed flux per pixel", dtype=np.float32, axes=_IMAGE),
 }
@@ -99,6 +100,9 @@ _CUBES = {
     "chi2_visphi": Variable("chi-squared per baseline phase"),
 }
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
+#: It follows from the layout, so no trial fills it. It is a number, since xarray takes no quantile of truth values.
+IS_COPY = "is_copy"
+IS_COPY_ATTRIBUTES = {"long_name": "1 if the cell repeats the trial of another, else 0", "units": "1"}
 ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _COMMON | _STATUS
 
 COORDINATES = {
