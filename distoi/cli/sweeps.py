@@ -44,12 +44,15 @@ def submit(
     dry_run: Annotated[bool, Option("--dry-run", help="Check the sweep and show its plan.")] = False,
     detach: Annotated[bool, Option("--detach", help="Return once the run has started.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored results first.")] = False,
+    redo: Annotated[
+        list[str] | None, Option(metavar="METHOD", help="Run a method's trials again, and keep the others. Repeatable.")
+    ] = None,
 ) -> None:
     """Run the trials of a sweep that its store still lacks."""
     from distoi.sweep.status import count_trials
     from distoi.sweep.submission import check, run
 
-    submission = check(sweep, output, None, scheduler, workers, memory, dashboard, overwrite)
+    submission = check(sweep, output, None, scheduler, workers, memory, dashboard, overwrite, redo=redo or ())
     if dry_run:
         from distoi.sweep.printed_summaries import describe_plan
 

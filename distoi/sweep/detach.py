@@ -6,9 +6,11 @@ import time
 from pathlib import Path
 
 from distoi.support.errors import InputError
-from distoi.sweep.progress import say
+from distoi.sweep.progress import describe_addresses, say
 from distoi.sweep.store.lock import last_run, refuse_if_in_use
 from distoi.sweep.submission import Submission
+
+_NO_PAGE = "This scheduler cannot show the page of sweeps. The log says why."
 
 
 def detach(submission: Submission, arguments: list[str]) -> int:
@@ -33,7 +35,9 @@ def detach(submission: Submission, arguments: list[str]) -> int:
     while child.poll() is None:
         run = last_run(store)
         if run.get("pid") == child.pid and run["state"] == "running" and run.get("started"):
-            say(f"Running as process {child.pid}, with its output in {log}\nDashboard: {run['dashboard']}")
+            say(f"Running as process {child.pid}, with its output in {log}")
+            for line in describe_addresses(run["dashboard"], run["page"]) + [_NO_PAGE] * (not run["page"]):
+                say(line)
             say(f"Follow it with `distoi status {store}`, or stop it with `distoi cancel {store}`.")
             return 0
         time.sleep(0.1)

@@ -1,29 +1,31 @@
-"""The loop of a run: launch trials, collect them, save them in batches, and publish progress."""
+"""The loop of a run: launch trials, collect them, hand them to the recorder, and publish progress."""
 
 import contextlib
 import gc
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
+from typing import Any
 
+from distoi.methods.own.parcel import Parcel
 from distoi.support.errors import RunError
 from distoi.support.wording import duration
+from distoi.sweep.cluster.board.link import BoardLink
 from distoi.sweep.cluster.bundling import Bundler
 from distoi.sweep.cluster.compile_notices import listening
 from distoi.sweep.cluster.dispatch import Dispatcher, Ended
+from distoi.sweep.cluster.parcels import parcels_offered
 from distoi.sweep.cluster.trial_times import Pace
 from distoi.sweep.cluster.whole_cluster_trials import SpreadTrials
 from distoi.sweep.cluster.workers import Fleet
-from distoi.sweep.design.backlog import Backlog, Cell
-from distoi.sweep.design.trial import Record
+from distoi.sweep.design.backlog import Backlog
 from distoi.sweep.progress import Progress
+from distoi.sweep.recorder import Recorder
 from distoi.sweep.store.lock import Lease
-from distoi.sweep.store.writer import ResultArrays
 
-_POLL_SECONDS = 0.03
-# Saving waits at least this long for a batch to build up, and may take a twentieth of the time.
-_SHORTEST_SAVE_GAP, _LONGEST_SAVE_GAP = 0.5, 10.0
+# On a shared cluster a worker is idle until the run sees that its task has ended.
+_POLL_SECONDS, _SHARED_POLL_SECONDS = 0.03, 0.01
 
 
 @contextlib.contextmanager
@@ -40,13 +42,15 @@ class Runner:
     def __init__(
         self,
         fleet: Fleet,
+        board: BoardLink,
         lease: Lease,
         progress: Progress,
         show: Callable[[Progress], None],
+        recorder: Recorder | None,
     ) -> None:
-        self._fleet, self._lease, self._progress, self._show = fleet, lease, progress, show
-        self._unsaved: list[tuple[Cell, Record]] = []
-        self._next_save = 0.0
+        """The recorder may come later, with `run`."""
+        self._fleet, self._board, self._lease, self._progress, self._show = fleet, board, lease, progress, show
+        self._recorder = recorder
         self._last_had_workers = time.monotonic()
 
     def wait_for_workers(self) -> None:
@@ -56,11 +60,22 @@ class Runner:
             time.sleep(0.2)
             self._watch()
 
-    def run(self, arrays: ResultArrays, backlog: Backlog, scratch: str) -> None:
-        with _short_collections(), listening(self._fleet.client) as compiling:
-            self._run(arrays, backlog, scratch, compiling)
+    def run(self, recorder: Recorder, backlog: Backlog, parcels: Mapping[str, Parcel], scratch: str) -> None:
+        self._recorder = recorder
+        with (
+            _short_collections(),
+            parcels_offered(self._fleet, self._lease.token, parcels),
+            listening(self._fleet.client) as compiling,
+        ):
+            self._run(recorder, backlog, scratch, compiling)
 
-    def _run(self, arrays: ResultArrays, backlog: Backlog, scratch: str, compiling: Callable[[], str]) -> None:
+    def close(self, reason: str) -> None:
+        """Leaves the page with the last figures. `reason` is why the run was cut short, if it was."""
+        with contextlib.suppress(Exception):  # the connection may be gone
+            self._fleet.check_connection()
+            self._board.close(self._for_page(now=True) | {"activity": "", "seconds_left": None}, reason)
+
+    def _run(self, recorder: Recorder, backlog: Backlog, scratch: str, compiling: Callable[[], str]) -> None:
         self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
         pace = Pace(backlog.forecasts(limit))
@@ -75,13 +90,13 @@ class Runner:
                 self._watch(activity, wanted, dispatcher.fresh_workers_wanted)
                 if not dispatcher.busy:
                     spread.alone.set()
-                dispatcher.launch()
-                time.sleep(_POLL_SECONDS)
+                share = self._board.share
+                dispatcher.launch(share.threads if share else None)
+                time.sleep(_SHARED_POLL_SECONDS if share else _POLL_SECONDS)
                 if ended := dispatcher.collect() + spread.collect():
-                    self._keep(ended)
+                    self._keep(recorder, ended)
                     self._time(ended, pace, wanted)
-                if time.monotonic() > self._next_save:
-                    self._save(arrays)
+                recorder.save_if_due()
             dispatcher.losses.check_none_set_aside()
         except Exception:
             self._fleet.check_connection()  # the likeliest cause, and the clearest message
@@ -90,17 +105,16 @@ class Runner:
             spread.stop()
             with contextlib.suppress(Exception):
                 self._fleet.check_connection()
-                self._keep(dispatcher.salvage() + spread.collect())
+                self._keep(recorder, dispatcher.salvage() + spread.collect())
             dispatcher.cancel()
-            self._save(arrays)
+            recorder.save()
             self._progress.seconds_left, self._progress.activity = None, ""
             self._publish()
 
-    def _keep(self, ended: Ended) -> None:
-        failures = sum(record.failed for _, record in ended)
+    def _keep(self, recorder: Recorder, ended: Ended) -> None:
+        failures = sum(recorder.keep(trial, record).failed for trial, record in ended)
         self._progress.failed += failures
         self._progress.done += len(ended) - failures
-        self._unsaved += [(trial.cell, record) for trial, record in ended]
 
     def _time(self, ended: Ended, pace: Pace, workers_wanted: int) -> None:
         threads = self._fleet.threads
@@ -108,7 +122,8 @@ class Runner:
             seconds = record.values.get("seconds")
             pace.note(trial, seconds and seconds * (threads if trial.cost.scratch else 1))
         pace.tick()
-        self._progress.rate, self._progress.seconds_left = pace.estimate(min(threads, workers_wanted))
+        ours = self._board.share.threads if self._board.share else threads
+        self._progress.rate, self._progress.seconds_left = pace.estimate(min(ours, workers_wanted))
 
     def _watch(self, activity: str = "", workers_wanted: int = 0, fresh_wanted: int = 0) -> None:
         if self._lease.stop_reason:
@@ -121,23 +136,18 @@ class Runner:
         else:
             activity = f"waiting for workers ({duration(time.monotonic() - self._last_had_workers)})"
             self._progress.rate = self._progress.seconds_left = None
-        self._progress.activity = ", ".join(filter(None, [activity, self._fleet.supplier.activity]))
+        sharing = self._board.share.activity if self._board.share and self._fleet.workers and workers_wanted else ""
+        self._progress.activity = ", ".join(filter(None, [activity, sharing, self._fleet.supplier.activity]))
         self._publish()
+        if self._board.is_due(workers_wanted):
+            self._board.post(workers_wanted, self._for_page())
+
+    def _for_page(self, now: bool = False) -> dict[str, Any]:
+        """The counts are those of the store, as `status` gives them. Before there is one, nothing is done."""
+        progress = self._progress
+        counts = self._recorder.tally.news(now) if self._recorder else {"total": progress.total, "done": 0, "failed": 0}
+        return counts | {name: getattr(progress, name) for name in ("rate", "seconds_left", "workers", "activity")}
 
     def _publish(self) -> None:
         self._lease.progress = asdict(self._progress)
         self._show(self._progress)
-
-    def _save(self, arrays: ResultArrays) -> None:
-        if not self._unsaved:
-            return
-        started = time.monotonic()
-        try:
-            if not self._lease.is_held():
-                raise OSError("the store was removed, or taken over by another run")
-            arrays.commit(self._unsaved)
-        except Exception as error:  # a remote file system has errors of its own
-            raise RunError(f"Results could not be saved: {getattr(error, 'strerror', None) or error}") from None
-        self._unsaved = []
-        now = time.monotonic()
-        self._next_save = now + min(max(20 * (now - started), _SHORTEST_SAVE_GAP), _LONGEST_SAVE_GAP)

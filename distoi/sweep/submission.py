@@ -1,10 +1,11 @@
 """Submitting a sweep: everything between a sweep file and its results."""
 
 import contextlib
+import functools
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -14,19 +15,21 @@ from distributed import Client
 
 from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
-from distoi.support.wording import counted, describe_bytes
+from distoi.support.wording import counted, describe_bytes, suggest
+from distoi.sweep.cluster.board.link import BoardLink
 from distoi.sweep.cluster.connection import DEFAULT_DASHBOARD, Target, connect
 from distoi.sweep.cluster.queue.checks import queue_notes
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.design.backlog import Backlog
 from distoi.sweep.design.cluster_table import parse_memory
 from distoi.sweep.design.plan import Plan, make_plan
-from distoi.sweep.design.sweep_file import read_sweep
+from distoi.sweep.design.sweep_file import Sweep, read_sweep
 from distoi.sweep.printed_summaries import describe_failures, describe_results
-from distoi.sweep.progress import Progress, display, say
+from distoi.sweep.progress import Progress, describe_addresses, display, say
+from distoi.sweep.recorder import Recorder
+from distoi.sweep.replay import SUBMITTED
 from distoi.sweep.run_loop import Runner
-from distoi.sweep.store import schema
-from distoi.sweep.store.extension import prepare, stored_design
+from distoi.sweep.store.extension import before_redo, examine, finish_redo, prepare
 from distoi.sweep.store.kept_settings import keep_stored_settings
 from distoi.sweep.store.lock import Lease, refuse_if_in_use
 from distoi.sweep.store.reader import open_results, read_attributes
@@ -43,13 +46,15 @@ class Submission:
     store: Location
     target: Target
     overwrite: bool
-    #: Names the settings that the file leaves open and that the store keeps against today's defaults, if any.
-    kept: str
+    #: The methods whose stored trials are to be replaced.
+    redo: frozenset[str]
+    #: What the user should know of the store, such as the settings that it keeps against today's defaults.
+    of_store: list[str]
 
     @property
     def warnings(self) -> list[str]:
         of_queue = queue_notes(self.target.jobs) if self.target.jobs else []
-        return list(filter(None, [self.kept, *self.plan.warnings, *of_queue]))
+        return list(filter(None, [*self.of_store, *self.plan.warnings, *of_queue]))
 
     @property
     def notes(self) -> list[str]:
@@ -85,14 +90,18 @@ def submit(
     overwrite: bool = False,
     quiet: bool = False,
     methods: Mapping[str, Callable[..., Any]] | None = None,
+    redo: str | Collection[str] = (),
 ) -> xr.Dataset:
     """Run what a sweep's store still lacks, and return all its results.
 
     `methods` gives functions of your own by name, as in {"mine": solve}, for the file to list like any method.
+    `redo` names methods whose stored trials are to be replaced by new ones.
     Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
     that is cut short raises `RunError` after saving what had finished.
     """
-    return run(check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite, methods), quiet)
+    submission = check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite, methods, redo)
+    SUBMITTED.setdefault(submission.store.absolute, {}).update(methods or {})
+    return run(submission, quiet)
 
 
 def check(
@@ -105,10 +114,12 @@ def check(
     dashboard: str,
     overwrite: bool,
     methods: Mapping[str, Callable[..., Any]] | None = None,
+    redo: str | Collection[str] = (),
 ) -> Submission:
     if methods is not None and not (isinstance(methods, Mapping) and all(map(callable, methods.values()))):
         raise InputError('methods must give functions by name, as in methods={"mine": solve}.')
     sweep = read_sweep(Path(path), methods)
+    again = _methods_to_redo(redo, sweep, overwrite)
     try:
         limit = None if memory is None else parse_memory(memory)
     except InputError as error:
@@ -116,19 +127,32 @@ def check(
     target = Target(client, scheduler, workers, sweep.queue, limit, dashboard)
     store, kept = Location(output or sweep.output), ""
     if not overwrite and (attributes := read_attributes(store)):
-        sweep, kept = keep_stored_settings(sweep, attributes)
+        sweep, kept = keep_stored_settings(sweep, attributes, again)
     try:
         plan = make_plan(sweep)
     except InputError as error:  # a kept setting may be part of the cause
         raise InputError(f"{error}\n{kept}".strip()) from None
-    submission = Submission(plan, store, target, overwrite, kept)
+    stored = examine(store, plan, overwrite, again)
+    submission = Submission(plan, store, target, overwrite, again, [kept, *(stored.notes if stored else ())])
     if target.worker_memory:
         plan.check_memory(target.worker_memory)
         if not target.jobs:  # the nodes of a queue may have disks that this machine lacks
             submission.check_scratch(target.worker_memory, None)
-    stored_design(store, plan, overwrite)
     check_space(plan, store)
     return submission
+
+
+def _methods_to_redo(given: str | Collection[str], sweep: Sweep, overwrite: bool) -> frozenset[str]:
+    labels = {label.lower(): label for label in sweep.design.variants}
+    names = [str(name).strip() for name in ([given] if isinstance(given, str) else given or ())]
+    if names and overwrite:
+        raise InputError("--redo keeps the other methods' trials, and --overwrite discards them. Give one.")
+    for name in names:
+        if name.lower() not in labels:
+            raise InputError(
+                f"{sweep.path}: --redo {name}: the file lists no such method. {suggest(name, labels.values())}"
+            )
+    return frozenset(labels[name.lower()] for name in names)
 
 
 def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
@@ -156,45 +180,66 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
     plan, tell = submission.plan, (lambda text: None) if quiet else say
     progress = Progress(plan.total)
     lease.progress = asdict(progress)
+    cluster = functools.partial(_checked_cluster, submission, lease, progress, quiet)
     with contextlib.ExitStack() as stack:
-        cluster = _checked_cluster(submission, lease, progress, quiet)
         # Whatever can still refuse the run must do so before --overwrite discards anything.
-        runner = stack.enter_context(cluster) if submission.overwrite else None
+        runner = stack.enter_context(cluster(None)) if submission.overwrite else None
         if lease.stop_reason:
             raise RunError(lease.stop_reason)
-        try:
-            arrays = prepare(submission.store, plan, submission.overwrite)
-        except OSError as error:
-            raise RunError(f"The store could not be written: {error.strerror or error}") from None
-        backlog = Backlog(plan, arrays.design, arrays["status"][...] == schema.DONE)
+        with _writing():
+            arrays = prepare(submission.store, plan, submission.overwrite, submission.redo)
+        recorder = Recorder(arrays, plan, lease)
+        backlog = Backlog(plan, arrays.design, recorder.tally.done)
         progress.done = plan.total - len(backlog)
         total = counted(plan.total, "trial")
         tell(f"{plan.sweep.path}: {total}, {progress.done:,} already done, {len(backlog):,} to run")
         for line in submission.notes:
             tell(line)
         if backlog.missing:
-            (runner or stack.enter_context(cluster)).run(arrays, backlog, submission.scratch)
+            runner = runner or stack.enter_context(cluster(recorder))
+            runner.run(recorder, backlog, plan.sweep.parcels, submission.scratch)
+    with _writing():
+        for label in finish_redo(submission.store, arrays, plan):
+            note(f"No new trial of {label} succeeded, so its earlier ones stay as '{before_redo(label)}'.")
 
 
 @contextlib.contextmanager
-def _checked_cluster(submission: Submission, lease: Lease, progress: Progress, quiet: bool) -> Iterator[Runner]:
+def _writing() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"The store could not be written: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def _checked_cluster(
+    submission: Submission, lease: Lease, progress: Progress, quiet: bool, recorder: Recorder | None
+) -> Iterator[Runner]:
     """A runner on a cluster that has workers, and is fit for the plan."""
     target = submission.target
     with connect(target) as fleet:
-        progress.dashboard = fleet.client.dashboard_link
+        had_workers = bool(fleet.client.nthreads())
+        check_versions(fleet.client)
+        board = BoardLink(fleet, lease.token, submission.plan.sweep.path.stem, submission.store.absolute)
+        progress.dashboard, progress.page = fleet.dashboard, board.page
         if not quiet:
-            say(f"Dashboard: {progress.dashboard}")
+            for line in describe_addresses(progress.dashboard, progress.page):
+                say(line)
             if target.jobs and target.jobs.is_loopback:
                 say("Only jobs on this machine can connect. For other nodes, set `interface` under [cluster].")
         with display(quiet) as show:
-            runner = Runner(fleet, lease, progress, show)
-            if not fleet.client.nthreads():  # then the scheduler need not wait for its check
-                check_versions(fleet.client)
-            runner.wait_for_workers()
-            check_versions(fleet.client)
-            submission.plan.check_memory(fleet.memory)
-            submission.check_scratch(fleet.memory, fleet.client)
-            yield runner
+            runner = Runner(fleet, board, lease, progress, show, recorder)
+            try:
+                runner.wait_for_workers()
+                if not had_workers:
+                    check_versions(fleet.client)
+                submission.plan.check_memory(fleet.memory)
+                submission.check_scratch(fleet.memory, fleet.client)
+                yield runner
+            except BaseException as error:
+                runner.close(str(error).partition("\n")[0] or "Interrupted")
+                raise
+            runner.close("")
 
 
 @contextlib.contextmanager

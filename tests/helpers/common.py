@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -40,8 +41,18 @@ def call(capsys, *arguments):
 
 
 def assert_same_results(one, other):
-    """Times aside."""
-    xr.testing.assert_equal(one.drop_vars("seconds"), other.drop_vars("seconds"))
+    """Times and runs aside."""
+    xr.testing.assert_equal(*(results.drop_vars(["seconds", "from_run"]) for results in (one, other)))
+
+
+def unpack_fixture(name):
+    """Never write one again: they stand for the stores that users already have."""
+    with zipfile.ZipFile(ROOT / "tests/fixtures" / name) as archive:
+        archive.extractall()
+
+
+def status_of(capsys, store):
+    return json.loads(call(capsys, "status", store, "--json")[1])
 
 
 def wait_for(condition, seconds=90):

@@ -14,6 +14,8 @@ _MOST_SINGLE_RATE, _BUNDLE_RATE = 120.0, 30.0
 _FEW_TRIALS = 1000
 # A bundle's results wait for its last trial, and are lost with its worker.
 _SHORTEST_BUNDLE_SECONDS, _LONGEST_BUNDLE_SECONDS = 0.25, 30.0
+# On a shared cluster no task waits ready at a worker, which is idle for some 30 ms until the next one comes.
+_SHARED_BUNDLE_SECONDS = 1.0
 _LARGEST_BUNDLE_BYTES = 20e6
 # A worker hands back the rest of a bundle that has taken this many times as long as it should.
 _OVERRUN = 4.0
@@ -41,10 +43,13 @@ class Bundler:
         """Whether the trial goes alone only because its method has not been timed yet."""
         return self._may_bundle and not trial.case.per_task and self._pace.seconds(trial) is None
 
-    def take(self, threads: int) -> tuple[list[PendingTrial], float]:
+    def take(self, threads: int, is_shared: bool = False) -> tuple[list[PendingTrial], float]:
         """The next task's trials, and the seconds after which its worker should start no more of them."""
         first = self._peek()
         size, patience = (first.case.per_task, math.inf) if first.case.per_task else self._size(first, max(threads, 1))
+        if is_shared and not first.case.per_task and (seconds := self._pace.seconds(first)):
+            size = max(size, min(int(_SHARED_BUNDLE_SECONDS / seconds), self._count // max(threads, 1)))
+            patience = patience if patience < math.inf else _OVERRUN * _SHARED_BUNDLE_SECONDS
         size = min(size, self._count, max(int(_LARGEST_BUNDLE_BYTES / first.result_bytes), 1))
         trials: list[PendingTrial] = []
         while len(trials) < size:

@@ -5,17 +5,19 @@ import itertools
 import math
 import pickle
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from distributed import Future, KilledWorker
 
+from distoi.methods.registry import OWN
 from distoi.support.errors import RunError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.cluster.bundling import Bundler
 from distoi.sweep.cluster.fetching import Fetcher
 from distoi.sweep.cluster.lost_trials import Loss, Losses
-from distoi.sweep.cluster.on_worker import finished_so_far, pack
+from distoi.sweep.cluster.on_worker import finished_so_far, forget, pack, withdraw
 from distoi.sweep.cluster.workers import Fleet, Worker
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.trial import Record
@@ -38,6 +40,8 @@ class _Task:
     #: The only workers that may run it, if not all may.
     workers: list[str] | None = None
     alone_on: Worker | None = None
+    #: Whether it is past being taken back.
+    is_kept: bool = False
     sent: float = field(default_factory=time.monotonic)
 
 
@@ -49,6 +53,7 @@ class Dispatcher:
         self._flying: dict[Future, _Task] = {}
         self._batches = itertools.count()
         self._fetcher = Fetcher(fleet.client)
+        self._has_left_traces = False
 
     @property
     def busy(self) -> bool:
@@ -73,24 +78,50 @@ class Dispatcher:
         """Nothing else is left that could join a suspect on its worker."""
         return not (self._waiting or self.losses.may_return) and all(task.alone_on for task in self._flying.values())
 
-    def launch(self) -> None:
+    def launch(self, share: int | None) -> None:
+        """`share` is how many threads the run may have, if other sweeps want some."""
+        if share is not None:
+            self._keep_within(share)
         if self._waiting and self._fleet.workers:
-            self._fill_window()
+            self._send(self._window_full() if share is None else self._share_full(share), share is not None)
         elif self.losses.suspects and self._is_suspects_turn and self._placements():
             self._fleet.refresh(now=True)  # a suspect sent to a worker that is gone would be blamed for it
             for trial, worker in self._placements():
                 self.losses.suspects.remove(trial)
-                self._submit([_Task([trial], workers=[worker.address], alone_on=worker)])
+                self._submit([_Task([trial], workers=[worker.address], alone_on=worker, is_kept=True)], True)
 
     def _placements(self) -> list[tuple[PendingTrial, Worker]]:
         return self.losses.place([(task.trials[0], task.alone_on) for task in self._flying.values() if task.alone_on])
 
-    def _fill_window(self) -> None:
+    @property
+    def _unfinished(self) -> dict[Future, _Task]:
+        return {future: task for future, task in self._flying.items() if future.status == "pending"}
+
+    def _keep_within(self, share: int) -> None:
+        """If it has too many tasks out, takes back those that have not started. No trial is cut off."""
+        unfinished = self._unfinished
+        if len(unfinished) <= share or all(task.is_kept for task in unfinished.values()):
+            return
+        answers, self._has_left_traces = self._on_workers(withdraw, next(self._batches)), True
+        started = {key for keys in (answers or {}).values() for key in keys}
+        for future, task in reversed(unfinished.items()):
+            # Without the answers nothing is known to be safe to take, and the workers hand the tasks back themselves.
+            if task.is_kept or answers is None or future.key in started or future.status != "pending":
+                task.is_kept = True
+            else:
+                self._waiting.put_back(self._release(future).trials)
+
+    def _share_full(self, share: int) -> list[_Task]:
+        """One task for each thread, since one that waited at a worker would take the next free thread, whosever."""
+        room = range(share - len(self._unfinished))
+        return [_Task(*self._waiting.take(share, is_shared=True)) for _ in room if self._waiting]
+
+    def _window_full(self) -> list[_Task]:
         threads = self._fleet.threads
         window = _WINDOW_BASE + _WINDOW_PER_THREAD * threads
         room, tasks = window - sum(task.slots for task in self._flying.values()), []
         if room < window / 4:  # a batch costs the scheduler less than its tasks one by one
-            return
+            return []
         while self._waiting and room > 0:
             trials, patience = self._waiting.take(threads)
             least = _SLOTS_PER_PROBE if self._waiting.is_probe(trials[0]) else min(len(trials), _SLOTS_PER_BUNDLE)
@@ -98,7 +129,9 @@ class Dispatcher:
             slots = min(max(least, window * payload / _WINDOW_BYTES), window / (2 * threads + 1))
             tasks.append(_Task(trials, patience, slots))
             room -= slots
+        return tasks
 
+    def _send(self, tasks: list[_Task], is_due: bool) -> None:
         def needs(task: _Task) -> tuple[float, float]:
             return task.trials[0].cost.seconds, max(trial.cost.memory for trial in task.trials)
 
@@ -109,7 +142,7 @@ class Dispatcher:
             if workers == []:  # the large workers are away, so these wait with the suspects
                 self.losses.suspects.extend(trial for task in alike for trial in task.trials)
             else:
-                self._submit(alike)
+                self._submit(alike, is_due)
 
     def _able(self, memory: float) -> list[str] | None:
         """The workers that can hold so much. None where any will do."""
@@ -117,13 +150,15 @@ class Dispatcher:
         able = [address for address, worker in workers.items() if worker.holds(memory)]
         return able if len(able) < len(workers) else None
 
-    def _submit(self, tasks: list[_Task]) -> None:
+    def _submit(self, tasks: list[_Task], is_due: bool) -> None:
+        """Tasks that have a thread of their own due to them go before any that merely wait in a window."""
         batch = next(self._batches)
+        self._has_left_traces |= any(task.trials[0].case.method == OWN for task in tasks)
         futures = self._client.map(
             pickle.loads,
-            [pack(task.trials, task.patience) for task in tasks],
+            [pack(task.trials, task.patience, self._token, math.inf if task.is_kept else batch) for task in tasks],
             key=[f"{_name(task.trials)}-{self._token}.{batch}" for task in tasks],
-            priority=-batch,
+            priority=1 if is_due else -batch,
             workers=tasks[0].workers,
         )
         self._flying.update(zip(futures, tasks, strict=True))
@@ -140,9 +175,8 @@ class Dispatcher:
         """Every trial that has finished, those of unfinished bundles too, for a run that is stopping."""
         partial: dict[str, bytes] = {}
         if any(len(task.trials) > 1 for task in self._flying.values()):
-            with contextlib.suppress(Exception):
-                answers = self._client.sync(self._ask_for_finished, callback_timeout=_SALVAGE_SECONDS)
-                partial = {key: records for answer in answers.values() for key, records in answer.items()}
+            answers = self._on_workers(finished_so_far) or {}
+            partial = {key: records for answer in answers.values() for key, records in answer.items()}
         ended = self._gather(_SALVAGE_SECONDS)
         ended += self._gather(_SALVAGE_SECONDS)  # one by one, those that did not come together
         for future, task in self._flying.items():
@@ -150,20 +184,29 @@ class Dispatcher:
                 ended += zip(task.trials, pickle.loads(partial[future.key]), strict=False)
         return ended
 
-    async def _ask_for_finished(self) -> dict[str, dict[str, bytes]]:
-        return await self._client.run(finished_so_far, self._token, on_error="ignore")
+    def _on_workers(self, function: Callable[..., Any], *arguments: Any) -> dict[str, Any] | None:
+        """Calls it with the run's token. None if a worker is slow to answer."""
+
+        async def ask() -> dict[str, Any]:
+            return await self._client.run(function, self._token, *arguments, on_error="ignore")
+
+        with contextlib.suppress(Exception):
+            return self._client.sync(ask, callback_timeout=_SALVAGE_SECONDS)
+        return None
 
     def cancel(self) -> None:
         self._fetcher.cancel()
         for future in list(self._flying):
             self._release(future)
+        if self._has_left_traces:
+            self._on_workers(forget)
 
     def _gather(self, patience: float) -> Ended:
         ended: Ended = []
         finished = (future for future in self._flying if future.status == "finished")
         for future, packed in self._fetcher.fetch(finished, patience).items():
             records = pickle.loads(packed)
-            if records[-1].stuck:  # code that ignores its time limit ends only with its process
+            if records and records[-1].stuck:  # code that ignores its time limit ends only with its process
                 with contextlib.suppress(Exception):
                     self._fleet.restart(self._client.who_has([future])[future.key])
             trials = self._release(future).trials

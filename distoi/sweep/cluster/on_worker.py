@@ -18,7 +18,7 @@ from distoi.support.compiled import when_compiling
 from distoi.support.errors import RunError
 from distoi.support.native_libraries import tune_worker
 from distoi.sweep.cluster.attempt import Abandoned, attempt
-from distoi.sweep.cluster.child_process import attempt_apart
+from distoi.sweep.cluster.child_process import RunsMethod, attempt_apart, dismiss_methods_of
 from distoi.sweep.cluster.compile_notices import announce
 from distoi.sweep.cluster.version_check import installed, mismatch
 from distoi.sweep.design.backlog import PendingTrial
@@ -37,6 +37,9 @@ class Order:
     timeout: float
     #: Seconds after which no further trial is started.
     patience: float
+    method: RunsMethod
+    #: When it was sent, by the count of the run's batches. Infinite for one that is never withdrawn.
+    batch: float
 
 
 class _RunsWhenLoaded:
@@ -47,14 +50,15 @@ class _RunsWhenLoaded:
         return run_on_worker, (self._order,)
 
 
-def pack(trials: list[PendingTrial], patience: float) -> bytes:
+def pack(trials: list[PendingTrial], patience: float, token: str, batch: float) -> bytes:
     """What `pickle.loads`, as a Dask task, turns into the trials' pickled records.
 
     To Dask it is plain bytes. So the scheduler has little to do, and a worker that lacks distoi fails the
     task, where a function that it cannot import would kill it.
     """
     runnable, memory = [trial.runnable() for trial in trials], max(trial.cost.memory for trial in trials)
-    order = Order(pickle.dumps(runnable), installed(), memory, trials[0].case.timeout, patience)
+    case = trials[0].case
+    order = Order(pickle.dumps(runnable), installed(), memory, case.timeout, patience, (token, case.label), batch)
     return pickle.dumps(_RunsWhenLoaded(order))
 
 
@@ -85,10 +89,12 @@ _GATE = MemoryGate()
 
 #: The records so far of each task that is running in this process, by its key.
 _RUNNING: dict[str, list[Record]] = {}
+#: By run: the last batch that was withdrawn, and those of its tasks that had started here by then.
+_WITHDRAWN: dict[str, tuple[int, list[str]]] = {}
 
 
 def run_on_worker(order: Order) -> bytes:
-    """Returns the pickled records of the order's first trials: at least one, and usually all."""
+    """Returns the pickled records of the order's first trials: usually all, and at least one unless it is withdrawn."""
     worker = distributed.get_worker()
     if difference := mismatch(f"Worker {worker.address}", installed(), order.versions):
         raise RunError(difference)
@@ -101,15 +107,23 @@ def run_on_worker(order: Order) -> bytes:
             raise Abandoned
 
     budget = usable_memory(worker.memory_manager.memory_limit or math.inf)
-    records = _RUNNING[key] = []
+
+    def is_withdrawn() -> bool:
+        batch, started = _WITHDRAWN.get(order.method[0], (-1, []))
+        return order.batch <= batch and (bool(records) or key not in started)
+
+    records: list[Record] = []
+    _RUNNING[key] = records
     compiling = functools.partial(announce, worker)
     try:
         with _GATE.admit(int(order.memory), budget, check_wanted), when_compiling(compiling):
             deadline = time.monotonic() + order.patience
             for trial in pickle.loads(order.trials):
                 check_wanted()
+                if is_withdrawn():
+                    break
                 if trial.method == OWN:
-                    records.append(attempt_apart(trial, order.timeout, budget, check_wanted, compiling))
+                    records.append(attempt_apart(trial, order.method, order.timeout, budget, check_wanted, compiling))
                 else:
                     records.append(attempt(trial, order.timeout, Context(trial.seed, check_wanted)))
                 if records[-1].stuck or time.monotonic() > deadline:
@@ -122,3 +136,20 @@ def run_on_worker(order: Order) -> bytes:
 def finished_so_far(token: str) -> dict[str, bytes]:
     """The pickled records of a run's unfinished tasks on this worker."""
     return {key: pickle.dumps(list(records)) for key, records in list(_RUNNING.items()) if token in key}
+
+
+def withdraw(token: str, batch: int, dask_worker: Any) -> list[str]:
+    """A run's tasks up to this batch start no further trial. Returns those that have begun, which finish one.
+
+    This runs on the worker's event loop, so no task can start meanwhile.
+    """
+    tasks = dask_worker.state.tasks.items()
+    started = [key for key, task in tasks if token in str(key) and task.state in ("executing", "memory", "error")]
+    _WITHDRAWN[token] = batch, started
+    return started
+
+
+def forget(token: str) -> None:
+    """Whatever this worker still keeps for a run that is over."""
+    _WITHDRAWN.pop(token, None)
+    dismiss_methods_of(token)

@@ -1,100 +1,130 @@
-"""Getting a store ready for a sweep: created, resumed or extended, and whole at every moment.
+"""Getting a store ready for a sweep: created, resumed, extended, or with a method set aside to be run again."""
 
-A change of layout is built in a private folder, marked as whole, and only then copied over the old
-arrays. A crash before the mark leaves the old store; after it, the next submit finishes the copy.
-"""
-
-import contextlib
 import json
-from dataclasses import replace
-from importlib.metadata import version
+import shlex
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+from distoi.methods.own.used_files import edited_files
 from distoi.support.errors import InputError
-from distoi.support.location import PARTIAL, Location
+from distoi.support.location import Location
+from distoi.support.wording import some
 from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store import schema
-from distoi.sweep.store.merging_designs import conflicts, merged, with_newer_settings, with_plain_size
-from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, open_results, read_attributes
+from distoi.sweep.store.carrying import Source
+from distoi.sweep.store.history import History, version_changes
+from distoi.sweep.store.layout import lay_out, own_attributes, recover, refuse_foreign_arrays
+from distoi.sweep.store.merging_designs import (
+    merged,
+    method_conflicts,
+    problem_conflicts,
+    with_newer_settings,
+    with_plain_size,
+)
+from distoi.sweep.store.reader import current_arrays
 from distoi.sweep.store.writer import ResultArrays
-from distoi.version import fingerprint
-
-_LIBRARIES = ("numpy", "scipy", "numba", "dask", "distributed", "zarr", "xarray")
+from distoi.version import library_versions
 
 
-def stored_design(store: Location, plan: Plan, overwrite: bool) -> tuple[Design, Design] | None:
-    """The design in the store, if any, and the part of it that is kept. Refuses a store that the plan would damage."""
-    attributes = read_attributes(store)
-    if attributes is None:
-        if (names := store.names()) and PRIVATE not in names:
-            raise InputError(f"{store}: exists, and is not a distoi result store. Choose another --output.")
+@dataclass(frozen=True)
+class Stored:
+    """A store as a submit finds it."""
+
+    #: With each method that is to be run again under the name of its earlier trials.
+    design: Design
+    #: The part of it that stays.
+    kept: Design
+    history: History
+    notes: list[str]
+
+
+def before_redo(label: str) -> str:
+    """A method's earlier trials stay under this name until the new ones have run, so a redo cut short loses neither."""
+    return f"{label} (before redo)"
+
+
+def examine(store: Location, plan: Plan, overwrite: bool, redo: Collection[str]) -> Stored | None:
+    """None where there is nothing to keep. Refuses a store that the plan would damage."""
+    if (attributes := own_attributes(store, overwrite)) is None:
         return None
-    if overwrite:
-        return None
-    stored = with_plain_size(with_newer_settings(Design.from_json(attributes["design"]), plan.sweep), plan.design)
-    kept = _without_failed_drafts(store, stored, plan.design)
-    if changes := conflicts(kept, plan.design):
-        raise InputError(
-            f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
-            + "\n  ".join(changes)
-            + "\nUndo the change, list both values to keep both, choose another --output, "
-            "or discard the stored results with --overwrite."
-        )
+    design = with_plain_size(
+        with_newer_settings(Design.from_json(attributes["design"]), plan.sweep.models), plan.design
+    )
+    history, arrays = History.from_attributes(attributes), ResultArrays(current_arrays(store), design)
+    conflicts, notes = problem_conflicts(design, plan.design), list[str]()
+    renamed, dropped, changed = dict[str, str](), set[str](), list[str]()
+    for label in [label for label in plan.design.variants if label in design.variants]:
+        old, new = design.variants[label], plan.design.variants[label]
+        parcel = plan.sweep.parcels.get(label)
+        edits, unchecked = edited_files(history.own_files.get(label, {}), Path(parcel.home)) if parcel else ([], [])
+        found = method_conflicts(old, new) + [f"{path}: the method uses this, and it changed" for path in edits]
+        has_new_code = bool(edits) or (bool(old.checksum) and not old.is_same_method(new))
+        if label in redo and before_redo(label) not in design.variants and arrays.has_done(label):
+            renamed[label] = before_redo(label)
+        elif (found and label in redo) or (has_new_code and not arrays.has_done(label)):
+            dropped.add(label)  # a draft: the start of a redo, or code that has never given a result
+        else:
+            conflicts += [f"[method.{label}] {line}" for line in found]
+            changed += [label] * bool(found)
+            notes += [f"[method.{label}] used {some(unchecked)}, which cannot be checked here."] * bool(unchecked)
+    if conflicts:
+        raise InputError(_disagreement(plan, store, conflicts, changed))
+    design = replace(design, variants={renamed.get(label, label): old for label, old in design.variants.items()})
+    kept = replace(design, variants={label: old for label, old in design.variants.items() if label not in dropped})
     refuse_too_large(merged(kept, plan.design))
-    return stored, kept
-
-
-def _without_failed_drafts(store: Location, stored: Design, wanted: Design) -> Design:
-    """Code that has never given a result is free to change. A first draft's error must not cost the other results."""
-    changed = [
-        label
-        for label, new in wanted.variants.items()
-        if (old := stored.variants.get(label)) and old.checksum and not old.is_same_method(new)
+    history.own_files = {renamed.get(label, label): files for label, files in history.own_files.items()}
+    notes += [
+        f"The earlier trials of {label} stay as '{before_redo(label)}' until the new ones have run."
+        for label in plan.design.variants
+        if before_redo(label) in kept.variants
     ]
-    if not changed:
-        return stored
-    done = open_results(store.address)["status"] == schema.DONE
-    drafts = [label for label in changed if not done.sel({"method": label}).any()]
-    return replace(stored, variants={label: old for label, old in stored.variants.items() if label not in drafts})
+    notes.append(version_changes(history.versions, library_versions(history.versions)))
+    return Stored(design, kept, history.of_methods(kept.variants), list(filter(None, notes)))
 
 
-def prepare(store: Location, plan: Plan, overwrite: bool) -> ResultArrays:
+def _disagreement(plan: Plan, store: Location, conflicts: list[str], methods: list[str]) -> str:
+    flags = " ".join(f"--redo {shlex.quote(label)}" for label in methods)
+    of_methods = f"replace the method's trials with {flags}, give it a new name to keep both, " * bool(methods)
+    return (
+        f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
+        + "\n  ".join(sorted(conflicts))
+        + f"\nUndo the change, list both values to keep both, {of_methods}choose another --output, "
+        "or discard the stored results with --overwrite."
+    )
+
+
+def prepare(store: Location, plan: Plan, overwrite: bool, redo: Collection[str]) -> ResultArrays:
     """The caller holds the store's lease."""
-    _finish_swap(store)
-    for name in store.files():
-        if name.endswith(PARTIAL) and not name.startswith(PRIVATE):
-            store.remove(name)
-    stored, kept = stored_design(store, plan, overwrite) or (None, None)
-    design = plan.design if kept is None else merged(kept, plan.design)
-    old = None if stored is None else ResultArrays(store, stored)
-    held = {} if old is None else old.extents
-    extents = {axis: max(size, held.get(axis, 0)) for axis, size in plan.extents.items()}
-    attributes = _attributes(plan, design)
+    recover(store)
+    if (stored := examine(store, plan, overwrite, redo)) is None:
+        return lay_out(store, plan.design, plan.extents, _attributes(plan, plan.design, History()), [])
+    design, old = merged(stored.kept, plan.design), ResultArrays(store, stored.design)
+    extents = {axis: max(size, old.extents[axis]) for axis, size in plan.extents.items()}
+    attributes = _attributes(plan, design, stored.history)
+    if stored.kept == stored.design and extents == old.extents and _same_layout(old, design):
+        arrays = ResultArrays(store, design)
+        arrays.describe(attributes)
+        arrays.fill_copies()
+        return arrays
+    refuse_foreign_arrays(store, stored.design)
+    source = Source(old, stored.kept.variants, range(len(stored.history.runs)))
+    return lay_out(store, design, extents, attributes, [source])
 
-    if old is not None and kept == stored and extents == held and _same_layout(old, design):
-        old.describe(attributes)
-        return ResultArrays(store, design)
-    outdated = [name for name in store.names() if store.read(f"{name}/.zarray")]
-    if old is not None and (foreign := set(outdated) - {*old.design.axes, *schema.variables(old.design)}):
-        raise InputError(
-            f"{store}: holds {', '.join(sorted(foreign))}, which this distoi cannot carry into a larger store. "
-            "Move that out, or upgrade distoi if a later one wrote it."
-        )
-    try:
-        staged = ResultArrays(store / STAGED, design)
-        staged.create(extents)
-        if old is not None and kept is not None:
-            staged.copy_from(old, kept.variants)
-        staged.describe(attributes)
-        store.write_json(STAGED_IS_WHOLE, {"outdated": outdated})
-    except OSError:
-        with contextlib.suppress(OSError):  # give a full disk its space back
-            _finish_swap(store)
-        raise
-    _finish_swap(store)
-    return ResultArrays(store, design)
+
+def finish_redo(store: Location, arrays: ResultArrays, plan: Plan) -> list[str]:
+    """Drops the earlier trials of each method whose new ones have all been tried. Returns those that all failed."""
+    design, history = arrays.design, History.from_attributes(arrays.attributes)
+    redone = [label for label in plan.design.variants if before_redo(label) in design.variants]
+    failed = [label for label in redone if not arrays.has_done(label)]
+    if replaced := {before_redo(label) for label in redone if label not in failed}:
+        kept = replace(design, variants={label: one for label, one in design.variants.items() if label not in replaced})
+        source = Source(arrays, kept.variants, range(len(history.runs)))
+        lay_out(store, kept, arrays.extents, _attributes(plan, kept, history.of_methods(kept.variants)), [source])
+    return failed
 
 
 def _same_layout(old: ResultArrays, new: Design) -> bool:
@@ -107,24 +137,12 @@ def _same_layout(old: ResultArrays, new: Design) -> bool:
     )
 
 
-def _finish_swap(store: Location) -> None:
-    """Safe to repeat from any point at which it was cut off."""
-    if mark := store.read_json(STAGED_IS_WHOLE):
-        for name in (".zmetadata", "status", *mark["outdated"]):
-            store.remove(name)
-        staged = store / STAGED
-        for name in sorted(staged.files(), key=lambda name: (name == ".zmetadata", name.startswith("status/"))):
-            store.write(name, staged.read(name) or b"")
-        store.remove(STAGED_IS_WHOLE)
-    store.remove(STAGED)
-
-
-def _attributes(plan: Plan, design: Design) -> dict[str, Any]:
+def _attributes(plan: Plan, design: Design, history: History) -> dict[str, Any]:
     return {
         "distoi_format": schema.FORMAT,
         "sweep": plan.sweep.text,
         "sweep_name": plan.sweep.path.stem,
-        "versions": json.dumps({"distoi": fingerprint()} | {name: version(name) for name in _LIBRARIES}),
+        "versions": json.dumps(library_versions()),
         "design": design.to_json(),
         "plan": plan.design.to_json(),
-    }
+    } | history.to_attributes()

@@ -1,6 +1,6 @@
 """Where a sweep file is silent, its store keeps the settings that it was made with. So defaults are free to improve."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from distoi.sweep.design.axes import Design, Settings, Value
 from distoi.sweep.design.sweep_file import Sweep
 
 
-def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[Sweep, str]:
+def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any], redo: Collection[str]) -> tuple[Sweep, str]:
     """The sweep as it applies to the store with these attributes, and a message if that changes anything."""
     # The last submit's plan knows which value held where the store as a whole has several.
     earlier = [Design.from_json(attributes[name]) for name in ("plan", "design")]
@@ -30,7 +30,7 @@ def keep_stored_settings(sweep: Sweep, attributes: Mapping[str, Any]) -> tuple[S
     variants = {}
     for label, variant in design.variants.items():
         same = [old.settings for one in earlier if (old := one.variants.get(label)) and old.is_same_method(variant)]
-        settings = kept(f"[method.{label}]", variant.settings, sweep.models[label], same)
+        settings = kept(f"[method.{label}]", variant.settings, sweep.models[label], [] if label in redo else same)
         variants[label] = replace(variant, settings=settings)
     heading = "The store keeps these settings, which the file does not give. To change one, list both values."
     message = "\n  ".join([heading, *notes]) if notes else ""

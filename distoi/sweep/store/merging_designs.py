@@ -1,4 +1,4 @@
-"""Joining the design in a store with the design of a sweep file that has since been edited."""
+"""Joining the design in a store with that of a sweep file that has since been edited, or of another store."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,56 +6,58 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.images.sources import DEFAULT_SHAPE
-from distoi.methods.registry import METHODS
-from distoi.sweep.design.axes import Design, Settings, Value
-from distoi.sweep.design.sweep_file import Sweep
+from distoi.methods.registry import METHODS, Model
+from distoi.sweep.design.axes import Design, Settings, Value, Variant
+from distoi.sweep.design.sweep_file import KINDS
 
-_KINDS = {"ratio": "is a simulation on a grid", "like": "is a simulation of an array", "data": "images observations"}
+_KINDS = {"ratio": "a simulation on a grid", "like": "a simulation of an array", "data": "a sweep over observations"}
+#: How a conflict names its two sides.
+_STORED_AND_NOW = "stored {}, now {}"
 
 
-def conflicts(stored: Design, wanted: Design) -> list[str]:
-    """Each change that would make stored results mean something else, as a line for the user."""
+def problem_conflicts(stored: Design, wanted: Design, wording: str = _STORED_AND_NOW) -> list[str]:
+    """Each change that would make the stored results of every method mean something else, as a line for the user."""
     if stored.kind != wanted.kind:
-        return [f"the stored sweep {_KINDS[stored.kind]}, and this one {_KINDS[wanted.kind]}"]
-    found = [f"[sweep] {line}" for line in _changes(stored.shared, wanted.shared, frozenset())]
-    for label in stored.variants.keys() & wanted.variants.keys():
-        old, new = stored.variants[label], wanted.variants[label]
-        if old.use == new.use and old.checksum != new.checksum:
-            found.append(
-                f"[method.{label}] {new.use}: the code changed (checksum {old.checksum}, now {new.checksum}). "
-                "To keep the results of both, give the method a new name"
-            )
-        elif not old.is_same_method(new):
-            found.append(f"[method.{label}] use: stored {old.use!r}, now {new.use!r}")
-        else:
-            free = frozenset[str]() if new.checksum else METHODS[new.use].options.execution
-            found += [f"[method.{label}] {line}" for line in _changes(old.settings, new.settings, free)]
-    for name, checksum in wanted.inputs.items():
-        if stored.inputs.get(name, checksum) != checksum:
-            found.append(f"{name}: the file's content changed (checksum {stored.inputs[name]}, now {checksum})")
-    return sorted(found)
+        return [f"[sweep] kind: {wording.format(_KINDS[stored.kind], _KINDS[wanted.kind])}"]
+    return [f"[sweep] {line}" for line in _changes(stored.shared, wanted.shared, frozenset(), wording)] + [
+        f"{name}: the file's content changed (checksum {wording.format(stored.inputs[name], checksum)})"
+        for name, checksum in wanted.inputs.items()
+        if stored.inputs.get(name, checksum) != checksum
+    ]
 
 
-def _changes(old: Settings, new: Settings, free: frozenset[str]) -> list[str]:
+def method_conflicts(old: Variant, new: Variant, wording: str = _STORED_AND_NOW) -> list[str]:
+    """The same for the results of one method."""
+    if old.use == new.use and old.checksum != new.checksum:
+        return [f"{new.use}: the code changed (checksum {wording.format(old.checksum, new.checksum)})"]
+    if not old.is_same_method(new):
+        return [f"use: {wording.format(repr(old.use), repr(new.use))}"]
+    free = METHODS[new.use].options.execution if new.use in METHODS else frozenset()
+    return _changes(old.settings, new.settings, free, wording)
+
+
+def _changes(old: Settings, new: Settings, free: frozenset[str], wording: str) -> list[str]:
     fixed = (old.values.keys() & new.values.keys()) - old.swept - new.swept - free
-    return [
-        f"{name}: stored {old.values[name][0]!r}, now {new.values[name][0]!r}"
-        for name in fixed
-        if old.values[name] != new.values[name]
-    ] + [f"{name}: stored {old.values[name][0]!r}, now not given" for name in old.values.keys() - new.values.keys()]
+    now = {name: repr(new.values[name][0]) for name in fixed if old.values[name] != new.values[name]}
+    now |= dict.fromkeys(old.values.keys() - new.values.keys(), "not given")
+    return [f"{name}: {wording.format(repr(old.values[name][0]), value)}" for name, value in now.items()]
 
 
-def with_newer_settings(stored: Design, sweep: Sweep) -> Design:
-    """A setting that is newer than a store takes the value there that gives the old behaviour."""
+def with_newer_settings(stored: Design, models: Mapping[str, Model]) -> Design:
+    """A setting that is newer than a store takes the value there that gives the old behaviour.
 
-    def filled(settings: Settings, defaults: Mapping[str, Value]) -> Settings:
-        return Settings({name: (value,) for name, value in defaults.items()} | dict(settings.values), settings.swept)
+    `models` has those of users' own methods.
+    """
+
+    def filled(settings: Settings, model: Model) -> Settings:
+        defaults = {name: (value,) for name, value in model.values_in_older_stores().items()}
+        return Settings(defaults | dict(settings.values), settings.swept)
 
     variants = dict(stored.variants)
     for label, old in stored.variants.items():
-        if model := METHODS[old.use].options if old.use in METHODS else sweep.models.get(label):
-            variants[label] = replace(old, settings=filled(old.settings, model.values_in_older_stores()))
-    return Design(filled(stored.shared, sweep.kind.settings.values_in_older_stores()), variants, stored.inputs)
+        if model := METHODS[old.use].options if old.use in METHODS else models.get(label):
+            variants[label] = replace(old, settings=filled(old.settings, model))
+    return Design(filled(stored.shared, KINDS[stored.kind].settings), variants, stored.inputs)
 
 
 def with_plain_size(stored: Design, wanted: Design) -> Design:

@@ -1,8 +1,9 @@
-"""The zarr arrays of a result store: creating them, filling cells, and copying cells to a new layout."""
+"""The zarr arrays of a result store: creating them, and filling their cells."""
 
+import contextlib
 import itertools
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numcodecs
@@ -16,7 +17,7 @@ from distoi.sweep.design.axes import Design
 from distoi.sweep.design.backlog import Cell
 from distoi.sweep.design.trial import Record
 from distoi.sweep.store import schema
-from distoi.sweep.store.merging_designs import origins
+from distoi.sweep.store.copies import copied_cells, standing_cells
 
 
 class _DurableStore(DiskStore):
@@ -39,13 +40,23 @@ class ResultArrays:
         return self._arrays[name]
 
     def __contains__(self, name: str) -> bool:
-        return name in self._group
+        with contextlib.suppress(KeyError):
+            return self[name] is not None
+        return False
 
     @property
     def extents(self) -> dict[str, int]:
         """As in `Plan`."""
         planes = self["plane_wavelength"].shape[-1] if "plane_wavelength" in self else 1
         return dict(zip(("plane", "y", "x"), (planes, *self["reconstruction"].shape[-2:]), strict=True))
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return dict(self._group.attrs)
+
+    def has_done(self, label: str) -> bool:
+        """Whether any trial of the method has succeeded."""
+        return bool((self["status"][self.design.cells_of(label)] == schema.DONE).any())
 
     def create(self, extents: Mapping[str, int]) -> None:
         for name in self.design.axes:
@@ -63,9 +74,12 @@ class ResultArrays:
             fill = None if variable.dtype is str else variable.empty  # xarray would turn "" into NaN
             shape = (*sizes.values(), *pixels)
             self._create(name, shape, schema.chunk_shape(sizes, pixels), variable.dtype, fill, attributes)
+        copies = copied_cells(self.design, self.design.axes, np.zeros(self.design.shape, np.int8))
+        attributes = {"_ARRAY_DIMENSIONS": list(self.design.axes), **schema.IS_COPY_ATTRIBUTES}
+        self._create(schema.IS_COPY, copies.shape, copies.shape, np.float32, np.nan, attributes)[...] = copies
 
     def _create(self, name: str, shape: Any, chunks: Any, dtype: Any, fill: Any, attributes: Any) -> Any:
-        return self._group.create_array(
+        self._arrays[name] = self._group.create_array(
             name,
             shape=shape,
             chunks=chunks,
@@ -75,20 +89,23 @@ class ResultArrays:
             compressors=numcodecs.Zstd(level=1),
             config={"write_empty_chunks": fill is None},
         )
+        return self._arrays[name]
 
     def describe(self, attributes: Mapping[str, Any]) -> None:
-        self._group.attrs.put(dict(attributes))
+        self._group = self._group.update_attributes(self.attributes | dict(attributes))
         with warnings.catch_warnings(action="ignore"):  # about the private folder, which is not zarr
             zarr.consolidate_metadata(self._store, zarr_format=2)
 
-    def commit(self, finished: Sequence[tuple[Cell, Record]]) -> None:
-        """Write a batch, reading and writing each chunk that it touches once."""
+    def commit(self, finished: Sequence[tuple[Cell, Record]], run: int) -> None:
+        """Write a batch that this run made, reading and writing each chunk that it touches once."""
         spread = [(cell, record) for first, record in finished for cell in self._positions(first)]
         cells, axes = np.array([cell for cell, _ in spread]), list(self.design.axes)
         for name, variable in schema.variables(self.design).items():
             own, empty = cells[:, [axes.index(axis) for axis in schema.dimensions(self.design, name)]], variable.empty
             if name == "status":
                 values = [schema.FAILED if record.failed else schema.DONE for _, record in spread]
+            elif name == "from_run":
+                values = [run] * len(spread)
             else:
                 values = [record.values.get(name, empty) for _, record in spread]
             if name == "truth":  # trials share a truth, so one that failed must not blank it
@@ -105,16 +122,10 @@ class ResultArrays:
         )
 
     @staticmethod
-    def _put(array: Any, cells: np.ndarray, values: Sequence[Any]) -> None:
-        chunks = np.array(array.chunks[: cells.shape[1]])
-        numbers = np.ravel_multi_index(tuple((cells // chunks).T), array.cdata_shape[: len(chunks)])
-        # A result that repeats along a dimension counts as done by its first cell, so that one goes last.
-        for number in np.unique(numbers)[::-1]:
-            rows = np.flatnonzero(numbers == number).tolist()
-            corner = cells[rows[0]] // chunks * chunks
-            region = tuple(slice(start, start + size) for start, size in zip(corner, chunks, strict=True))
-            block, inside = array[region], cells[rows] - corner
-            if block.ndim == len(chunks):
+    def _put(array: Any, cells: np.ndarray, values: Sequence[Any] | np.ndarray) -> None:
+        for rows, region, inside in _by_chunk(array, cells):
+            block = array[region]
+            if block.ndim == cells.shape[1]:
                 fresh = np.array([values[row] for row in rows], block.dtype)
                 if np.array_equal(block[tuple(inside.T)], fresh, equal_nan=block.dtype.kind == "f"):
                     continue
@@ -125,35 +136,25 @@ class ResultArrays:
                     block[(*cell, *map(slice, np.shape(values[row])))] = values[row]
             array[region] = block
 
-    def copy_from(self, old: "ResultArrays", labels: Iterable[str]) -> None:
-        """Carry every stored cell of these methods over, one chunk of the new layout at a time."""
-        maps = {
-            label: {axis: origins(old.design, self.design, label, axis) for axis in self.design.axes}
-            for label in labels
-        }
-        for name in schema.variables(self.design):
-            if name not in old:
+    def fill_copies(self) -> None:
+        """Puts each trial that is done into those of its cells that lack it, as ones do that are new to the layout."""
+        status = self["status"][...]
+        standing = standing_cells(self.design, self.design.axes, status)
+        lacking = (status != schema.DONE) & (status.ravel()[standing] == schema.DONE)
+        cells, origins = np.argwhere(lacking), np.column_stack(np.unravel_index(standing[lacking], status.shape))
+        for name in schema.variables(self.design) if len(cells) else ():
+            if name == "truth":
                 continue
-            target, axes = self[name], schema.dimensions(self.design, name)
-            old_axes = schema.dimensions(old.design, name)
-            for corner in itertools.product(*map(range, [0] * len(axes), target.shape, target.chunks)):
-                region = tuple(slice(start, start + size) for start, size in zip(corner, target.chunks, strict=False))
-                block = target[region]
-                for by_axis in maps.values():
-                    sources = {axis: by_axis[axis][part] for axis, part in zip(axes, region, strict=True)}
-                    _fill(block, sources, old[name], old_axes)
-                target[region] = block
+            array = self[name]
+            for rows, region, inside in _by_chunk(array, origins):
+                self._put(array, cells[rows], array[region][tuple(inside.T)])
 
 
-def _fill(block: np.ndarray, sources: dict[str, np.ndarray], old: Any, old_axes: list[str]) -> None:
-    """`sources` gives, along each axis of `block`, the position in `old` or −1."""
-    held = {axis: np.flatnonzero(source >= 0) for axis, source in sources.items()}
-    if not all(map(len, held.values())):
-        return
-    picked = {axis: np.unique(sources[axis][held[axis]], return_inverse=True) for axis in old_axes if axis in sources}
-    # A dimension that has gone was only a discarded method's, so the others repeat along it.
-    values = old.oindex[tuple(picked[axis][0] if axis in picked else 0 for axis in old_axes)]
-    values = values[np.ix_(*(inverse for _, inverse in picked.values()))]
-    values = np.expand_dims(values, [at for at, axis in enumerate(sources) if axis not in old_axes])
-    cells: tuple[Any, ...] = (*np.ix_(*held.values()), *map(slice, old.shape[len(old_axes) :]))
-    block[cells] = values
+def _by_chunk(array: Any, cells: np.ndarray) -> Iterator[tuple[list[int], tuple[slice, ...], np.ndarray]]:
+    """For each chunk that holds some of the cells: their rows, its region, and their places within it."""
+    chunks = np.array(array.chunks[: cells.shape[1]])
+    numbers = np.ravel_multi_index(tuple((cells // chunks).T), array.cdata_shape[: len(chunks)])
+    for number in np.unique(numbers):
+        rows = np.flatnonzero(numbers == number).tolist()
+        corner = cells[rows[0]] // chunks * chunks
+        yield rows, tuple(map(slice, corner, corner + chunks)), cells[rows] - corner
