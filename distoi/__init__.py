@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from distoi.sky.observations import Observations
     from distoi.sky.oifits.read import read_oifits
     from distoi.support.errors import InputError, InputWarning, RunError
+    from distoi.sweep.merge import merge
+    from distoi.sweep.replay import replay
     from distoi.sweep.store.reader import open_results
     from distoi.sweep.submission import submit
     from distoi.tensor.kept import open_tensor
@@ -36,10 +38,12 @@ __all__ = [
     "figures",
     "image",
     "load_image",
+    "merge",
     "open_results",
     "open_tensor",
     "read_oifits",
     "reconstruct",
+    "replay",
     "simulate",
     "snr",
     "submit",
@@ -57,10 +61,12 @@ _HOMES = {
     "SkyImage": "api.sky_image",
     "image": "api.image",
     "load_image": "images.sources",
+    "merge": "sweep.merge",
     "open_results": "sweep.store.reader",
     "open_tensor": "tensor.kept",
     "read_oifits": "sky.oifits.read",
     "reconstruct": "api.reconstruct",
+    "replay": "sweep.replay",
     "simulate": "grid.simulation",
     "snr": "images.snr",
     "submit": "sweep.submission",

@@ -37,6 +37,9 @@ CALLS = [
         " quiet=False, relative=False, cube=False, samples='auto', resolution='auto', **settings)",
         marks=since("1.1.0"),
     ),
+    pytest.param("submit(sweep, *, methods=None, redo=())", marks=since("1.2.0")),
+    pytest.param("merge(stores, *, output)", marks=since("1.2.0")),
+    pytest.param("replay(store, /, *, methods=None, sweep=None, **coordinates)", marks=since("1.2.0")),
 ]
 FIGURES = "bootstrap differences gallery l_curve reconstructions sampling seconds snr validation"
 SELECTION_FLAGS = "--target --instrument --band --dates --baselines --drop-baselines"
@@ -65,6 +68,8 @@ FLAGS = [
     pytest.param("export", "--relative", marks=since("1.1.0")),
     pytest.param("init", "--array", marks=since("1.1.0")),
     pytest.param("report", "--threshold", marks=since("1.1.0")),
+    pytest.param("submit", "--redo", marks=since("1.2.0")),
+    pytest.param("merge", "--output", marks=since("1.2.0")),
 ]
 
 # Sweep keys, each with every one of its words or with a value that it takes.
@@ -171,6 +176,8 @@ def test_the_results_of_a_simulation(client, capsys):
     results = distoi.submit(write_sweep(), client=client)
     assert results.reconstruction.dims == ("image", "ratio", "seed", "method", "y", "x")
     assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES}", results.data_vars) + lacking(ATTRIBUTES, results.attrs)
+    if distoi.__version__ >= "1.2":
+        assert not lacking("is_copy from_run", results.data_vars) + lacking("runs own_files", results.attrs)
     assert not lacking(STATUS_KEYS, json.loads(call(capsys, "status", "results/sweep.zarr", "--json")[1]))
     call(capsys, "export", "results/sweep.zarr", "--output", "a.fits")
     assert not lacking("PRIMARY TRUTH TRIALS", [entry[1] for entry in fits.info("a.fits", output=False)])

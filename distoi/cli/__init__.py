@@ -25,6 +25,7 @@ for command in (
     sweeps.submit,
     sweeps.status,
     sweeps.cancel,
+    results.merge,
     results.report,
     results.export,
     inspect.inspect,

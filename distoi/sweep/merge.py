@@ -1,0 +1,140 @@
+"""Joining the stores of several people or machines into one."""
+
+import functools
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import xarray as xr
+
+from distoi.support.errors import InputError, RunError, note
+from distoi.support.location import Location
+from distoi.sweep.design.axes import Design
+from distoi.sweep.design.sweep_file import refuse_too_large
+from distoi.sweep.store.carrying import Source
+from distoi.sweep.store.extension import before_redo
+from distoi.sweep.store.history import History, version_changes
+from distoi.sweep.store.layout import lay_out, own_attributes, recover, refuse_foreign_arrays
+from distoi.sweep.store.lock import Lease, refuse_if_in_use
+from distoi.sweep.store.merging_designs import (
+    merged,
+    method_conflicts,
+    problem_conflicts,
+    with_newer_settings,
+    with_plain_size,
+)
+from distoi.sweep.store.reader import current_arrays, open_results, read_attributes, refuse_unless_store
+from distoi.sweep.store.writer import ResultArrays
+
+
+@dataclass(frozen=True)
+class _Part:
+    store: Location
+    attributes: dict[str, Any]
+    design: Design
+    plan: Design
+    history: History
+
+
+def merge(stores: Iterable[str | os.PathLike[str]], *, output: str | os.PathLike[str]) -> xr.Dataset:
+    """Join result stores into `output`, which may be one of them, and return its results.
+
+    A trial that several stores hold comes from the first in which it is done. Stores whose problems or
+    code differ raise `InputError`, which names the difference.
+    """
+    inputs = [Location(store) for store in ([stores] if isinstance(stores, str | os.PathLike) else stores)]
+    if len(inputs) < 2:
+        raise InputError("merge needs two or more stores, as in: distoi merge a.zarr b.zarr --output all.zarr")
+    target = Location(output)
+    for store in inputs:
+        refuse_if_in_use(store)
+        if target.absolute.startswith(f"{store.absolute}/"):
+            raise InputError(f"{target}: lies inside {store}. Choose another --output.")
+    _agreeing_parts(inputs, target)  # so that a refusal leaves nothing behind
+    with Lease(target):
+        try:
+            recover(target)
+            _join(_agreeing_parts(inputs, target), target)
+        except OSError as error:
+            raise RunError(f"{target}: could not be written ({error.strerror or error}). Nothing was lost.") from None
+    return open_results(target.address)
+
+
+def _agreeing_parts(inputs: Sequence[Location], target: Location) -> list[_Part]:
+    parts = list(map(_read, inputs))
+    if own_attributes(target) and target.absolute not in [store.absolute for store in inputs]:
+        # An earlier merge of the same stores may be repeated, as after a crash.
+        known, earlier = {run["id"] for part in parts for run in part.history.runs}, _read(target)
+        if any(run["id"] not in known for run in earlier.history.runs):
+            raise InputError(f"{target}: holds other results. List it among the stores, or choose another --output.")
+        parts.append(earlier)
+    for other in list(parts):
+        parts = [
+            replace(one, design=with_plain_size(one.design, other.design), plan=with_plain_size(one.plan, other.design))
+            for one in parts
+        ]
+    for first, second in itertools.combinations(parts, 2):
+        if lines := _conflicts(first, second):
+            raise InputError(
+                f"{first.store} and {second.store} cannot be merged:\n  "
+                + "\n  ".join(sorted(lines))
+                + "\nIn one of them, list both values of a setting, or run a method again with `distoi submit --redo`."
+            )
+    refuse_too_large(_union(part.design for part in parts))
+    return parts
+
+
+def _read(store: Location) -> _Part:
+    refuse_unless_store(store, read_attributes(store))
+    attributes = own_attributes(store) or {}
+    design, plan = (with_newer_settings(Design.from_json(attributes[name]), {}) for name in ("design", "plan"))
+    refuse_foreign_arrays(store, design)
+    for label in design.variants:
+        if before_redo(label) in design.variants:
+            raise InputError(f"{store}: the redo of {label} has not finished. Submit its sweep again first.")
+    return _Part(store, attributes, design, plan, History.from_attributes(attributes))
+
+
+def _conflicts(first: _Part, second: _Part) -> list[str]:
+    wording = f"{{}} in {_unbraced(first.store)}, {{}} in {_unbraced(second.store)}"
+    lines = problem_conflicts(first.design, second.design, wording)
+    for label in first.design.variants.keys() & second.design.variants.keys():
+        one, other = first.design.variants[label], second.design.variants[label]
+        found = method_conflicts(one, other, wording)
+        if one.is_same_method(other):  # a function with **keywords has only the options that it was given
+            extra = other.settings.values.keys() - one.settings.values.keys()
+            found += [f"{name}: {wording.format('not given', repr(other.settings.values[name][0]))}" for name in extra]
+        files, others = (part.history.own_files.get(label, {}) for part in (first, second))
+        found += [
+            f"{file.path}: the method uses this, with the checksum {wording.format(file.checksum, twin.checksum)}"
+            for name, file in files.items()
+            if (twin := others.get(name)) and file.differs_from(twin)
+        ]
+        lines += [f"[method.{label}] {line}" for line in found]
+    return lines
+
+
+def _unbraced(store: Location) -> str:
+    return str(store).replace("{", "{{").replace("}", "}}")
+
+
+def _union(designs: Iterable[Design]) -> Design:
+    """Names keep the order in which they first appear."""
+    return functools.reduce(lambda so_far, design: merged(design, so_far), designs)
+
+
+def _join(parts: Sequence[_Part], target: Location) -> None:
+    history, sources = History(), []
+    for part in parts:
+        if changes := version_changes(history.versions, part.history.versions):
+            note(changes)
+        arrays = ResultArrays(current_arrays(part.store), part.design)
+        sources.append(Source(arrays, part.design.variants, history.add_runs(part.history.runs)))
+        for label, files in part.history.own_files.items():
+            history.own_files[label] = files | history.own_files.get(label, {})
+    design, plan = _union(part.design for part in parts), _union(part.plan for part in parts)
+    extents = {axis: max(source.arrays.extents[axis] for source in sources) for axis in sources[0].arrays.extents}
+    attributes = parts[0].attributes | {"design": design.to_json(), "plan": plan.to_json()} | history.to_attributes()
+    lay_out(target, design, extents, attributes, sources)
