@@ -1,9 +1,10 @@
-"""SIGKILL at seeded moments must lose nothing that was saved, and damage nothing.
+"""SIGKILL at seeded moments of a run, a redo or a merge must lose nothing that was saved, and damage nothing.
 
 usage: python tests/helpers/crash.py ROUNDS [TRIALS_PER_TASK]
 """
 
 import contextlib
+import functools
 import os
 import random
 import shutil
@@ -12,6 +13,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scripted  # noqa: F401
@@ -19,8 +21,10 @@ from common import assert_same_results, wait_for, write_sweep
 from processes import Cluster, start_submit
 
 import distoi
+from distoi.support import location
+from distoi.sweep.store import writer
 
-VICTIMS = ("submitter", "worker", "submitter", "scheduler")
+KINDS = ("submitter", "redo", "worker", "merge", "redo", "scheduler", "submitter", "merge")
 
 
 def journal():
@@ -28,12 +32,30 @@ def journal():
     return [tuple(map(int, line.split()[1:4])) for line in path.read_text().splitlines() if line.startswith("start")]
 
 
-def saved_trials(store):
+def count_writes(function):
+    """Of results, as `scripted.kill_during_write` counts them."""
+    write = mock.Mock(wraps=location.write_durably)
+    with mock.patch.object(location, "write_durably", write), mock.patch.object(writer, "write_durably", write):
+        function()
+    return sum(call.args[0].name != "run.json" for call in write.call_args_list)
+
+
+def killed_in_write(rng, writes, marker, *arguments, **options):
+    """Runs a command that kills itself at one of its first so many writes. Returns which, or 0 if it made fewer."""
+    moment = rng.randint(1, writes)
+    process = start_submit(*arguments, prelude=f"scripted.kill_during_write({moment}, [0], '{marker}')", **options)
+    output = process.communicate(timeout=300)[0]
+    assert process.returncode == (-signal.SIGKILL if Path(marker).exists() else 0), output
+    return moment if Path(marker).exists() else 0
+
+
+def saved_trials(store, method="scripted"):
     """Checks on the way that every cell marked done has its data."""
     try:
         results = distoi.open_results(store)
     except distoi.InputError:  # killed before the store was whole
         return set()
+    results = results.sel({"method": [method]})
     results = results if "level" in results.dims else results.expand_dims(level=[1])
     done = results.status == 1
     for name in ("snr", "objective", "seconds", "reconstruction", "truth"):
@@ -47,8 +69,8 @@ class Rounds:
     """Keeps one cluster, and replaces only what a round has killed."""
 
     def __init__(self, per_task):
-        table = f"[method.scripted]\npause = 0.02\njournal = '{Path('journal').resolve()}'\nlevel = "
-        common = {"image": ["spikes:3"], "method": ["scripted"], "trials_per_task": per_task}
+        self._table = table = f"[method.scripted]\npause = 0.02\njournal = '{Path('journal').resolve()}'\nlevel = "
+        self._common = common = {"image": ["spikes:3"], "method": ["scripted"], "trials_per_task": per_task}
         self.small = write_sweep(table + "1", "small.toml", seed=15, ratio=[1], **common)
         self.large = write_sweep(table + "[0, 1]", "large.toml", seed=25, ratio=[0.5, 1], **common)
         self._start_cluster()
@@ -59,11 +81,75 @@ class Rounds:
         self.cluster = Cluster()
         self.workers = [self.cluster.add_worker("--no-nanny") for _ in range(2)]
 
-    def _submit(self, sweep, store):
-        return distoi.submit(sweep, output=store, scheduler=self.cluster.address, quiet=True)
+    def _submit(self, sweep, store, **options):
+        return distoi.submit(sweep, output=store, scheduler=self.cluster.address, quiet=True, **options)
 
     def play(self, seed):
-        rng, victim = random.Random(seed), VICTIMS[seed % len(VICTIMS)]
+        rng, kind = random.Random(seed), KINDS[seed % len(KINDS)]
+        if kind not in ("redo", "merge"):
+            return self._play_run(seed, rng, kind)
+        while not (said := (self._play_redo if kind == "redo" else self._play_merge)(f"{seed}.zarr", rng)):
+            shutil.rmtree(f"{seed}.zarr")  # it made fewer writes this time, and was never killed
+        return said
+
+    @functools.cached_property
+    def _redo(self):
+        """The results before and after a redo, and its writes."""
+        settings = self._common | {"method": ["scripted", "other"], "seed": 40, "ratio": [1]}
+        for name, level in (("old", 1), ("new", 2)):
+            write_sweep(f"{self._table}{level}\n[method.other]\nuse = 'scripted'", f"{name}.toml", **settings)
+        old = self._submit("old.toml", "old.zarr")
+        shutil.copytree("old.zarr", "counted.zarr")
+        writes = count_writes(lambda: self._submit("new.toml", "counted.zarr", redo="scripted"))
+        return old, self._submit("new.toml", "new.zarr"), writes
+
+    def _play_redo(self, store, rng):
+        old, new, writes = self._redo
+        shutil.copytree("old.zarr", store)
+        flags = ("--redo", "scripted", "--output", store, "--scheduler", self.cluster.address)
+        if not (moment := killed_in_write(rng, writes, f"{store}.killed", "new.toml", *flags)):
+            return ""
+
+        def of(results, method):
+            return results.sel({"method": method}, drop=True)
+
+        now, saved = distoi.open_results(store), set()
+        assert of(now, "other").equals(of(old, "other")), "the other method changed"
+        if is_open := "scripted (before redo)" in now.method:
+            assert of(now, "scripted (before redo)").equals(of(old, "scripted")), "earlier trials were lost"
+            snr = of(now, "scripted").snr
+            assert ((snr == of(new, "scripted").snr) | (of(now, "scripted").status != 1)).all(), "old and new are mixed"
+            saved = {(size, seed, 2) for size, seed, _ in saved_trials(store)}
+        elif not now.equals(old):
+            assert_same_results(now, new)
+        time.sleep(0.1)
+        Path("journal").write_text("")
+        again = "scripted" if not is_open or rng.random() < 0.5 else ()
+        assert_same_results(self._submit("new.toml", store, redo=again), new)
+        assert not saved & set(journal()), "a saved trial ran twice"
+        state = f"{len(saved)} new beside the old" if is_open else "the old" if now.equals(old) else "the new"
+        return f"redo at write {moment} of {writes}: {state}"
+
+    @functools.cached_property
+    def _halves(self):
+        """With the writes of their merge."""
+        halves = {}
+        for name, seeds in (("low", range(13)), ("high", range(13, 25))):
+            write_sweep(self._table + "[0, 1]", f"{name}.toml", seed=list(seeds), ratio=[0.5, 1], **self._common)
+            halves[f"{name}.zarr"] = self._submit(f"{name}.toml", f"{name}.zarr")
+        return halves, count_writes(lambda: distoi.merge(halves, output="merged.zarr"))
+
+    def _play_merge(self, store, rng):
+        (halves, writes), in_place = self._halves, rng.random() < 0.5
+        stores = [shutil.copytree("low.zarr", store) if in_place else "low.zarr", "high.zarr"]
+        if not (moment := killed_in_write(rng, writes, f"{store}.killed", *stores, "--output", store, command="merge")):
+            return ""
+        assert all(distoi.open_results(name).identical(half) for name, half in halves.items()), "an input changed"
+        assert len(saved := saved_trials(store)) in (52 if in_place else 0, 100), "the output is part of a merge"
+        assert_same_results(distoi.merge(stores, output=store), self.undisturbed)
+        return f"merge{' in place' * in_place} at write {moment} of {writes}: {len(saved)} saved"
+
+    def _play_run(self, seed, rng, victim):
         extending, in_write = rng.random() < 0.5, rng.random() < 0.7
         store, marker = f"{seed}.zarr", Path(f"{seed}.killed")
         if extending:
@@ -71,8 +157,8 @@ class Rounds:
         before = saved_trials(store)
         Path("journal").write_text("")
         pid = {"submitter": 0, "worker": self.workers[0].pid, "scheduler": self.cluster.scheduler.pid}[victim]
-        # Laying out a store takes about 80 writes, and extending one 105; each batch of results takes 10.
-        moment = rng.randint(1, 125 if extending else 95) if in_write else rng.randint(1, 80)
+        # Laying out a store takes about 85 writes, and extending one 115; each batch of results takes 11.
+        moment = rng.randint(1, 135 if extending else 105) if in_write else rng.randint(1, 80)
         prelude = f"scripted.kill_during_write({moment}, [{pid}], '{marker}')" if in_write else ""
         submitter = start_submit(self.large, "--output", store, "--scheduler", self.cluster.address, prelude=prelude)
         if in_write:

@@ -14,11 +14,11 @@ from common import ROOT, wait_for
 ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [Path(__file__).parent, ROOT]))}
 
 
-def start_submit(*arguments, prelude="", **options):
+def start_submit(*arguments, prelude="", command="submit", **options):
     """The command line, with the scripted method registered."""
     code = f"import scripted; {prelude or 'pass'}; from distoi.cli import main; main()"
     options = {"env": ENVIRONMENT, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
-    return subprocess.Popen([sys.executable, "-c", code, "submit", *map(str, arguments)], text=True, **options)
+    return subprocess.Popen([sys.executable, "-c", code, command, *map(str, arguments)], text=True, **options)
 
 
 class Cluster:
