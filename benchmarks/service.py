@@ -1,11 +1,17 @@
 """What a trial costs the service, against bare Dask tasks that do nothing, and how busy it keeps many workers.
 
 usage: python benchmarks/service.py [COUNT...]      (of tiny trials; by default 10,000, 100,000 and a million)
+       python benchmarks/service.py --against COMMIT [COUNT]
+
+The second form sets the code of a commit beside today's, in turns. Today's has its page open in Chromium.
 """
 
 import contextlib
 import io
 import os
+import shutil
+import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -15,7 +21,7 @@ from unittest import mock
 import dask
 import numpy as np
 from distributed import Client, LocalCluster, Worker
-from timing import peak_memory, timed
+from timing import peak_memory, timed, two_workers
 
 import distoi
 from distoi.report.page import render
@@ -28,6 +34,8 @@ seed = {}
 """
 ONE_ITERATION = 'method = "am"\nrestarts = 1\nmax_iterations = 1\n'
 MANY_WORKERS, SLEEP_SECONDS, SLEEPING_TRIALS = 200, 0.2, 100_000
+TURNS = 4
+QUIET_BROWSER = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 
 
 def nothing(number):
@@ -49,10 +57,7 @@ def submit(client, folder, count, lines):
 
 
 def tiny_trials(folder, counts):
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0") as cluster,
-        Client(cluster) as client,
-    ):
+    with two_workers() as client:
         submit(client, folder, 100, ONE_ITERATION)  # loads the workers, untimed
         floor = timed(bare, client, 10_000)[1] / 10_000
         print(f"bare Dask: {1e3 * floor:.2f} ms a task", flush=True)
@@ -107,7 +112,51 @@ def many_workers(folder):
     print(f"{MANY_WORKERS} workers, {SLEEPING_TRIALS:,} trials of {SLEEP_SECONDS} s: {busy:.1%} busy, start to end")
 
 
+@contextlib.contextmanager
+def page_open(client):
+    """Where this distoi has one. The browser shares the two cores, and its time counts."""
+    if distoi.__version__ < "1.2":
+        yield
+        return
+    from playwright.sync_api import sync_playwright
+
+    options = {"executable_path": shutil.which("chromium"), "args": QUIET_BROWSER}
+    with sync_playwright() as playwright, playwright.chromium.launch(**options) as browser:
+        page = browser.new_page()
+        page.goto(client.dashboard_link.replace("status", "sweeps"))
+        page.wait_for_selector(".sweep")
+        yield
+        page.wait_for_function("() => document.querySelectorAll('.state.finished').length == 2")
+
+
+def one_turn(folder, count):
+    with two_workers() as client:
+        submit(client, folder, 100, ONE_ITERATION)  # loads the workers, untimed
+        with page_open(client):
+            print(timed(submit, client, folder, count, ONE_ITERATION)[1] / count)
+
+
+def against(folder, commit, count="50000"):
+    root = Path(__file__).parents[1]
+    archive = subprocess.run(["git", "archive", commit, "distoi"], cwd=root, capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+    ratios = []
+    for turn in range(TURNS):
+        seconds = {}
+        for code in (folder, root)[:: -1 if turn % 2 else 1]:
+            words, environment = [sys.executable, __file__, "--turn", count], os.environ | {"PYTHONPATH": str(code)}
+            seconds[code] = float(subprocess.run(words, env=environment, capture_output=True, check=True).stdout)
+        ratios.append(seconds[root] / seconds[folder])
+        print(f"{commit}: {1e3 * seconds[folder]:.2f} ms a trial; today: {1e3 * seconds[root]:.2f} ms", flush=True)
+    print(f"today's code takes {statistics.median(ratios):.2f} of the time ({min(ratios):.2f} to {max(ratios):.2f})")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        tiny_trials(Path(scratch), list(map(int, sys.argv[1:])) or [10_000, 100_000, 1_000_000])
-        many_workers(Path(scratch))
+        if "--against" in sys.argv:
+            against(Path(scratch), *sys.argv[2:])
+        elif "--turn" in sys.argv:
+            one_turn(Path(scratch), int(sys.argv[2]))
+        else:
+            tiny_trials(Path(scratch), list(map(int, sys.argv[1:])) or [10_000, 100_000, 1_000_000])
+            many_workers(Path(scratch))

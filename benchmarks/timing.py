@@ -1,4 +1,4 @@
-"""Shared by the benchmarks: clocks, and the peak memory of processes."""
+"""Shared by the benchmarks: clocks, the peak memory of processes, and a small cluster."""
 
 import contextlib
 import threading
@@ -34,3 +34,14 @@ def peak_memory(pids):
     finally:
         over.set()
         sampler.join()
+
+
+@contextlib.contextmanager
+def two_workers():
+    from distributed import Client, LocalCluster  # only those that use it wait for its import
+
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0") as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
