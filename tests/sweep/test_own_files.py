@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import h5py
@@ -16,6 +17,9 @@ from processes import ENVIRONMENT, Cluster
 
 import distoi
 from distoi.methods.own.installed import is_own
+from distoi.methods.own.used_files import UsedFile
+from distoi.methods.own.watch import Usage
+from distoi.sweep.store.history import History
 
 SOLVER = """\
 import importlib, os, subprocess, sys
@@ -125,6 +129,44 @@ def test_an_edit_during_a_run_fails_the_trials_that_saw_it(client):
     assert results.status.values.tolist() == [1, 1, 2, 2] and f"Changed: {weights}" in results.error.values[3]
 
 
+UNSEEN = """\
+import multiprocessing, os, sqlite3
+import numpy as np
+TABLES = [("in_a_list.npy",)]
+
+def train():
+    np.save("never_reached.npy", 1)
+
+def solve(data, *, seed, model=TABLES):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        level = pool.apply(np.loadtxt, [{here!r} + "/in_a_fork.txt"])
+    with sqlite3.connect({here!r} + "/log.db") as log:
+        log.execute(f"create table t{{seed}} (x)" if seed else "select 1")
+    if seed == 2:
+        os.posix_spawn("/bin/sh", ["sh", "-c", "echo 3 > {here}/in_a_list.npy"], {{}}) and os.wait()
+    return np.eye(4) + level
+"""
+
+
+def test_files_that_python_does_not_see_opened_count_if_the_method_can_reach_them(client):
+    write(dict.fromkeys(["in_a_list.npy", "never_reached.npy", "in_a_fork.txt"], "2") | {"log.db": ""})
+    write({"solver.py": UNSEEN.format(here=os.getcwd())})
+    sweep = write_sweep("[method.mine]\nuse = 'solver.py:solve'", method="mine", seed=4, size=4, trials_per_task=4)
+    results = distoi.submit(sweep, client=client).squeeze()
+    is_input = {name: bool(file["checksum"]) for name, file in json.loads(results.own_files)["mine"].items()}
+    assert is_input == {"in_a_fork.txt": True, "in_a_list.npy": True, "log.db": False}
+    assert results.status.values.tolist() == [1, 1, 2, 2] and "in_a_list.npy is not as" in results.error.values[3]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_cache_that_one_worker_writes_and_another_reads_is_no_input(order):
+    history, read = History(), lambda checksum: Usage(read={"cache": UsedFile(checksum, "/cache")})
+    usages = [*[Usage(written=frozenset({"cache"})), read("a")][::order], read("b")]
+    assert [history.admit("mine", usage) for usage in usages] == [""] * 3
+    assert history.own_files["mine"]["cache"].is_output
+    assert [history.admit("other", read(checksum)) for checksum in "ab"] == ["", "/cache"]
+
+
 SCRIPT = """
 import sys, numpy as np, distoi
 from pathlib import Path
@@ -216,8 +258,15 @@ def test_bad_files_are_refused_unless_the_function_has_such_an_option(capsys, li
     write({"solver.py": "def solve(data): pass"})
     status, _, error = call(capsys, "submit", sweep, "--dry-run")
     assert status == 2 and "sweep.toml: [method.mine]" in error and message in error
-    write({"solver.py": "def solve(data, files=1): pass"})
-    assert call(capsys, "submit", sweep, "--dry-run")[0] == 0
+    for text in ("def solve(data, files=1): pass", "def solve(data, **options): options['files']"):
+        write({"solver.py": text})
+        assert call(capsys, "submit", sweep, "--dry-run")[0] == 0
+
+
+def test_a_global_that_cannot_travel_is_refused():
+    lock = threading.Lock()
+    with pytest.raises(distoi.InputError, match="cannot be sent to the workers"):
+        distoi.submit(write_sweep(method="mine"), methods={"mine": lambda data: lock})
 
 
 def test_libraries_and_their_caches_are_not_the_users_own(tmp_path):

@@ -91,7 +91,7 @@ class LiveCode:
 
     @property
     def checksum(self) -> str:
-        return self._packed.checksum
+        return self._packed[0].checksum
 
     @property
     def home(self) -> Path:
@@ -103,18 +103,20 @@ class LiveCode:
 
     @property
     def modules_beside(self) -> list[Path]:
-        return modules_beside(self.home, modules_named(self.function))
+        return modules_beside(self.home, self._packed[1])
 
     def loaded(self) -> AbstractContextManager[Function]:
         return contextlib.nullcontext(self.function)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PickledCode, (self._packed.pickled, self.checksum)
+        return PickledCode, (self._packed[0].pickled, self.checksum)
 
     @functools.cached_property
-    def _packed(self) -> PickledCode:
+    def _packed(self) -> tuple[PickledCode, set[str]]:
+        """With the modules that it names."""
         try:
-            return PickledCode(pickled_with_its_code(self.function), live_checksum(self.function))
+            code = PickledCode(pickled_with_its_code(self.function), live_checksum(self.function))
+            return code, modules_named(self.function)
         except (pickle.PickleError, TypeError, ValueError, RecursionError) as error:
             name = getattr(self.function, "__name__", "the function")
             raise InputError(
@@ -177,7 +179,7 @@ def _import(module_name: str, name: str) -> tuple[Function, str]:
     return function, hashlib.sha256(b"".join(contents)).hexdigest()[:16]
 
 
-@functools.cache
+@functools.lru_cache(maxsize=64)
 def _loader(code: FileCode) -> Loader:
     further = {name.removesuffix(".py").partition("/")[0] for name, _ in code.further}
     return (InPlace if code.loading else Unpacked)(code.texts, f"own_method_{code.checksum}", code.path, further)

@@ -4,9 +4,11 @@ import inspect
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from distoi.methods.own.code import Code
+from distoi.methods.own.reach import reached_texts
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 
@@ -50,6 +52,7 @@ class Signature:
             raise InputError("the function's options must be keywords, as in def solve(data, *, damping=0.5).")
         named = [one for one in others if one.kind in (one.POSITIONAL_OR_KEYWORD, one.KEYWORD_ONLY)]
         takes_any = any(one.kind == one.VAR_KEYWORD for one in others)
+        self._function, self._takes_any = function, takes_any
         self._takes_seed = takes_any or any(one.name == "seed" for one in named)
         named = [one for one in named if one.name != "seed"]
         self.model_fields = {self.name_of(one.name): one for one in named}
@@ -61,6 +64,10 @@ class Signature:
     def name_of(self, keyword: str) -> str:
         """An option's name in results, where it must not be that of a variable or of a sweep's own setting."""
         return _PREFIX * (keyword.lower() in self._taken) + keyword.lower()
+
+    def has_option(self, name: str, home: Path) -> bool:
+        """A function with **keywords has those that its code names."""
+        return name in self.model_fields or (self._takes_any and name in reached_texts([self._function], [], home))
 
     def values_in_older_stores(self) -> dict[str, Any]:
         return {name: one.default if _is_plain(one.default) else DEFAULT for name, one in self.model_fields.items()}

@@ -8,13 +8,13 @@ import contextlib
 import functools
 import importlib.util
 import itertools
+import json
 import os
 import shlex
 import shutil
 import sys
 import threading
 import time
-import types
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,6 +22,7 @@ from typing import Any
 
 from distoi.methods.own.installed import is_own, versions_of
 from distoi.methods.own.parcel import Delivered
+from distoi.methods.own.reach import Namespace, reached_texts
 from distoi.methods.own.used_files import UsedFile, checksum_of, name_of
 
 _DATA_ENDINGS = tuple(
@@ -29,6 +30,9 @@ _DATA_ENDINGS = tuple(
 )
 # In nanoseconds. A file that is dated further ahead came from a machine with a wrong clock.
 _MOST_CLOCK_ERROR = 60 * 10**9
+# Lustre dates its files in whole seconds, and FAT in even ones.
+_SECOND, _COARSEST_DATE = 10**9, 2 * 10**9
+_HDF5_FLAGS = {"r": os.O_RDONLY, "r+": os.O_RDWR, "a": os.O_RDWR}
 _MAKES_CONTENT = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_EXCL
 
 
@@ -43,6 +47,8 @@ class Usage:
     #: Files that were new when this trial read them. A program that it started may have made them.
     fresh: dict[str, UsedFile] = field(default_factory=dict)
     libraries: dict[str, str] = field(default_factory=dict)
+    #: Files that it has begun to write since it last said. Another worker may read them, as a cache.
+    written: frozenset[str] = frozenset()
 
 
 class Watch:
@@ -56,7 +62,11 @@ class Watch:
             dict[str, UsedFile](),
         )
         self._libraries: dict[str, str] = {}
-        self._mentioned, self._written = set[str](), set[Path]()
+        self._mentioned, self._newly_written = set[str](), set[str]()
+        self._written, self._writable = set[Path](), set[Path]()
+        self._own_modules: list[Namespace] = []
+        #: A fork of this process, as in a pool, lists there what it opens.
+        self._pid, self._opened_by_forks = os.getpid(), delivered.folder / "opened-by-forks"
         self._modules, self._busy = set(sys.modules), threading.local()
         self._names = functools.lru_cache(10_000)(self._name)
         self._started, self._is_first = 0, True
@@ -72,19 +82,33 @@ class Watch:
     def usage(self, function: object, options: Iterable[object]) -> Usage:
         """After a trial."""
         with self._unheard():
+            self._hear_forks()
             if new := {name: sys.modules[name] for name in sys.modules.keys() - self._modules}:
                 self._libraries |= versions_of(new)
                 self._modules |= new.keys()
-            own: list[object] = [vars(module) for module in new.values() if self._is_own_module(module)]
-            own += [function, getattr(function, "__globals__", None)] if self._is_first else []
-            self._mentioned |= {text for text in _texts([*options, *own]) if text.lower().endswith(_DATA_ENDINGS)}
+            own = [vars(module) for module in new.values() if self._is_own_module(module)]
+            self._own_modules += own
+            texts = reached_texts(
+                [*options, *[function] * (self._is_first or bool(own))], self._own_modules, self._home
+            )
+            self._mentioned |= {text for text in texts if text.lower().endswith(_DATA_ENDINGS)}
             self._is_first = False
             for text in self._mentioned:
                 for path in {Path(os.path.abspath(text)), Path(os.path.normpath(self._home / text))}:
                     with contextlib.suppress(OSError, ValueError):
                         self._note_named(path)
             self._mentioned = {text for text in self._mentioned if text.lower().endswith(_DATA_ENDINGS)}
-        return Usage(dict(self._read), dict(self._named), dict(self._fresh), dict(self._libraries))
+        written, self._newly_written = frozenset(self._newly_written), set()
+        return Usage(dict(self._read), dict(self._named), dict(self._fresh), dict(self._libraries), written)
+
+    def _hear_forks(self) -> None:
+        with contextlib.suppress(FileNotFoundError):
+            lines = self._opened_by_forks.read_text().splitlines()
+            self._opened_by_forks.unlink()
+            for line in dict.fromkeys(lines):
+                with contextlib.suppress(OSError, ValueError):
+                    path, flags = json.loads(line)
+                    self._opened(path, None, flags)
 
     def _is_own_module(self, module: object) -> bool:
         file = getattr(module, "__dict__", {}).get("__file__")
@@ -106,7 +130,7 @@ class Watch:
     def _telling(self, open_hdf5: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(open_hdf5)
         def tell(file: object, name: Any, mode: str = "r", *arguments: Any, **options: Any) -> None:
-            self._hear("open", (name, mode, {"r": os.O_RDONLY, "r+": os.O_RDWR}.get(mode, os.O_WRONLY)))
+            self._hear("open", (name, mode, _HDF5_FLAGS.get(mode, os.O_WRONLY)))
             open_hdf5(file, name, mode, *arguments, **options)
 
         return tell
@@ -117,9 +141,13 @@ class Watch:
             path = Path(importlib.util.source_from_cache(str(path)))
         if not (named := self._names(path)):
             return
-        if flags & _MAKES_CONTENT:
+        if os.getpid() != self._pid:
+            with self._opened_by_forks.open("a") as listing:
+                listing.write(json.dumps([str(path), flags]) + "\n")
+        elif flags & _MAKES_CONTENT:
             self._note_written(path)
         elif flags & os.O_RDWR:  # whether it is written shows at the end of the trial
+            self._writable.add(path)
             self._mentioned.add(str(path))
         elif path not in self._written and path.is_file():
             name, origin = named
@@ -147,18 +175,24 @@ class Watch:
         self._started_program(command, [])
 
     def _note_written(self, path: Path) -> None:
+        if path in self._written or not (named := self._names(path)):
+            return
         self._written.add(path)
-        if (named := self._names(path)) and (named[0] in self._read or named[0] in self._named):
+        self._newly_written.add(named[0])
+        if self._named.pop(named[0], None) or named[0] in self._read:
             self._read[named[0]] = UsedFile("", named[1], named[0] in self._delivered.parcel.listed)
 
     def _note_named(self, path: Path) -> None:
         if path in self._written or not path.is_file() or not (named := self._names(path)):
             return
-        if named[0] not in self._named and not self._is_fresh(path):
+        if (is_fresh := self._is_fresh(path)) and path in self._writable:
+            self._note_written(path)
+        elif named[0] in self._named or not is_fresh:
             self._named[named[0]] = UsedFile(checksum_of(path), named[1])
 
     def _is_fresh(self, path: Path) -> bool:
-        return self._started < path.stat().st_mtime_ns < time.time_ns() + _MOST_CLOCK_ERROR
+        date = path.stat().st_mtime_ns
+        return self._started - _COARSEST_DATE * (date % _SECOND == 0) < date < time.time_ns() + _MOST_CLOCK_ERROR
 
     def _name(self, path: Path) -> tuple[str, str] | None:
         """With the place that it was copied from, if it was. None for a file that is not the user's."""
@@ -181,16 +215,3 @@ def _words(command: str) -> list[str]:
     with contextlib.suppress(ValueError):
         return shlex.split(command)
     return []
-
-
-def _texts(values: Iterable[object], depth: int = 3) -> Iterator[str]:
-    """The texts and paths among the values, in their functions' code, and in their dictionaries and classes."""
-    for value in values:
-        if issubclass(kind := type(value), str | Path):
-            yield str(value)
-        elif isinstance(value, types.CodeType):
-            yield from _texts(value.co_consts, depth)
-        elif kind is types.FunctionType:
-            yield from _texts([value.__code__, *(value.__defaults__ or ())], depth)  # type: ignore[attr-defined]
-        elif depth and (kind is dict or issubclass(kind, type)):
-            yield from _texts(list((value if isinstance(value, dict) else vars(value)).values()), depth - 1)

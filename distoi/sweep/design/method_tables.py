@@ -94,19 +94,19 @@ def method_tables(
 
 def _own_table(where: str, own: Mapping[str, Any], choice: Choice, folder: Path, taken: Collection[str]) -> MethodTable:
     """`files` is ours, unless the function has an option of that name."""
-    given, listed = own.keys() - {*_TABLE_KEYS, "files"}, []
+    listed = []
     if "files" not in own or not _has_files_option(choice, folder):
         listed = listed_paths(own.get("files", []), folder)
         own = {name: value for name, value in own.items() if name != "files"}
     home = folder.absolute() if listed else folder
     with contextlib.chdir(home) if listed else contextlib.nullcontext():  # as on a worker
-        signature = own_signature(choice, home, given, taken, in_place=bool(listed))
+        signature = own_signature(choice, home, own.keys() - set(_TABLE_KEYS), taken, in_place=bool(listed))
     return MethodTable(where, own, signature, pack(signature.code, listed, folder))
 
 
 def _has_files_option(choice: Choice, folder: Path) -> bool:
     with contextlib.suppress(InputError):  # it may need its files in order to be imported
-        return "files" in own_signature(choice, folder, ()).model_fields
+        return own_signature(choice, folder, ()).has_option("files", folder)
     return False
 
 

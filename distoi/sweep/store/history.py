@@ -16,6 +16,8 @@ class History:
     runs: list[dict[str, Any]] = field(default_factory=list)
     #: By method, and then by the file's name.
     own_files: dict[str, dict[str, UsedFile]] = field(default_factory=dict)
+    #: What each method has written in this run. It is not stored, since every trial may write files of its own.
+    _written: dict[str, set[str]] = field(default_factory=dict)
 
     @classmethod
     def from_attributes(cls, attributes: Mapping[str, Any]) -> "History":
@@ -48,13 +50,14 @@ class History:
 
     def admit(self, label: str, usage: Usage) -> str:
         """Takes in what a trial used. If the method's other trials had another version of a file, returns its path."""
-        known = self.own_files.setdefault(label, {})
-        known |= {name: file for name, file in usage.read.items() if file.is_output}
-        for name, file in (usage.read | usage.fresh).items():
+        known, written = self.own_files.setdefault(label, {}), self._written.setdefault(label, set())
+        written |= usage.written | {name for name, file in usage.read.items() if file.is_output}
+        used = usage.named | usage.read
+        known |= {name: file._replace(checksum="") for name, file in (known | used).items() if name in written}
+        for name, file in (used | usage.fresh).items():
             if name in known and file.differs_from(known[name]):
                 return file.path
-        known |= {name: file for name, file in usage.read.items() if not known.get(name, file).is_output}
-        known |= {name: file for name, file in usage.named.items() if name not in known}
+        known |= {name: file for name, file in used.items() if not known.get(name, file).is_output}
         return ""
 
     @property
