@@ -10,7 +10,7 @@ from typing import Any
 from distoi.methods.own.used_files import edited_files
 from distoi.support.errors import InputError
 from distoi.support.location import Location
-from distoi.support.wording import some
+from distoi.support.wording import counted, some
 from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
@@ -78,7 +78,8 @@ def examine(store: Location, plan: Plan, overwrite: bool, redo: Collection[str])
     refuse_too_large(merged(kept, plan.design))
     history.own_files = {renamed.get(label, label): files for label, files in history.own_files.items()}
     notes += [
-        f"The earlier trials of {label} stay as '{before_redo(label)}' until the new ones have run."
+        f"The {counted(kept.trial_count(before_redo(label)), 'earlier trial')} of {label} stay as "
+        f"'{before_redo(label)}' until the {plan.design.trial_count(label):,} that the file lists have run."
         for label in plan.design.variants
         if before_redo(label) in kept.variants
     ]
@@ -107,6 +108,8 @@ def prepare(store: Location, plan: Plan, overwrite: bool, redo: Collection[str])
     attributes = _attributes(plan, design, stored.history)
     if stored.kept == stored.design and extents == old.extents and _same_layout(old, design):
         arrays = ResultArrays(store, design)
+        if "runs" not in arrays.attributes:  # which is written last, so a crash leaves this to be done again
+            arrays.add_first_run()
         arrays.describe(attributes)
         arrays.fill_copies()
         return arrays
@@ -121,6 +124,7 @@ def finish_redo(store: Location, arrays: ResultArrays, plan: Plan) -> list[str]:
     redone = [label for label in plan.design.variants if before_redo(label) in design.variants]
     failed = [label for label in redone if not arrays.has_done(label)]
     if replaced := {before_redo(label) for label in redone if label not in failed}:
+        refuse_foreign_arrays(store, design)
         kept = replace(design, variants={label: one for label, one in design.variants.items() if label not in replaced})
         source = Source(arrays, kept.variants, range(len(history.runs)))
         lay_out(store, kept, arrays.extents, _attributes(plan, kept, history.of_methods(kept.variants)), [source])
@@ -133,7 +137,7 @@ def _same_layout(old: ResultArrays, new: Design) -> bool:
         and all(
             old.design.variants[label].settings.swept == new.variants[label].settings.swept for label in new.variants
         )
-        and all(name in old for name in schema.variables(new))
+        and all(name in old for name in schema.variables(new).keys() - {"from_run"})
     )
 
 

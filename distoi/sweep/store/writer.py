@@ -64,16 +64,24 @@ class ResultArrays:
             attributes = {"_ARRAY_DIMENSIONS": [name], **schema.COORDINATES.get(name, {})}
             self._create(name, values.shape, values.shape, values.dtype, None, attributes)[:] = values
         for name, variable in schema.variables(self.design).items():
-            sizes = {axis: len(self.design.axes[axis]) for axis in schema.dimensions(self.design, name)}
-            pixels = tuple(extents[axis] for axis in variable.axes)
-            attributes = {
-                "_ARRAY_DIMENSIONS": [*sizes, *variable.axes],
-                "long_name": variable.long_name,
-            }
-            attributes |= {} if variable.dtype is str else {"units": variable.units}
-            fill = None if variable.dtype is str else variable.empty  # xarray would turn "" into NaN
-            shape = (*sizes.values(), *pixels)
-            self._create(name, shape, schema.chunk_shape(sizes, pixels), variable.dtype, fill, attributes)
+            self._create_variable(name, variable, extents)
+        self._mark_copies()
+
+    def add_first_run(self) -> None:
+        """To a store of 1.1.0, whose trials count as those of one run."""
+        status = self["status"][...]
+        self._create_variable("from_run", schema.ALL_VARIABLES["from_run"], {})[...] = np.where(status, 0, np.nan)
+
+    def _create_variable(self, name: str, variable: schema.Variable, extents: Mapping[str, int]) -> Any:
+        sizes = {axis: len(self.design.axes[axis]) for axis in schema.dimensions(self.design, name)}
+        pixels = tuple(extents[axis] for axis in variable.axes)
+        attributes = {"_ARRAY_DIMENSIONS": [*sizes, *variable.axes], "long_name": variable.long_name}
+        attributes |= {} if variable.dtype is str else {"units": variable.units}
+        fill = None if variable.dtype is str else variable.empty  # xarray would turn "" into NaN
+        shape = (*sizes.values(), *pixels)
+        return self._create(name, shape, schema.chunk_shape(sizes, pixels), variable.dtype, fill, attributes)
+
+    def _mark_copies(self) -> None:
         copies = copied_cells(self.design, self.design.axes, np.zeros(self.design.shape, np.int8))
         attributes = {"_ARRAY_DIMENSIONS": list(self.design.axes), **schema.IS_COPY_ATTRIBUTES}
         self._create(schema.IS_COPY, copies.shape, copies.shape, np.float32, np.nan, attributes)[...] = copies
@@ -86,6 +94,7 @@ class ResultArrays:
             dtype=dtype,
             fill_value=fill,
             attributes=attributes,
+            overwrite=name in self,
             compressors=numcodecs.Zstd(level=1),
             config={"write_empty_chunks": fill is None},
         )

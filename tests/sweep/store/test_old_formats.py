@@ -1,6 +1,7 @@
 """Stores that earlier releases wrote."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,13 @@ def test_a_store_of_release_1_1_extends_with_its_own_method_and_its_repeated_tri
     assert new.from_run.sel(solver="am", weight=0.5, level=1).squeeze().values.tolist() == [[0, 1], [0, 1]]
     first, second = json.loads(new.runs)
     assert (first["sweep"], first["time"], second["sweep"]) == (old.sweep, None, new.sweep)
+
+
+def test_a_store_of_release_1_1_resumes_in_place_with_an_array_that_its_owner_added(client):
+    unpack_fixture("release-1.1.0.zip")
+    old = distoi.open_results("simulated.zarr")
+    shutil.copytree("simulated.zarr/snr", "simulated.zarr/my_score")
+    with pytest.warns(distoi.InputWarning, match="different versions"):
+        new = distoi.submit("simulated.toml", output="simulated.zarr", client=client, quiet=True)
+    xr.testing.assert_equal(new.my_score, old.snr)
+    xr.testing.assert_equal(new.from_run, old.status - 1)  # the failed trial ran again
