@@ -11,7 +11,8 @@ import xarray as xr
 
 from distoi.support.errors import InputError, RunError, note
 from distoi.support.location import Location
-from distoi.sweep.design.axes import Design
+from distoi.support.wording import some
+from distoi.sweep.design.axes import Design, Settings
 from distoi.sweep.design.sweep_file import refuse_too_large
 from distoi.sweep.store.carrying import Source
 from distoi.sweep.store.extension import before_redo
@@ -25,7 +26,7 @@ from distoi.sweep.store.merging_designs import (
     with_newer_settings,
     with_plain_size,
 )
-from distoi.sweep.store.reader import current_arrays, open_results, read_attributes, refuse_unless_store
+from distoi.sweep.store.reader import current_arrays, open_results, read_attributes, refuse_unless_store, store_of
 from distoi.sweep.store.writer import ResultArrays
 
 
@@ -38,13 +39,14 @@ class _Part:
     history: History
 
 
-def merge(stores: Iterable[str | os.PathLike[str]], *, output: str | os.PathLike[str]) -> xr.Dataset:
+def merge(stores: Iterable[str | os.PathLike[str] | xr.Dataset], *, output: str | os.PathLike[str]) -> xr.Dataset:
     """Join result stores into `output`, which may be one of them, and return its results.
 
     A trial that several stores hold comes from the first in which it is done. Stores whose problems or
     code differ raise `InputError`, which names the difference.
     """
-    inputs = [Location(store) for store in ([stores] if isinstance(stores, str | os.PathLike) else stores)]
+    given = [stores] if isinstance(stores, str | os.PathLike | xr.Dataset) else stores
+    inputs = [store_of(store, "merge") for store in given]
     if len(inputs) < 2:
         raise InputError("merge needs two or more stores, as in: distoi merge a.zarr b.zarr --output all.zarr")
     target = Location(output)
@@ -107,10 +109,13 @@ def _conflicts(first: _Part, second: _Part) -> list[str]:
             extra = other.settings.values.keys() - one.settings.values.keys()
             found += [f"{name}: {wording.format('not given', repr(other.settings.values[name][0]))}" for name in extra]
         files, others = (part.history.own_files.get(label, {}) for part in (first, second))
+        by_path = {
+            file.path: file for file in others.values()
+        }  # a name is relative to a project, which may lie anywhere
         found += [
             f"{file.path}: the method uses this, with the checksum {wording.format(file.checksum, twin.checksum)}"
             for name, file in files.items()
-            if (twin := others.get(name)) and file.differs_from(twin)
+            if (twin := others.get(name) or by_path.get(file.path)) and file.differs_from(twin)
         ]
         lines += [f"[method.{label}] {line}" for line in found]
     return lines
@@ -125,6 +130,19 @@ def _union(designs: Iterable[Design]) -> Design:
     return functools.reduce(lambda so_far, design: merged(design, so_far), designs)
 
 
+def _swept_as(design: Design, plan: Design) -> Design:
+    """Two plans may each list one value of a dimension."""
+
+    def swept(settings: Settings, whole: Settings) -> Settings:
+        return replace(settings, swept=whole.swept & frozenset(settings.values))
+
+    variants = {
+        label: replace(one, settings=swept(one.settings, design.variants[label].settings))
+        for label, one in plan.variants.items()
+    }
+    return replace(plan, shared=swept(plan.shared, design.shared), variants=variants)
+
+
 def _join(parts: Sequence[_Part], target: Location) -> None:
     history, sources = History(), []
     for part in parts:
@@ -134,7 +152,13 @@ def _join(parts: Sequence[_Part], target: Location) -> None:
         sources.append(Source(arrays, part.design.variants, history.add_runs(part.history.runs)))
         for label, files in part.history.own_files.items():
             history.own_files[label] = files | history.own_files.get(label, {})
-    design, plan = _union(part.design for part in parts), _union(part.plan for part in parts)
+    design = _union(part.design for part in parts)
+    plan = _union(_swept_as(design, part.plan) for part in parts)
+    for label, variant in design.variants.items():
+        holders = [part for part in parts if label in part.design.variants]
+        unknown = [str(part.store) for part in holders if part.history.runs[0]["time"] is None]
+        if variant.checksum and unknown and len(holders) > 1:
+            note(f"[method.{label}] {some(unknown)} began before distoi recorded the files that a method reads.")
     extents = {axis: max(source.arrays.extents[axis] for source in sources) for axis in sources[0].arrays.extents}
     attributes = parts[0].attributes | {"design": design.to_json(), "plan": plan.to_json()} | history.to_attributes()
     lay_out(target, design, extents, attributes, sources)

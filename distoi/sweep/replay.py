@@ -16,7 +16,6 @@ from distoi.methods.own.code import names_code
 from distoi.methods.own.used_files import edited_files
 from distoi.methods.registry import METHODS, OWN, Parsed, own_signature
 from distoi.support.errors import InputError, note
-from distoi.support.location import Location
 from distoi.support.options import refuse_unknown
 from distoi.support.wording import some, suggest
 from distoi.sweep.design.axes import Design, Value
@@ -24,7 +23,7 @@ from distoi.sweep.design.method_tables import reserved_names
 from distoi.sweep.design.sweep_file import KINDS
 from distoi.sweep.store.history import History, version_changes
 from distoi.sweep.store.merging_designs import with_newer_settings
-from distoi.sweep.store.reader import read_attributes, refuse_unless_store
+from distoi.sweep.store.reader import read_attributes, refuse_unless_store, store_of
 from distoi.version import library_versions
 
 Functions = Mapping[str, Callable[..., Any]]
@@ -46,9 +45,9 @@ def replay(
     now, from its own files, so a debugger stops in it, and its errors are raised. `methods` is as for `submit`.
     `sweep` is the sweep file, if it has moved. The store is not changed.
     """
-    if isinstance(store, xr.Dataset) and "source" not in store.encoding:
-        raise InputError("replay: these results no longer know their store. Give its path.")
-    place = Location(store.encoding["source"] if isinstance(store, xr.Dataset) else store)
+    if sweep and not os.path.isfile(sweep):
+        raise InputError(f"replay: sweep = {os.fspath(sweep)!r} is no file. Give the sweep file's path.")
+    place = store_of(store, "replay")
     attributes = refuse_unless_store(place, read_attributes(place))
     design, history = (
         with_newer_settings(Design.from_json(attributes["design"]), {}),

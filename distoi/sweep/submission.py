@@ -144,7 +144,8 @@ def check(
 
 def _methods_to_redo(given: str | Collection[str], sweep: Sweep, overwrite: bool) -> frozenset[str]:
     labels = {label.lower(): label for label in sweep.design.variants}
-    names = [str(name).strip() for name in ([given] if isinstance(given, str) else given or ())]
+    is_list = isinstance(given, Collection) and not isinstance(given, str)
+    names = [str(name).strip() for name in (given if is_list else [given] if given else ())]
     if names and overwrite:
         raise InputError("--redo keeps the other methods' trials, and --overwrite discards them. Give one.")
     for name in names:
@@ -220,7 +221,7 @@ def _checked_cluster(
     with connect(target) as fleet:
         had_workers = bool(fleet.client.nthreads())
         check_versions(fleet.client)
-        board = BoardLink(fleet, lease.token, submission.plan.sweep.path.stem, submission.store.absolute)
+        board = BoardLink(fleet, lease.token, submission.plan.sweep.path.stem, submission.store)
         progress.dashboard, progress.page = fleet.dashboard, board.page
         if not quiet:
             for line in describe_addresses(progress.dashboard, progress.page):

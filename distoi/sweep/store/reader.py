@@ -54,6 +54,14 @@ def refuse_unless_store(store: Location, attributes: dict[str, Any] | None) -> d
     return attributes
 
 
+def store_of(given: "str | os.PathLike[str] | xarray.Dataset", caller: str) -> Location:
+    """From its path, or from results that were opened from it."""
+    address = given if isinstance(given, str | os.PathLike) else getattr(given, "encoding", {}).get("source")
+    if address is None:
+        raise InputError(f"{caller}: this {type(given).__name__} does not say which store it is from. Give its path.")
+    return Location(address)
+
+
 def open_results(store: str | os.PathLike[str]) -> "xarray.Dataset":
     """A sweep's results so far, from a path or an fsspec URL. Very large variables load on use."""
     location = Location(store)

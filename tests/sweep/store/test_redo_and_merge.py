@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scripted  # noqa: F401
+import xarray as xr
 from common import assert_same_results, call, status_of, unpack_fixture, write_sweep
 
 import distoi
@@ -86,6 +87,17 @@ def test_merged_parts_equal_the_whole(client, capsys, whole, halves):
         assert (merged.from_run == runs.index(own)).any()
     assert submit(client, "all.zarr", [1, 2], **WHOLE).equals(merged)
     assert distoi.merge(stores, output="all.zarr").equals(merged)
+
+
+def test_merged_plans_keep_each_value_that_one_of_them_lists(client, capsys):
+    submit(client, "a.zarr", [1, 2])
+    parts = [submit(client, "a.zarr", 1), submit(client, "b.zarr", 2)]
+    assert_same_results(distoi.merge(parts, output="all.zarr"), parts[0])
+    assert status_of(capsys, "all.zarr")["total"] == 8
+    with pytest.raises(distoi.InputError, match="Give its path"):
+        distoi.merge([xr.Dataset(), parts[1]], output="other.zarr")
+    with pytest.raises(distoi.InputError, match="--redo True: the file lists no such method"):
+        submit(client, "a.zarr", redo=True)
 
 
 def test_a_trial_that_is_done_beats_one_that_failed(client):

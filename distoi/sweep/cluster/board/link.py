@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import urljoin
 
 from distoi.support.errors import note
+from distoi.support.location import Location
 from distoi.support.wording import counted, some
 from distoi.sweep.cluster.board.on_scheduler import install
 from distoi.sweep.cluster.workers import Fleet
@@ -25,13 +26,13 @@ class Share:
 
 
 class BoardLink:
-    def __init__(self, fleet: Fleet, token: str, name: str, store: str) -> None:
+    def __init__(self, fleet: Fleet, token: str, name: str, store: Location) -> None:
         """The scheduler is known to have this distoi."""
         #: None while the run has the cluster to itself.
         self.share: Share | None = None
         self._fleet, self._next_post, self._wanted = fleet, 0.0, 0
-        self._address = {"store": f"{socket.gethostname()}:{store}", "token": token, "client": fleet.client.id}
-        self._unsent: dict[str, Any] = {"name": name, "store": store, "state": "running", "reason": ""}
+        self._address = {"store": f"{socket.gethostname()}:{store.absolute}", "token": token, "client": fleet.client.id}
+        self._unsent: dict[str, Any] = {"name": name, "store": store.address, "state": "running", "reason": ""}
         self._has_board = True
         try:
             fault = fleet.client.run_on_scheduler(install)
