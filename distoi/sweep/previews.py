@@ -20,7 +20,7 @@ class Curves:
     """Each method's mean score along one dimension, in a panel for each image or data set."""
 
     def __init__(self, design: Design, labels: Sequence[str], listed: np.ndarray) -> None:
-        self.variable, self._y_name = ("chi2", "χ² per point") if design.is_observed else ("snr", "SNR (dB)")
+        self.variable, self._y_name = ("chi2", "log₁₀ χ² per point") if design.is_observed else ("snr", "SNR (dB)")
         self._labels, names = list(labels), list(design.axes)
         held = dict(zip(names, _places_of(listed), strict=True))
         held["method"] = np.array([design.positions["method"][label] for label in labels])
@@ -44,6 +44,8 @@ class Curves:
         self._caption = (f"mean ± sd over {', '.join(pooled)}" if pooled else "one trial a point") + left_out
 
     def of(self, scores: np.ndarray, done: np.ndarray) -> dict[str, Any]:
+        if self.variable == "chi2":  # or one bad method would flatten the others
+            scores = np.log10(np.where(scores > 0, scores, np.nan))
         is_used = self._wanted & done & np.isfinite(scores)
         values = np.where(is_used, scores, 0)
         counts, sums, squares = (self._summed(part) for part in (is_used, values, values**2))

@@ -87,7 +87,7 @@ class Runner:
                 # A spread trial has work for every worker that can be had.
                 wanted = sys.maxsize if spread.busy else dispatcher.trials_left
                 activity = compiling() or spread.activity or dispatcher.activity
-                self._watch(activity, wanted, dispatcher.fresh_workers_wanted)
+                self._watch(activity, wanted, dispatcher.fresh_workers_wanted, len(dispatcher.losses))
                 if not dispatcher.busy:
                     spread.alone.set()
                 share = self._board.share
@@ -125,7 +125,8 @@ class Runner:
         ours = self._board.share.threads if self._board.share else threads
         self._progress.rate, self._progress.seconds_left = pace.estimate(min(ours, workers_wanted))
 
-    def _watch(self, activity: str = "", workers_wanted: int = 0, fresh_wanted: int = 0) -> None:
+    def _watch(self, activity: str = "", workers_wanted: int = 0, fresh_wanted: int = 0, held_back: int = 0) -> None:
+        """The trials of lost workers are `held_back` until the end, and claim no share of the cluster meanwhile."""
         if self._lease.stop_reason:
             raise RunError(self._lease.stop_reason)
         self._fleet.refresh()
@@ -139,8 +140,8 @@ class Runner:
         sharing = self._board.share.activity if self._board.share and self._fleet.workers and workers_wanted else ""
         self._progress.activity = ", ".join(filter(None, [activity, sharing, self._fleet.supplier.activity]))
         self._publish()
-        if self._board.is_due(workers_wanted):
-            self._board.post(workers_wanted, self._for_page())
+        if self._board.is_due(workers_wanted - held_back):
+            self._board.post(workers_wanted - held_back, self._for_page())
 
     def _for_page(self, now: bool = False) -> dict[str, Any]:
         """The counts are those of the store, as `status` gives them. Before there is one, nothing is done."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from distoi.support.errors import note
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.trial import Record
@@ -33,7 +34,7 @@ class Tally:
         if (has_failed := self._status == schema.FAILED).any():
             self._errors[has_failed] = arrays["error"][...][has_failed]
         self._latest: dict[str, tuple[PendingTrial, Record]] = {}
-        self._has_news, self._rests_until = True, 0.0
+        self._has_news, self._rests_until, self._has_failed_to_draw = True, 0.0, False
 
     @property
     def done(self) -> np.ndarray:
@@ -57,13 +58,22 @@ class Tally:
         clock = time.thread_time()
         methods = [{"name": label} | self._counts(label) for label in self._labels]
         news: dict[str, Any] = {name: sum(one[name] for one in methods) for name in ("total", "done", "failed")}
-        news |= {"methods": methods, "plot": self._curves.of(self._scores, self.done)} | self._failures()
-        news["images"] = latest_images(self._design, [self._latest[one] for one in self._labels if one in self._latest])
+        news |= {"methods": methods} | self._failures() | self._pictures()
         self._has_news, self._rests_until = (
             False,
             started + min(_REST_FACTOR * (time.thread_time() - clock), _LONGEST_REST),
         )
         return news
+
+    def _pictures(self) -> dict[str, Any]:
+        latest = [self._latest[label] for label in self._labels if label in self._latest]
+        try:
+            return {"plot": self._curves.of(self._scores, self.done), "images": latest_images(self._design, latest)}
+        except Exception as error:  # no picture is worth a night's computing
+            if not self._has_failed_to_draw:
+                note(f"The page of sweeps cannot draw these results ({type(error).__name__}: {error}).")
+            self._has_failed_to_draw = True
+            return {}
 
     def _counts(self, label: str) -> dict[str, Any]:
         cells = self._design.cells_of(label)

@@ -83,7 +83,7 @@ def dismiss_methods_of(token: str) -> None:
     """On a worker, once the run is over."""
     with _idle_lock:
         for child in _idle:
-            if child.method and child.method[0] == token:
+            if child.method and child.method[0] == token and child.is_alive:
                 child.dismiss()
 
 

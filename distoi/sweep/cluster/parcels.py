@@ -8,16 +8,15 @@ from typing import Any
 from distributed.utils import sync
 
 from distoi.methods.own.parcel import Parcel
+from distoi.sweep.cluster.board.on_scheduler import PARCELS
 from distoi.sweep.cluster.workers import Fleet
-
-_KEY = "distoi-parcels"
 
 
 @contextlib.contextmanager
 def parcels_offered(fleet: Fleet, token: str, parcels: Mapping[str, Parcel]) -> Iterator[None]:
     def offer(value: object) -> None:
         if parcels:
-            fleet.ask(fleet.client.scheduler.set_metadata, keys=[_KEY, token], value=value)
+            fleet.ask(fleet.client.scheduler.set_metadata, keys=[PARCELS, token], value=value)
 
     offer({label: pickle.dumps(parcel) for label, parcel in parcels.items()})
     try:
@@ -29,4 +28,4 @@ def parcels_offered(fleet: Fleet, token: str, parcels: Mapping[str, Parcel]) -> 
 
 def fetch_parcel(worker: Any, token: str, label: str) -> bytes:
     """Pickled."""
-    return sync(worker.loop, worker.scheduler.get_metadata, keys=[_KEY, token, label])
+    return sync(worker.loop, worker.scheduler.get_metadata, keys=[PARCELS, token, label])

@@ -9,6 +9,8 @@ from distoi.sweep.cluster.board.fair_shares import Claim, allot, charge
 from distoi.sweep.cluster.board.page import add_page
 
 _NAME = "distoi_board"
+#: Under this key of the scheduler's metadata, each run keeps the parcels of users' own methods.
+PARCELS = "distoi-parcels"
 # A submitter that is silent for longer has been suspended, and keeps no thread from the others.
 _SILENCE_SECONDS = 30.0
 _MOST_ENDED = 20
@@ -48,6 +50,7 @@ class Board:
     def post(self, store: str, token: str, client: str, wanted: int, shown: dict[str, Any]) -> dict[str, Any]:
         """`wanted` is in threads, and `shown` has only what changed. The answer has the run's share, if any."""
         if (entry := self._entries.get(store)) is None or entry.token != token:
+            self._drop_parcels_of_the_dead()
             self._entries.pop(store, None)
             for ended in [name for name, other in self._entries.items() if not self._is_live(other)][:-_MOST_ENDED]:
                 del self._entries[ended]
@@ -76,6 +79,11 @@ class Board:
         charge(claims, threads, seconds)
         allot(claims, threads)
         return threads
+
+    def _drop_parcels_of_the_dead(self) -> None:
+        for entry in self._entries.values():
+            if entry.client not in self._scheduler.clients:
+                self._scheduler.task_metadata.get(PARCELS, {}).pop(entry.token, None)
 
     def _is_live(self, entry: _Entry) -> bool:
         return entry.shown.get("state") == "running" and entry.client in self._scheduler.clients
