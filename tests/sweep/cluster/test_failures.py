@@ -75,7 +75,12 @@ def test_heavy_trials_take_turns_on_a_worker_that_can_hold_them():
 def test_long_trials_start_first_and_few_are_in_flight(client, monkeypatch):
     in_flight, launch = [], dispatch.Dispatcher.launch
     monkeypatch.setattr(dispatch, "_WINDOW_BASE", 0)
-    monkeypatch.setattr(dispatch.Dispatcher, "launch", lambda self: (launch(self), in_flight.append(len(self._flying))))
+
+    def counted_launch(self, share):
+        launch(self, share)
+        in_flight.append(len(self._flying))
+
+    monkeypatch.setattr(dispatch.Dispatcher, "launch", counted_launch)
     tables = "[method.slow]\nuse = 'scripted'\npause = 0.2\nlevel = 1\nseed = 2"
     distoi.submit(
         write_sweep(tables, method=["scripted", "slow"], seed=200, journal=str(Path("log").resolve())), client=client
