@@ -10,7 +10,7 @@ from typing import Any
 from distoi.methods.own.used_files import edited_files
 from distoi.support.errors import InputError
 from distoi.support.location import Location
-from distoi.support.wording import counted, some
+from distoi.support.wording import some
 from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.sweep_file import refuse_too_large
@@ -78,8 +78,8 @@ def examine(store: Location, plan: Plan, overwrite: bool, redo: Collection[str])
     refuse_too_large(merged(kept, plan.design))
     history.own_files = {renamed.get(label, label): files for label, files in history.own_files.items()}
     notes += [
-        f"The {counted(kept.trial_count(before_redo(label)), 'earlier trial')} of {label} stay as "
-        f"'{before_redo(label)}' until the {plan.design.trial_count(label):,} that the file lists have run."
+        f"The earlier trials of {label} ({kept.trial_count(before_redo(label)):,}) stay as '{before_redo(label)}' "
+        f"until the new ones ({plan.design.trial_count(label):,}) have run."
         for label in plan.design.variants
         if before_redo(label) in kept.variants
     ]
