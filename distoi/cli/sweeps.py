@@ -49,10 +49,11 @@ def submit(
     ] = None,
 ) -> None:
     """Run the trials of a sweep that its store still lacks."""
+    from distoi.sweep.design.sweep_file import read_sweep
     from distoi.sweep.status import count_trials
     from distoi.sweep.submission import check, run
 
-    submission = check(sweep, output, None, scheduler, workers, memory, dashboard, overwrite, redo=redo or ())
+    submission = check(read_sweep(sweep), output, None, scheduler, workers, memory, dashboard, overwrite, redo or ())
     if dry_run:
         from distoi.sweep.printed_summaries import describe_plan
 

@@ -39,7 +39,7 @@ def canonical_name(name: str) -> str:
     plain = name.strip().lower()
     if match := re.fullmatch(r"spikes\s*:\s*(\d+)", plain):
         return f"spikes:{int(match[1])}"
-    return plain if plain in (*MODELS, *CUBE_MODELS, *ORIGINALS) else name.strip()
+    return plain if plain in (*MODELS, *CUBE_MODELS, *ORIGINALS, "spikes") else name.strip()
 
 
 def display_name(name: str) -> str:

@@ -124,7 +124,7 @@ def _method(
         return variant.use, METHODS[variant.use].options.parse(options, where), []
     if (choice := functions.get(variant.use) or functions.get(label)) is None and not names_code(variant.use):
         raise InputError(f"{where} was a function in Python. Give it again, as in methods={{{variant.use!r}: solve}}.")
-    taken = reserved_names(KINDS[design.kind])
+    taken = reserved_names(design.shared.values)
     keywords = [name.removeprefix("option_") if name.removeprefix("option_") in taken else name for name in options]
     signature = own_signature(choice or variant.use, folder, keywords, taken, in_place=True)
     edits, _ = edited_files(history.own_files.get(label, {}), getattr(signature.code, "home", folder))

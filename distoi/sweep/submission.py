@@ -22,6 +22,7 @@ from distoi.sweep.cluster.queue.checks import queue_notes
 from distoi.sweep.cluster.version_check import check_versions
 from distoi.sweep.design.backlog import Backlog
 from distoi.sweep.design.cluster_table import parse_memory
+from distoi.sweep.design.dictionary import as_sweep_file
 from distoi.sweep.design.plan import Plan, make_plan
 from distoi.sweep.design.sweep_file import Sweep, read_sweep
 from distoi.sweep.printed_summaries import describe_failures, describe_results
@@ -80,7 +81,7 @@ class Submission:
 
 
 def submit(
-    sweep: str | os.PathLike[str],
+    sweep: str | os.PathLike[str] | Mapping[str, Any],
     *,
     output: str | os.PathLike[str] | None = None,
     client: Client | None = None,
@@ -94,18 +95,29 @@ def submit(
 ) -> xr.Dataset:
     """Run what a sweep's store still lacks, and return all its results.
 
+    `sweep` is a sweep file, or a dictionary of the same tables, as in {"sweep": {"image": "m51", ...}}.
     `methods` gives functions of your own by name, as in {"mine": solve}, for the file to list like any method.
     `redo` names methods whose stored trials are to be replaced by new ones.
     Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
     that is cut short raises `RunError` after saving what had finished.
     """
-    submission = check(sweep, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite, methods, redo)
-    SUBMITTED.setdefault(submission.store.absolute, {}).update(methods or {})
+    if methods is not None and not (isinstance(methods, Mapping) and all(map(callable, methods.values()))):
+        raise InputError('methods must give functions by name, as in methods={"mine": solve}.')
+    functions = dict(methods or {})
+    if isinstance(sweep, Mapping):
+        name = Path(str(output or sweep.get("output") or "sweep")).stem
+        read = read_sweep(Path(name), functions, as_sweep_file(sweep, functions))
+    elif isinstance(sweep, str | os.PathLike):
+        read = read_sweep(Path(sweep), functions)
+    else:
+        raise InputError(f"submit takes a sweep file's path or a dictionary, and this is a {type(sweep).__name__}.")
+    submission = check(read, output, client, scheduler, workers, memory, DEFAULT_DASHBOARD, overwrite, redo)
+    SUBMITTED.setdefault(submission.store.absolute, {}).update(functions)
     return run(submission, quiet)
 
 
 def check(
-    path: str | os.PathLike[str],
+    sweep: Sweep,
     output: str | os.PathLike[str] | None,
     client: Client | None,
     scheduler: str | None,
@@ -113,12 +125,8 @@ def check(
     memory: str | None,
     dashboard: str,
     overwrite: bool,
-    methods: Mapping[str, Callable[..., Any]] | None = None,
     redo: str | Collection[str] = (),
 ) -> Submission:
-    if methods is not None and not (isinstance(methods, Mapping) and all(map(callable, methods.values()))):
-        raise InputError('methods must give functions by name, as in methods={"mine": solve}.')
-    sweep = read_sweep(Path(path), methods)
     again = _methods_to_redo(redo, sweep, overwrite)
     try:
         limit = None if memory is None else parse_memory(memory)

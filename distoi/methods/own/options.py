@@ -88,6 +88,8 @@ def check_plain(table: Mapping[str, Any], where: str) -> None:
     """A store can record nothing else."""
     for name, given in table.items():
         values = given if isinstance(given, list) else [given]
+        if isinstance(given, dict):  # a range, which is checked as it is listed
+            continue
         if not all(map(_is_plain, values)):
             raise InputError(f"{where}: {name} = {given!r} is not valid: give numbers, text, true or false.")
         if {value for value in values if isinstance(value, str)} & {

@@ -29,7 +29,7 @@ from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 from distoi.sky.settings import Angle, ShapeName, SkySettings
 from distoi.sky.simulation import observe
-from distoi.sweep.design.problem_files import FileNames, ImageName, Problems, Size
+from distoi.sweep.design.problem_files import FileNames, Problems, Size, TrueImageSettings
 
 if TYPE_CHECKING:
     from distoi.images.on_sky import PlacedImage
@@ -38,12 +38,11 @@ if TYPE_CHECKING:
 _SCORED_CHANNELS = 17
 
 
-class ArraySettings(Selection, ErrorSettings, CubeSettings):
+class ArraySettings(TrueImageSettings, Selection, ErrorSettings, CubeSettings):
     """The [sweep] table of a sweep through an array."""
 
     verbatim: ClassVar = Selection.verbatim | {"image", "like"}
 
-    image: ImageName
     like: FileNames
     #: The true image's width on the sky, in mas. The reconstruction has the same field.
     fov: Angle = "auto"
@@ -132,13 +131,10 @@ class ArrayProblems(Problems):
         from distoi.images.on_sky import place_on_sky  # astropy is slow to import
         from distoi.images.true_cubes import true_cube
 
-        if settings.image not in self._skies:
-            cube = true_cube(settings.image, "auto", self.folder, seeks_extension=True)
-            self._skies[settings.image] = (
-                cube.placed if cube else place_on_sky(settings.image, "auto", self.folder),
-                cube,
-            )
-        (placed, cube), coverage = self._skies[settings.image], self.observations(settings.like, settings)
+        if (name := settings.image_name) not in self._skies:
+            cube = true_cube(name, "auto", self.folder, seeks_extension=True)
+            self._skies[name] = cube.placed if cube else place_on_sky(name, "auto", self.folder), cube
+        (placed, cube), coverage = self._skies[name], self.observations(settings.like, settings)
         source = placed.source
         if source.checksum:
             self.checksums[settings.image] = source.checksum

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 #: All that `idle_settings` looks at, besides the method.
-DECIDING = frozenset({"prior", "sampling", "cube", "samples", "automatic", "star_flux"})
+DECIDING = frozenset({"image", "prior", "sampling", "cube", "samples", "automatic", "star_flux"})
 
 
 def idle_settings(use: str, shared: Mapping[str, Any], options: Mapping[str, Any]) -> set[str]:
@@ -13,6 +13,7 @@ def idle_settings(use: str, shared: Mapping[str, Any], options: Mapping[str, Any
     has_no_map = samples == 0 or (samples == "auto" and use != "auto" and shared.get("automatic") is not True)
     is_idle = {
         "power_share": shared.get("sampling") == "generic",
+        "spikes": shared.get("image") != "spikes",
         "planes": not cube,
         "tie": not cube,
         # Through an array it is also the blur at which the image is scored.

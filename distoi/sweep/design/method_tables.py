@@ -52,12 +52,18 @@ class MethodTable:
         ]
         return [*model.model_fields, *renamed]
 
-    def variant(self, general: Mapping[str, Any], seeds: tuple[Value, ...], kind: Any) -> Variant:
-        """`general` is the [sweep] table, whose options hold for every method that has them."""
-        model, own, defaults, checksum = self.model, self.table, kind.method_defaults, ""
+    def variant(
+        self,
+        general: Mapping[str, Any],
+        seeds: tuple[Value, ...],
+        shared: Collection[str],
+        defaults: Mapping[str, Value],
+    ) -> Variant:
+        """`general` is the [sweep] table. Its keys that are not `shared` settings hold for each method that has them."""
+        model, own, checksum = self.model, self.table, ""
         if isinstance(model, Signature):
             own, defaults, checksum = _renamed(own, model, _TABLE_KEYS), {}, model.code.checksum
-            general = _renamed(general, model, [*_TABLE_KEYS, *kind.settings.model_fields])
+            general = _renamed(general, model, [*_TABLE_KEYS, *shared])
             check_plain(
                 {name: value for name, value in (general | own).items() if name in model.model_fields}, self.where
             )
@@ -70,16 +76,16 @@ class MethodTable:
         return Terms.parse({name: given[name] for name in Terms.model_fields if name in given}, self.where)
 
 
-def reserved_names(kind: Any) -> set[str]:
+def reserved_names(shared: Collection[str]) -> set[str]:
     """An option of a user's function that has one of these gets a prefix."""
-    return {*RESULT_NAMES, *kind.settings.model_fields, *_TABLE_KEYS}
+    return {*RESULT_NAMES, *shared, *_TABLE_KEYS}
 
 
 def method_tables(
-    listed: Any, tables: Any, folder: Path, functions: Mapping[str, Choice], kind: Any
+    listed: Any, tables: Any, folder: Path, functions: Mapping[str, Choice], shared: Collection[str]
 ) -> dict[str, MethodTable]:
     """Of each listed method, by its label. This imports the code of users' own."""
-    found, taken = {}, reserved_names(kind)
+    found, taken = {}, reserved_names(shared)
     for label, own in _listed_tables(listed, tables, functions).items():
         where, use = f"[method.{label}]", own["use"]
         try:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from distoi.cubes.settings import CubeSettings
 from distoi.images.pixels import size_setting
@@ -14,6 +14,7 @@ from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.samples import ErrorSettings
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
+from distoi.support.options import Options
 
 #: Between the files of one data set, and before its target where they hold several.
 JOINER, TARGET_MARK = " + ", " @ "
@@ -27,6 +28,20 @@ def _joined(names: Any) -> Any:
 FileNames = Annotated[str, BeforeValidator(_joined)]
 ImageName = Annotated[str, AfterValidator(canonical_name)]
 Size = Annotated[int | str, BeforeValidator(size_setting)]
+
+
+class TrueImageSettings(Options):
+    image: ImageName
+    #: How many the image "spikes" has. A sweep without that image has no such setting.
+    spikes: Annotated[int, Field(ge=1)] = 32
+
+    @property
+    def image_name(self) -> str:
+        return f"spikes:{self.spikes}" if self.image == "spikes" else self.image
+
+    @classmethod
+    def values_in_older_stores(cls) -> dict[str, Any]:
+        return {name: value for name, value in super().values_in_older_stores().items() if name != "spikes"}
 
 
 class Problems:

@@ -13,18 +13,17 @@ from distoi.images.sources import Source, resolve
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
-from distoi.sweep.design.problem_files import ImageName, Problems, Size
+from distoi.sweep.design.problem_files import Problems, Size, TrueImageSettings
 
 # The paper's profile has a quarter of its products there. At 24×24 the same `width` leaves 4 %, and NM fails.
 _ENOUGH_LOW_SHARE, _ENOUGH_LOW_PRODUCTS = 0.07, 50
 
 
-class SimulationSettings(Acquisition):
+class SimulationSettings(TrueImageSettings, Acquisition):
     """The [sweep] table of a simulation."""
 
     verbatim: ClassVar = frozenset({"image"})
 
-    image: ImageName
     size: Size = "auto"
 
 
@@ -69,10 +68,10 @@ class SimulatedProblems(Problems):
         self._sources: dict[tuple[str, int | str], Source] = {}
 
     def problem(self, settings: SimulationSettings) -> SimulatedProblem:
-        key = (settings.image, settings.size)
+        key = (settings.image_name, settings.size)
         if key not in self._sources:
             shape = None if settings.size == "auto" else parse_size(settings.size)
-            self._sources[key] = resolve(settings.image, shape, self.folder)
+            self._sources[key] = resolve(settings.image_name, shape, self.folder)
         source = self._sources[key]
         if source.checksum:
             self.checksums[settings.image] = source.checksum

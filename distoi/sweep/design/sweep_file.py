@@ -3,26 +3,28 @@
 import math
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.grid.simulation import BOTH_PROFILES, Acquisition
+from distoi.images.sources import canonical_name
 from distoi.methods.own.parcel import Parcel
 from distoi.methods.registry import Choice, Model
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 from distoi.support.text_files import read_text
 from distoi.sweep.design.array_problems import ArrayProblems
-from distoi.sweep.design.axes import Design
+from distoi.sweep.design.axes import Design, Settings
 from distoi.sweep.design.cluster_table import QueueOptions
 from distoi.sweep.design.method_tables import Terms, method_tables
 from distoi.sweep.design.observed_problems import ObservedProblems
+from distoi.sweep.design.ranges import listed
 from distoi.sweep.design.simulated_problems import SimulatedProblems
 from distoi.sweep.design.survey import data_sets
-from distoi.sweep.design.table_values import MOST_TRIALS, lowered_table, seeds_of, settings_of
+from distoi.sweep.design.table_values import MOST_TRIALS, as_list, lowered_table, seeds_of, settings_of
 
 MOST_CELLS = 10_000_000
 #: By `Design.kind`.
@@ -47,9 +49,9 @@ class Sweep:
     queue: QueueOptions | None
 
 
-def read_sweep(path: Path, functions: Mapping[str, Choice] | None = None) -> Sweep:
-    """`functions` are users' own methods, by the names that the file may call them."""
-    text = read_text(path, _LARGEST_FILE)
+def read_sweep(path: Path, functions: Mapping[str, Choice] | None = None, text: str | None = None) -> Sweep:
+    """`functions` are users' own, by the names that the file may call them. With `text`, the path only names it."""
+    text = read_text(path, _LARGEST_FILE) if text is None else text
     try:
         return _interpret(path, text, _parse(text), functions or {})
     except InputError as error:
@@ -87,22 +89,25 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
         table["data"] = data_sets(table.pop("survey"), path.parent)
     kind = _kind(table)
     if "data" in table:
-        if type(count := table.get("bootstrap")) is int and count > 0:
+        if type(count := listed("bootstrap", table.get("bootstrap"), "[sweep]")) is int and count > 0:
             if count > MOST_RESAMPLINGS:
                 raise InputError(f"[sweep]: bootstrap = {count:,} is past the limit of {MOST_RESAMPLINGS:,}. Lower it.")
             table["bootstrap"] = list(range(count + 1))
         elif isinstance(count, list) and count:
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
-    methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, kind)
+    settings = setting_names(kind, as_list("image", table.get("image"), "[sweep]"))
+    methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, settings)
     seeds = seeds_of(table.pop("seed", 1), "[sweep]")
-    known = [*kind.settings.model_fields, "survey", "seed", "method", *Terms.model_fields, *kind.method_defaults]
-    refuse_unknown(
-        table, [*known, *(name for one in methods.values() for name in one.option_names(table))], "[sweep]: "
-    )
+    known = [*settings, "survey", "seed", "method", *Terms.model_fields, *kind.method_defaults]
+    known += [name for one in methods.values() for name in one.option_names(table)]
+    if "spikes" in table.keys() - known:
+        raise InputError('[sweep]: `spikes` is the count for image = "spikes". List that image, or remove it.')
+    refuse_unknown(table, known, "[sweep]: ")
 
-    shared = settings_of(kind.settings, table, "[sweep]", {})
-    shared = replace(shared, values={**shared.values, "seed": seeds}, swept=shared.swept | kind.dimensions | {"seed"})
-    variants = {label: method.variant(table, seeds, kind) for label, method in methods.items()}
+    shared = settings_of(kind.settings, {name: table[name] for name in table if name in settings}, "[sweep]", {})
+    values = {name: values for name, values in shared.values.items() if name in settings} | {"seed": seeds}
+    shared = Settings(values, shared.swept | kind.dimensions | {"seed"}, shared.unstated & frozenset(settings))
+    variants = {label: one.variant(table, seeds, settings, kind.method_defaults) for label, one in methods.items()}
     terms = {label: method.terms(document | table) for label, method in methods.items()}
     models = {label: method.model for label, method in methods.items()}
     design = Design(shared, variants, {})
@@ -114,6 +119,12 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
     )
     parcels = {label: method.parcel for label, method in methods.items() if method.parcel}
     return Sweep(path, text, output, kind, design, models, terms, parcels, queue)
+
+
+def setting_names(kind: Any, images: Iterable[Any]) -> list[str]:
+    """Without the image "spikes", that name is free for an option of a user's own method."""
+    has_spikes = any(canonical_name(str(image)) == "spikes" for image in images)
+    return [name for name in kind.settings.model_fields if has_spikes or name != "spikes"]
 
 
 def _kind(table: Mapping[str, Any]) -> Any:

@@ -41,5 +41,5 @@ def _stored_value(name: str, stored: list[Settings], model: Model) -> Value | No
     """The first single value. None if the setting was a list throughout, since its dimension has room for any."""
     for settings in stored:
         if name not in settings.swept:
-            return settings.values[name][0] if name in settings.values else model.values_in_older_stores()[name]
+            return settings.values[name][0] if name in settings.values else model.values_in_older_stores().get(name)
     return None

@@ -33,13 +33,14 @@ def method_conflicts(old: Variant, new: Variant, wording: str = _STORED_AND_NOW)
     if not old.is_same_method(new):
         return [f"use: {wording.format(repr(old.use), repr(new.use))}"]
     free = METHODS[new.use].options.execution if new.use in METHODS else frozenset()
-    return _changes(old.settings, new.settings, free, wording)
+    dropped = old.settings.values.keys() - new.settings.values.keys()
+    lines = [f"{name}: {wording.format(repr(old.settings.values[name][0]), 'not given')}" for name in dropped]
+    return lines + _changes(old.settings, new.settings, free, wording)
 
 
 def _changes(old: Settings, new: Settings, free: frozenset[str], wording: str) -> list[str]:
     fixed = (old.values.keys() & new.values.keys()) - old.swept - new.swept - free
     now = {name: repr(new.values[name][0]) for name in fixed if old.values[name] != new.values[name]}
-    now |= dict.fromkeys(old.values.keys() - new.values.keys(), "not given")
     return [f"{name}: {wording.format(repr(old.values[name][0]), value)}" for name, value in now.items()]
 
 
@@ -79,7 +80,9 @@ def merged(stored: Design, wanted: Design) -> Design:
 
 def _union(old: Settings, new: Settings) -> Settings:
     swept = old.swept | new.swept
-    values = {name: _joined(old.values[name], now) for name, now in new.values.items()}
+    values = {
+        name: _joined(old.values.get(name, ()), new.values.get(name, ())) for name in {**new.values, **old.values}
+    }
     # Only a setting of how to compute can differ here. Should it become a dimension, the cells claim neither value.
     values |= {name: ("mixed",) for name in values.keys() - swept if len(values[name]) > 1}
     return Settings(values, swept)
@@ -91,7 +94,9 @@ def _joined(old: tuple[Value, ...], new: tuple[Value, ...]) -> tuple[Value, ...]
 
 def origins(old: Design, new: Design, label: str, dimension: str) -> np.ndarray:
     """For each position along a dimension of `new`, where a method's results lie in `old`, or −1."""
-    if not new.varies(label, dimension):
+    if not new.varies(label, dimension) or dimension not in old.values_of(
+        label
+    ):  # as `spikes`, before any image had them
         return np.zeros(len(new.axes[dimension]), int)
     if dimension == "method":
         held: Mapping[Value, int] = {label: old.positions["method"][label]}

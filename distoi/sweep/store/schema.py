@@ -17,7 +17,7 @@ _IMAGE_CHUNK_BYTES = 2**20
 # Even large images share a file, or a sweep would exhaust a cluster's file quota.
 _FEWEST_IMAGES_PER_CHUNK = 64
 _IMAGE = "y", "x"
-_TRUTH_DIMENSIONS = ("image", "seed", "size")
+_TRUTH_DIMENSIONS = ("image", "seed", "size", "spikes")
 
 
 @dataclass(frozen=True)

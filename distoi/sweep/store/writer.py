@@ -108,9 +108,9 @@ class ResultArrays:
     def commit(self, finished: Sequence[tuple[Cell, Record]], run: int) -> None:
         """Write a batch that this run made, reading and writing each chunk that it touches once."""
         spread = [(cell, record) for first, record in finished for cell in self._positions(first)]
-        cells, axes = np.array([cell for cell, _ in spread]), list(self.design.axes)
+        cells = np.array([cell for cell, _ in spread])
         for name, variable in schema.variables(self.design).items():
-            own, empty = cells[:, [axes.index(axis) for axis in schema.dimensions(self.design, name)]], variable.empty
+            own, empty = cells[:, self._axes_of(name)], variable.empty
             if name == "status":
                 values = [schema.FAILED if record.failed else schema.DONE for _, record in spread]
             elif name == "from_run":
@@ -152,11 +152,12 @@ class ResultArrays:
         lacking = (status != schema.DONE) & (status.ravel()[standing] == schema.DONE)
         cells, origins = np.argwhere(lacking), np.column_stack(np.unravel_index(standing[lacking], status.shape))
         for name in schema.variables(self.design) if len(cells) else ():
-            if name == "truth":
-                continue
-            array = self[name]
-            for rows, region, inside in _by_chunk(array, origins):
-                self._put(array, cells[rows], array[region][tuple(inside.T)])
+            array, own = self[name], self._axes_of(name)
+            for rows, region, inside in _by_chunk(array, origins[:, own]):
+                self._put(array, cells[rows][:, own], array[region][tuple(inside.T)])
+
+    def _axes_of(self, name: str) -> list[int]:
+        return [list(self.design.axes).index(axis) for axis in schema.dimensions(self.design, name)]
 
 
 def _by_chunk(array: Any, cells: np.ndarray) -> Iterator[tuple[list[int], tuple[slice, ...], np.ndarray]]:
