@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from distoi.sky.oifits.read import read_oifits
     from distoi.support.errors import InputError, InputWarning, RunError
     from distoi.sweep.merge import merge
+    from distoi.sweep.ranking.rank import rank
     from distoi.sweep.replay import replay
     from distoi.sweep.store.reader import open_results
     from distoi.sweep.submission import submit
@@ -41,6 +42,7 @@ __all__ = [
     "merge",
     "open_results",
     "open_tensor",
+    "rank",
     "read_oifits",
     "reconstruct",
     "replay",
@@ -64,6 +66,7 @@ _HOMES = {
     "merge": "sweep.merge",
     "open_results": "sweep.store.reader",
     "open_tensor": "tensor.kept",
+    "rank": "sweep.ranking.rank",
     "read_oifits": "sky.oifits.read",
     "reconstruct": "api.reconstruct",
     "replay": "sweep.replay",

@@ -1,0 +1,1 @@
+"""Which method and settings win a sweep, and how surely."""

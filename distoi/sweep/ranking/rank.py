@@ -1,0 +1,101 @@
+"""The ranking as a table."""
+
+import os
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from distoi.support.errors import InputError
+from distoi.support.wording import suggest
+from distoi.sweep.ranking.contest import Contest, goal_of
+from distoi.sweep.ranking.standings import held_out_score, standings, with_failures_counted
+from distoi.sweep.store.reader import open_results
+from distoi.sweep.store.trial_table import settings_text
+
+WINNER, TIE, BEHIND, ALONE, UNRANKED = "winner", "tie", "behind", "alone", "unranked"
+
+
+def rank(
+    results: xr.Dataset | str | os.PathLike[str],
+    goal: str | None = None,
+    *,
+    direction: str | None = None,
+    by: str | Sequence[str] = (),
+) -> pd.DataFrame:
+    """Each method at each of its settings, best first.
+
+    `goal` is a stored figure, and `direction` is "raise" or "lower". `by` names settings of the problems, such as
+    "image", to rank within each of their values, and "problem" stands for all of them.
+
+    `score` is the mean, in which a failure counts as worse than any result. `difference` is paired against the first
+    row, and lies between `low` and `high`. `verdict` is "winner" only for a row that is ahead of every other, and
+    otherwise "tie" or "behind". `held_out` scores a method's best settings on seeds that did not choose them.
+    """
+    if isinstance(results, xr.DataArray) and results.name:
+        results, goal = results.to_dataset(), goal or str(results.name)
+    elif isinstance(results, str | os.PathLike):
+        results = open_results(results)
+    if not isinstance(results, xr.Dataset):
+        raise InputError(f"rank takes a sweep's results or their store, and this is a {type(results).__name__}.")
+    contest = Contest.of(results, goal_of(results, goal, direction))
+    names, known = [by] if isinstance(by, str) else list(by or ()), list(contest.problems.columns)
+    for name in set(names) - {*known, "problem"}:
+        raise InputError(f"rank: by = {name!r} is no setting of the problems. {suggest(name, ['problem', *known])}")
+    return ranking(contest, known if "problem" in names else names)
+
+
+def ranking(contest: Contest, by: Collection[str] = ()) -> pd.DataFrame:
+    goal, problems, takes_part = contest.goal, contest.problems, contest.has_figure
+    counts = contest.has_run & takes_part[:, None, None]
+    scores = with_failures_counted(goal.sign * contest.figures, counts, 0 if goal == ("snr", False) else None)
+    numbers = (
+        problems.groupby(list(by), dropna=False, sort=False).ngroup().to_numpy() if by else np.zeros(len(problems))
+    )
+    groups = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
+    if not groups:
+        raise InputError("rank: no trial has run yet.")
+    parts = [_ranked(contest, scores, group, len(groups)) for group in groups]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    candidates = contest.candidates.assign(settings=_settings(contest.candidates)).iloc[columns.pop("candidate")]
+    of_problems = problems[list(by)].iloc[columns.pop("problem")]
+    table = {name: of_problems[name].to_numpy() for name in by} | {"rank": columns.pop("rank")}
+    table |= {name: candidates[name].to_numpy() for name in ("method", "settings")} | columns
+    found = pd.DataFrame(table | {name: candidates[name].to_numpy() for name in candidates if name not in table})
+    found.attrs["goal"] = str(goal)
+    return found
+
+
+def _settings(candidates: pd.DataFrame) -> list[str]:
+    return [settings_text(row) for row in candidates.drop(columns="method").to_dict("records")] or [""] * len(
+        candidates
+    )
+
+
+def _ranked(contest: Contest, scores: np.ndarray, problems: np.ndarray, rankings: int) -> dict[str, np.ndarray]:
+    """The columns of one ranking."""
+    scores, has_run, sign = scores[:, problems], contest.has_run[:, problems], contest.goal.sign
+    rivals = np.flatnonzero(np.isfinite(scores).any(axis=(1, 2)))
+    columns = {name: np.full(len(scores), np.nan) for name in ("score", "difference", "low", "high", "held_out")}
+    verdicts, order = np.full(len(scores), UNRANKED, object), rivals
+    if len(rivals):
+        found = standings(scores[rivals], rankings)
+        order, difference = rivals[found.order], sign * found.difference + 0.0
+        columns["score"][rivals], columns["difference"][rivals] = sign * found.mean, difference
+        columns["low"][rivals], columns["high"][rivals] = difference - found.margin, difference + found.margin
+        verdicts[rivals] = np.where(found.is_behind, BEHIND, TIE)
+        if (verdicts == TIE).sum() == 1:
+            verdicts[order[0]] = WINNER if len(rivals) > 1 else ALONE
+    methods = contest.candidates["method"].to_numpy()[order]
+    for method in dict.fromkeys(methods):
+        if len(own := order[methods == method]) > 1:
+            columns["held_out"][own[0]] = sign * held_out_score(scores[np.sort(own)])
+    order = np.concatenate([order, np.setdiff1d(np.flatnonzero(has_run.any(axis=(1, 2))), order)])
+    failed = contest.has_failed[:, problems] | (np.isfinite(scores) & np.isnan(contest.figures[:, problems]))
+    columns = {"verdict": verdicts, **columns, "trials": has_run.sum(axis=(1, 2)), "failed": failed.sum(axis=(1, 2))}
+    return {name: column[order] for name, column in columns.items()} | {
+        "candidate": order,
+        "problem": np.full(len(order), problems[0]),
+        "rank": np.arange(1, len(order) + 1),
+    }
