@@ -22,10 +22,12 @@ from distoi.sweep.store.lock import Lease, refuse_if_in_use
 from distoi.sweep.store.merging_designs import (
     merged,
     method_conflicts,
+    name_clashes,
     problem_conflicts,
     with_newer_settings,
     with_plain_size,
 )
+from distoi.sweep.store.points import read_points
 from distoi.sweep.store.reader import current_arrays, open_results, read_attributes, refuse_unless_store, store_of
 from distoi.sweep.store.writer import ResultArrays
 
@@ -37,6 +39,10 @@ class _Part:
     design: Design
     plan: Design
     history: History
+
+    @property
+    def arrays(self) -> ResultArrays:
+        return ResultArrays(current_arrays(self.store), self.design)
 
 
 def merge(stores: Iterable[str | os.PathLike[str] | xr.Dataset], *, output: str | os.PathLike[str]) -> xr.Dataset:
@@ -108,6 +114,9 @@ def _conflicts(first: _Part, second: _Part) -> list[str]:
         if one.is_same_method(other):  # a function with **keywords has only the options that it was given
             extra = other.settings.values.keys() - one.settings.values.keys()
             found += [f"{name}: {wording.format('not given', repr(other.settings.values[name][0]))}" for name in extra]
+        pairs = zip(*(read_points(part.arrays, label) for part in (first, second)), strict=False)
+        if not found and any(one != other for one, other in pairs):
+            found.append("search: its points differ, as an adaptive search's do on other problems or seeds")
         files, others = (part.history.own_files.get(label, {}) for part in (first, second))
         by_path = {
             file.path: file for file in others.values()
@@ -118,7 +127,13 @@ def _conflicts(first: _Part, second: _Part) -> list[str]:
             if (twin := others.get(name) or by_path.get(file.path)) and file.differs_from(twin)
         ]
         lines += [f"[method.{label}] {line}" for line in found]
-    return lines
+    figures, twins = first.arrays.figures, second.arrays.figures
+    lines += name_clashes(first.design, twins) + name_clashes(second.design, figures)
+    return lines + [
+        f"{name}: this figure of your own has other code, or is a curve in only one"
+        for name in figures.keys() & twins.keys()
+        if len({(one.checksum, one.steps is None) for one in (figures[name], twins[name])}) > 1
+    ]
 
 
 def _unbraced(store: Location) -> str:
@@ -148,8 +163,7 @@ def _join(parts: Sequence[_Part], target: Location) -> None:
     for part in parts:
         if changes := version_changes(history.versions, part.history.versions):
             note(changes)
-        arrays = ResultArrays(current_arrays(part.store), part.design)
-        sources.append(Source(arrays, part.design.variants, history.add_runs(part.history.runs)))
+        sources.append(Source(part.arrays, part.design.variants, history.add_runs(part.history.runs)))
         for label, files in part.history.own_files.items():
             history.own_files[label] = files | history.own_files.get(label, {})
     design = _union(part.design for part in parts)

@@ -13,13 +13,15 @@ from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.design.axes import Value
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.problem_files import JOINER, TARGET_MARK
+from distoi.sweep.design.search import POINT
 from distoi.sweep.progress import Progress, describe_addresses
+from distoi.sweep.ranking.answer import Answer
 from distoi.sweep.store import schema
 from distoi.sweep.store.labels import design_of
 from distoi.sweep.store.trial_table import settings_text, trial_table
 
 _MOST_ROWS = 60
-_MOST_CAUSES = 10
+_MOST_CAUSES, _MOST_PROBLEMS = 10, 12
 _SCORES = ["validation", "chi2_vis2", "chi2_t3phi"]
 
 
@@ -40,6 +42,8 @@ def describe_plan(plan: Plan, limit: float | None) -> str:
                     engine = "memory engine, " if "engine" in plan.design.variants[label].settings.values else ""
                     needs = f"{engine}up to {memory} of memory each"
                 lines.append(f"  {label}: {counted(count, 'trial')}, {needs}")
+        if search := plan.design.variants[label].search:
+            lines.append(f"    searched for {search.goal}: {search}")
     if limit is None:
         lines.append("  The workers' memory is not known before connecting, so no limit was assumed.")
     return "\n".join(lines)
@@ -50,7 +54,25 @@ def some_values(name: str, values: Sequence[Value]) -> str:
     return ", ".join(display_name(str(value)) if name == "image" else str(value) for value in shown)
 
 
-def describe_results(results: xr.Dataset) -> str:
+def describe_answer(found: Answer) -> str:
+    rows = [["", "best settings", found.goal.figure, "against the first", "", "failed"]]
+    for row in found.best_of_each_method.to_dict("records"):
+        interval = "" if math.isnan(row["low"]) else f" ({row['low']:+.3g} to {row['high']:+.3g})"
+        difference = "" if row["rank"] == 1 or math.isnan(row["difference"]) else f"{row['difference']:+.3g}{interval}"
+        failed = f"{row['failed']:,} of {row['trials']:,}" * bool(row["failed"])
+        score = f"{row['score']:.4g}".replace("nan", "-")
+        rows.append([row["method"], row["settings"], score, difference, row["verdict"], failed])
+    rows = [list(row) for row in zip(*(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True)]
+    lines = [f"Ranked by {found.goal}. {found.headline}", _aligned(rows), *found.caveats]
+    if found.by_problem:
+        lines += ["", _aligned([["For each problem", ""], *map(list, found.by_problem[:_MOST_PROBLEMS])])]
+    if (more := len(found.by_problem) - _MOST_PROBLEMS) > 0:
+        lines.append(f'... and {more:,} more, in distoi.rank(results, by="problem")')
+    return "\n".join(lines)
+
+
+def describe_results(results: xr.Dataset, found: Answer | None = None) -> str:
+    """With the answer, a search shows only its best point."""
     shown = [
         name
         for name in (
@@ -69,7 +91,11 @@ def describe_results(results: xr.Dataset) -> str:
     done = trial_table(results[shown], results["status"].values == schema.DONE)
     if done.empty:
         return "No trial has succeeded."
-    axes = list(design_of(results).axes)
+    design = design_of(results)
+    for row in found.best_of_each_method.to_dict("records") if found else ():
+        if design.variants[row["method"]].search:
+            done = done[(done["method"] != row["method"]) | (done[POINT] == row[POINT])]
+    axes = list(design.axes)
     return _observed_table(done, axes) if "data" in axes else _simulated_table(done, axes)
 
 

@@ -13,6 +13,8 @@ from distoi.sweep.cluster.attempt import failure
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import Plan
 from distoi.sweep.design.trial import Record
+from distoi.sweep.figure_names import FigureNames
+from distoi.sweep.searches import Searches
 from distoi.sweep.store.history import History, version_changes
 from distoi.sweep.store.lock import Lease
 from distoi.sweep.store.writer import ResultArrays
@@ -24,8 +26,8 @@ _SHORTEST_SAVE_GAP, _LONGEST_SAVE_GAP = 0.5, 10.0
 
 
 class Recorder:
-    def __init__(self, arrays: ResultArrays, plan: Plan, lease: Lease) -> None:
-        self.tally = Tally(arrays, plan)
+    def __init__(self, arrays: ResultArrays, plan: Plan, lease: Lease, names: FigureNames) -> None:
+        self.tally, self.searches, self._names = Tally(arrays, plan), Searches(plan, arrays), names
         self._arrays, self._sweep, self._lease = arrays, plan.sweep, lease
         self._history = History.from_attributes(arrays.attributes)
         self._earlier = self._history.versions
@@ -50,7 +52,9 @@ class Recorder:
         if record.usage and not record.failed and (changed := self._admit(trial.case.label, record.usage)):
             error = f"Changed: {changed} is not as it was for the method's earlier trials. Undo that, or use --redo"
             record = failure(error, record.values["seconds"])
+        record = self._names.placed(trial.case.label, record)
         self._unsaved.append((trial, record))
+        self.searches.hear(trial, record)
         return record
 
     def _admit(self, label: str, usage: Usage) -> str:
@@ -76,6 +80,7 @@ class Recorder:
     def save_if_due(self) -> None:
         if time.monotonic() > self._next_save:
             self.save()
+            self.searches.check_goals()
 
     def save(self) -> None:
         if not self._unsaved:
@@ -86,6 +91,8 @@ class Recorder:
             if not self._history_is_saved:  # first, so that no trial is done of which it does not know
                 self._arrays.describe(self._history.to_attributes())
             self._history_is_saved, started = True, time.monotonic()
+            self.searches.save()
+            self._arrays.make_room(self._names.figures)
             self._arrays.commit([(trial.cell, record) for trial, record in self._unsaved], self._run)
         except Exception as error:  # a remote file system has errors of its own
             raise RunError(f"Results could not be saved: {getattr(error, 'strerror', None) or error}") from None

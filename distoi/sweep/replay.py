@@ -16,14 +16,18 @@ from distoi.methods.own.code import names_code
 from distoi.methods.own.used_files import edited_files
 from distoi.methods.registry import METHODS, OWN, Parsed, own_signature
 from distoi.support.errors import InputError, note
+from distoi.support.location import Location
 from distoi.support.options import refuse_unknown
 from distoi.support.wording import some, suggest
 from distoi.sweep.design.axes import Design, Value
 from distoi.sweep.design.method_tables import reserved_names
+from distoi.sweep.design.search import POINT, Point
 from distoi.sweep.design.sweep_file import KINDS
 from distoi.sweep.store.history import History, version_changes
 from distoi.sweep.store.merging_designs import with_newer_settings
-from distoi.sweep.store.reader import read_attributes, refuse_unless_store, store_of
+from distoi.sweep.store.points import read_points
+from distoi.sweep.store.reader import current_arrays, read_attributes, refuse_unless_store, store_of
+from distoi.sweep.store.writer import ResultArrays
 from distoi.version import library_versions
 
 Functions = Mapping[str, Callable[..., Any]]
@@ -63,6 +67,7 @@ def replay(
             problem = builder.problem(kind.settings.parse(shared, "[sweep]"))
             if any(file.is_listed for file in history.own_files.get(label, {}).values()):
                 stack.enter_context(contextlib.chdir(folder))
+            values |= _searched_values(place, design, values)
             functions = {**SUBMITTED.get(place.absolute, {}), **(methods or {})}
             method, options, changed = _method(design, history, values, functions, folder)
         except InputError as error:
@@ -97,6 +102,15 @@ def _trial_values(design: Design, coordinates: Mapping[str, Any]) -> dict[str, V
     return {name: value for name, value in values.items() if not (name in how and value == "mixed")}
 
 
+def _searched_values(store: Location, design: Design, values: Mapping[str, Value]) -> Point:
+    if not design.variants[label := str(values["method"])].search:
+        return {}
+    points = read_points(ResultArrays(current_arrays(store), design), label)
+    if (number := int(values[POINT])) >= len(points):
+        raise InputError(f"the search has not yet chosen point {number}. Submit its sweep again.")
+    return points[number]
+
+
 def _stored_value(name: str, given: Any, stored: Any) -> Value:
     """A label of the results will do too, as `results.seed[3]` or the text of a mixed dimension."""
     given = given.item() if getattr(given, "size", None) == 1 else given
@@ -119,7 +133,12 @@ def _method(
     """With what has changed of a user's own."""
     label = str(values["method"])
     variant, where = design.variants[label], f"[method.{label}]"
-    options = {name: values[name] for name in variant.settings.values if name in values}
+    names = (
+        [*(variant.settings.values.keys() - {POINT}), *variant.search.space]
+        if variant.search
+        else variant.settings.values
+    )
+    options = {name: values[name] for name in names if name in values}
     if not variant.checksum:
         return variant.use, METHODS[variant.use].options.parse(options, where), []
     if (choice := functions.get(variant.use) or functions.get(label)) is None and not names_code(variant.use):

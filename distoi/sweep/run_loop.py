@@ -79,14 +79,21 @@ class Runner:
         self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
         pace = Pace(backlog.forecasts(limit))
-        dispatcher = Dispatcher(self._fleet, Bundler(*backlog.trials(limit, spread=False), pace), self._lease.token)
+        waiting = Bundler(*backlog.trials(limit, spread=False), pace)
+        dispatcher = Dispatcher(self._fleet, waiting, self._lease.token)
         spread = SpreadTrials(self._fleet, backlog.trials(limit, spread=True)[0], scratch)
         self._progress.started = True
+
+        def is_busy() -> bool:
+            chosen = recorder.searches.next_points()
+            waiting.put_back([trial for point in chosen for trial in backlog.trials_at(*point, limit)])
+            return dispatcher.busy or spread.busy
+
         try:
-            while dispatcher.busy or spread.busy:
+            while is_busy():
                 # A spread trial has work for every worker that can be had.
                 wanted = sys.maxsize if spread.busy else dispatcher.trials_left
-                activity = compiling() or spread.activity or dispatcher.activity
+                activity = compiling() or spread.activity or dispatcher.activity or self._held_by(recorder, wanted)
                 self._watch(activity, wanted, dispatcher.fresh_workers_wanted, len(dispatcher.losses))
                 if not dispatcher.busy:
                     spread.alone.set()
@@ -110,6 +117,11 @@ class Runner:
             recorder.save()
             self._progress.seconds_left, self._progress.activity = None, ""
             self._publish()
+
+    def _held_by(self, recorder: Recorder, trials_left: int) -> str:
+        if trials_left < self._fleet.threads / 2 and (labels := recorder.searches.unfinished):
+            return f"workers wait for the search of {labels[0]}, and a higher `parallel` would use more of them"
+        return ""
 
     def _keep(self, recorder: Recorder, ended: Ended) -> None:
         failures = sum(recorder.keep(trial, record).failed for trial, record in ended)

@@ -25,10 +25,13 @@ from distoi.sweep.design.cluster_table import parse_memory
 from distoi.sweep.design.dictionary import as_sweep_file
 from distoi.sweep.design.plan import Plan, make_plan
 from distoi.sweep.design.sweep_file import Sweep, read_sweep
-from distoi.sweep.printed_summaries import describe_failures, describe_results
+from distoi.sweep.figure_names import FigureNames, check_figures
+from distoi.sweep.printed_summaries import describe_answer, describe_failures, describe_results
 from distoi.sweep.progress import Progress, describe_addresses, display, say
+from distoi.sweep.ranking.answer import answer
 from distoi.sweep.recorder import Recorder
 from distoi.sweep.replay import SUBMITTED
+from distoi.sweep.rescoring import rescore
 from distoi.sweep.run_loop import Runner
 from distoi.sweep.store.extension import before_redo, examine, finish_redo, prepare
 from distoi.sweep.store.kept_settings import keep_stored_settings
@@ -140,6 +143,7 @@ def check(
         plan = make_plan(sweep)
     except InputError as error:  # a kept setting may be part of the cause
         raise InputError(f"{error}\n{kept}".strip()) from None
+    check_figures(plan)
     stored = examine(store, plan, overwrite, again)
     submission = Submission(plan, store, target, overwrite, again, [kept, *(stored.notes if stored else ())])
     if target.worker_memory:
@@ -181,7 +185,9 @@ def run(submission: Submission, quiet: bool = False) -> xr.Dataset:
     if not quiet:
         opening = f"Open the results with: distoi.open_results({store.address!r})"
         failures = describe_failures(failures_by_cause(results))
-        say("\n" + "\n\n".join(filter(None, [describe_results(results), failures, opening])))
+        found = answer(results)
+        parts = [describe_results(results, found), describe_answer(found) if found else "", failures, opening]
+        say("\n" + "\n\n".join(filter(None, parts)))
     return results
 
 
@@ -197,16 +203,18 @@ def _run_backlog(submission: Submission, lease: Lease, quiet: bool) -> None:
             raise RunError(lease.stop_reason)
         with _writing():
             arrays = prepare(submission.store, plan, submission.overwrite, submission.redo)
-        recorder = Recorder(arrays, plan, lease)
-        backlog = Backlog(plan, arrays.design, recorder.tally.done)
+            rescore(arrays, plan, names := FigureNames(arrays, plan.sweep.metrics), lease, tell)
+        recorder = Recorder(arrays, plan, lease, names)
+        backlog = Backlog(plan, arrays.design, recorder.tally.done, recorder.searches.points)
         progress.done = plan.total - len(backlog)
         total = counted(plan.total, "trial")
         tell(f"{plan.sweep.path}: {total}, {progress.done:,} already done, {len(backlog):,} to run")
         for line in submission.notes:
             tell(line)
-        if backlog.missing:
+        if len(backlog):
             runner = runner or stack.enter_context(cluster(recorder))
             runner.run(recorder, backlog, plan.sweep.parcels, submission.scratch)
+    recorder.searches.check_goals(is_over=True)
     with _writing():
         for label in finish_redo(submission.store, arrays, plan):
             note(f"No new trial of {label} succeeded, so its earlier ones stay as '{before_redo(label)}'.")

@@ -7,7 +7,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import distributed
@@ -23,7 +23,7 @@ from distoi.sweep.cluster.compile_notices import announce
 from distoi.sweep.cluster.version_check import installed, mismatch
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.plan import usable_memory
-from distoi.sweep.design.trial import Record
+from distoi.sweep.design.trial import Record, scored
 
 
 @dataclass(frozen=True)
@@ -122,10 +122,12 @@ def run_on_worker(order: Order) -> bytes:
                 check_wanted()
                 if is_withdrawn():
                     break
-                if trial.method == OWN:
-                    records.append(attempt_apart(trial, order.method, order.timeout, budget, check_wanted, compiling))
+                if trial.method == OWN:  # its process gets no metric, which would be handed the truth
+                    alone = replace(trial, metrics=())
+                    record = attempt_apart(alone, order.method, order.timeout, budget, check_wanted, compiling)
                 else:
-                    records.append(attempt(trial, order.timeout, Context(trial.seed, check_wanted)))
+                    record = attempt(trial, order.timeout, Context(trial.seed, check_wanted))
+                records.append(scored(trial, record))
                 if records[-1].stuck or time.monotonic() > deadline:
                     break
         return pickle.dumps(records)

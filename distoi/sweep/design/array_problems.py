@@ -21,15 +21,18 @@ from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import findings_of, stored_cube, stored_maps
-from distoi.measurements.interface import Kind
+from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
 from distoi.sky.components import PixelImage
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 from distoi.sky.settings import Angle, ShapeName, SkySettings
 from distoi.sky.simulation import observe
 from distoi.sweep.design.problem_files import FileNames, Problems, Size, TrueImageSettings
+from distoi.sweep.design.trial import DETAILS
 
 if TYPE_CHECKING:
     from distoi.images.on_sky import PlacedImage
@@ -91,7 +94,10 @@ class ArrayProblem:
         if found.error_map:
             seen = seen_on_grid(truth, self.pixel, self.shape, self.grid.pixel, self.blur)
             values |= stored_maps(found) | found.error_map.against(seen, may_turn=not len(observed.t3))
-        return result, values | stored_cube(found)
+        return result, values | stored_cube(found) | {DETAILS: found.result.details}
+
+    def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
+        return SkyLikelihood(self._observed(seed)[1], SkyModel(PixelImage(shape, pixel)))
 
     def _observed(self, seed: int) -> tuple[np.ndarray, Observations]:
         """With the true image, which for a cube is the plane at the middle of the band."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
 from distoi.sweep.design.idle_settings import DECIDING, idle_settings
+from distoi.sweep.design.search import Search
 
 Value = str | float | bool
 #: The values along each dimension of some results.
@@ -54,6 +55,8 @@ class Variant:
     seeds: tuple[Value, ...]
     #: Of the code, for a user's own method.
     checksum: str = ""
+    #: Its options are not among the settings, which have `point` instead.
+    search: Search | None = None
 
     def is_same_method(self, other: "Variant") -> bool:
         """A user's file may have moved, so long as its content and the function's name have not changed."""
@@ -97,6 +100,20 @@ class Design:
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
+
+    @cached_property
+    def searched(self) -> dict[str, bool]:
+        """The names that results give to searched options, and whether each has text."""
+        found: dict[str, bool] = {}
+        for variant in self.variants.values():
+            for option, span in variant.search.space.items() if variant.search else ():
+                name = self.name_of_searched(option)
+                found[name] = found.get(name, False) or _has_text(span.extremes)
+        return found
+
+    def name_of_searched(self, option: str) -> str:
+        """Another method may list the same option, which is then a dimension."""
+        return f"searched_{option}" if option in self.axes else option
 
     def coordinate(self, name: str) -> np.ndarray:
         values = self.axes[name]
@@ -146,6 +163,7 @@ class Design:
         methods = {
             label: {"use": variant.use, "seeds": _pack(variant.seeds), "settings": variant.settings.to_json()}
             | ({"checksum": variant.checksum} if variant.checksum else {})
+            | ({"search": variant.search.to_json()} if variant.search else {})
             for label, variant in self.variants.items()
         }
         return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs})
@@ -156,7 +174,11 @@ class Design:
         stored = json.loads(text)
         variants = {
             label: Variant(
-                entry["use"], Settings.from_json(entry["settings"]), _unpack(entry["seeds"]), entry.get("checksum", "")
+                entry["use"],
+                Settings.from_json(entry["settings"]),
+                _unpack(entry["seeds"]),
+                entry.get("checksum", ""),
+                Search.from_json(entry["search"]) if "search" in entry else None,
             )
             for label, entry in stored["methods"].items()
         }

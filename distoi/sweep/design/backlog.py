@@ -3,8 +3,8 @@
 import itertools
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from distoi.methods.interface import Cost
 from distoi.sweep.design.axes import Design
 from distoi.sweep.design.plan import Case, Plan
+from distoi.sweep.design.search import POINT, Point
 from distoi.sweep.design.trial import Trial
 
 Cell = tuple[int | slice, ...]
@@ -31,7 +32,7 @@ class PendingTrial:
     most_together: int = sys.maxsize
 
     def runnable(self) -> Trial:
-        return Trial(self.case.problem, self.case.method, self.case.options, self.seed)
+        return Trial(self.case.problem, self.case.method, self.case.options, self.seed, self.case.metrics)
 
     @property
     def name(self) -> str:
@@ -45,34 +46,54 @@ class PendingTrial:
 class Backlog:
     """The trials that a store still lacks, longest first. Each is made only when its turn comes."""
 
-    def __init__(self, plan: Plan, stored: Design, done: np.ndarray) -> None:
-        self._stored = stored
+    def __init__(self, plan: Plan, stored: Design, done: np.ndarray, points: Mapping[str, Sequence[Point]]) -> None:
+        """`points` has those that each search has chosen so far. The trials of the others wait for `trials_at`."""
+        self._plan, self._stored = plan, stored
+        self._unchosen = defaultdict[tuple[str, int], list[tuple[Case, np.ndarray]]](list)
         seeds = {label: np.array(variant.seeds) for label, variant in plan.design.variants.items()}
         positions = {label: [stored.positions["seed"][seed] for seed in own.tolist()] for label, own in seeds.items()}
-        self.missing: list[tuple[Case, np.ndarray]] = []
+        self._ready: list[tuple[Case, np.ndarray]] = []
         for case in plan.cases:
             first = tuple(
                 0 if isinstance(at, slice) else at for at in self._cell(case, np.array(positions[case.label]))
             )
-            if len(missing := seeds[case.label][~done[first]]):
-                self.missing.append((case, missing))
+            if not len(missing := seeds[case.label][~done[first]]):
+                continue
+            if case.label not in points:
+                self._ready.append((case, missing))
+            elif (number := int(case.values[POINT])) < len(points[case.label]):
+                self._ready.append((plan.at_point(case, points[case.label][number]), missing))
+            else:
+                self._unchosen[case.label, number].append((case, missing))
+
+    @property
+    def _missing(self) -> Iterator[tuple[Case, np.ndarray]]:
+        return itertools.chain(self._ready, *self._unchosen.values())
 
     def __len__(self) -> int:
-        return sum(len(seeds) for _, seeds in self.missing)
+        return sum(len(seeds) for _, seeds in self._missing)
 
     def forecasts(self, limit: float) -> dict[str, float]:
         """Seconds on one core for each method's trials."""
         seconds: defaultdict[str, float] = defaultdict(float)
-        for case, seeds in self.missing:
+        for case, seeds in self._missing:
             seconds[case.label] += case.cost(limit).seconds * len(seeds)
         return seconds
 
-    def trials(self, limit: float, spread: bool) -> tuple[Iterator[PendingTrial], int]:
-        """Those that are spread over all the workers, or those that need only one, and their number."""
-        costed = [(case, case.cost(limit), seeds) for case, seeds in self.missing]
-        chosen = sorted((one for one in costed if bool(one[1].scratch) == spread), key=lambda one: -one[1].seconds)
+    def trials(self, limit: float, spread: bool | None) -> tuple[Iterator[PendingTrial], int]:
+        """Those that are spread over all the workers, or those that need only one, or both, and their number."""
+        costed = [(case, case.cost(limit), seeds) for case, seeds in self._ready]
+        chosen = sorted(
+            (one for one in costed if spread in (None, bool(one[1].scratch))), key=lambda one: -one[1].seconds
+        )
         trials = itertools.chain.from_iterable(itertools.starmap(self._trials_of, chosen))
         return trials, sum(len(seeds) for _, _, seeds in chosen)
+
+    def trials_at(self, label: str, number: int, point: Point, limit: float) -> Iterator[PendingTrial]:
+        """Of a point that has just been chosen. They keep the time that was forecast for them."""
+        for template, seeds in self._unchosen.pop((label, number), ()):
+            case = self._plan.at_point(template, point)
+            yield from self._trials_of(case, replace(case.cost(limit), seconds=template.cost(limit).seconds), seeds)
 
     def _trials_of(self, case: Case, cost: Cost, seeds: np.ndarray) -> Iterator[PendingTrial]:
         axes, positions = list(self._stored.axes), self._stored.positions["seed"]

@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,7 +16,9 @@ from distoi.methods.registry import METHODS, Choice, Model, own_signature
 from distoi.support.errors import InputError
 from distoi.support.options import Options, refuse_unknown
 from distoi.support.wording import suggest
-from distoi.sweep.design.axes import RESULT_NAMES, Value, Variant
+from distoi.sweep.design.axes import RESULT_NAMES, Settings, Value, Variant
+from distoi.sweep.design.goal import usual_goal
+from distoi.sweep.design.search import POINT, parse_search
 from distoi.sweep.design.table_values import as_list, lowered_table, settings_of, some_seeds
 
 
@@ -43,6 +45,8 @@ class MethodTable:
     model: Model
     #: What goes to the workers with a user's own method.
     parcel: Parcel | None = None
+    #: The value of `search`, which is not left in the table.
+    search: Mapping[str, Any] | None = None
 
     def option_names(self, general: Collection[str]) -> list[str]:
         """As the [sweep] table, whose keys are `general`, may spell them."""
@@ -52,24 +56,31 @@ class MethodTable:
         ]
         return [*model.model_fields, *renamed]
 
-    def variant(
-        self,
-        general: Mapping[str, Any],
-        seeds: tuple[Value, ...],
-        shared: Collection[str],
-        defaults: Mapping[str, Value],
-    ) -> Variant:
-        """`general` is the [sweep] table. Its keys that are not `shared` settings hold for each method that has them."""
-        model, own, checksum = self.model, self.table, ""
+    def variant(self, general: Mapping[str, Any], shared: Settings, defaults: Mapping[str, Value]) -> Variant:
+        """`general` is the [sweep] table. Its keys that are not `shared` settings hold for any method with them."""
+        model, own, checksum, seeds = self.model, self.table, "", shared.values["seed"]
         if isinstance(model, Signature):
             own, defaults, checksum = _renamed(own, model, _TABLE_KEYS), {}, model.code.checksum
-            general = _renamed(general, model, [*_TABLE_KEYS, *shared])
+            general = _renamed(general, model, [*_TABLE_KEYS, *shared.values])
             check_plain(
                 {name: value for name, value in (general | own).items() if name in model.model_fields}, self.where
             )
-        refuse_unknown(own, [*model.model_fields, *_TABLE_KEYS], f"{self.where}: ")
+        if "search" in own.keys() - model.model_fields.keys():
+            raise InputError(f'{self.where}: `search` must be a table, as in {{points = 64, sampler = "sobol"}}.')
+        refuse_unknown(own, [*model.model_fields, *_TABLE_KEYS, "search"], f"{self.where}: ")
         own_seeds = some_seeds(own.get("seed", len(seeds)), seeds, self.where)
-        return Variant(own["use"], settings_of(model, {**general, **own}, self.where, defaults), own_seeds, checksum)
+        if self.search is None:
+            return Variant(
+                own["use"], settings_of(model, {**general, **own}, self.where, defaults), own_seeds, checksum
+            )
+        options = {name: value for name, value in own.items() if name in model.model_fields}
+        search, points = parse_search(self.search, options, model, usual_goal("data" in shared.values), self.where)
+        settings = settings_of(model, {**general, **own, **search.highest}, self.where, defaults)
+        values = {name: values for name, values in settings.values.items() if name not in search.space}
+        for corner in search.corners():
+            model.parse({name: values[0] for name, values in values.items()} | corner, self.where)
+        settings = Settings(values | {POINT: tuple(range(points))}, settings.swept | {POINT}, settings.unstated)
+        return Variant(own["use"], settings, own_seeds, checksum, search)
 
     def terms(self, general: Mapping[str, Any]) -> Terms:
         given = {**general, **self.table}
@@ -88,6 +99,8 @@ def method_tables(
     found, taken = {}, reserved_names(shared)
     for label, own in _listed_tables(listed, tables, functions).items():
         where, use = f"[method.{label}]", own["use"]
+        # Any other value may be for an option of that name.
+        search = lowered_table(own.pop("search"), f"{where}: search") if isinstance(own.get("search"), dict) else None
         try:
             if use in METHODS:
                 found[label] = MethodTable(where, own, METHODS[use].options)
@@ -95,6 +108,7 @@ def method_tables(
                 found[label] = _own_table(where, own, functions.get(use, use), folder, taken)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
+        found[label] = replace(found[label], search=search)
     return found
 
 

@@ -16,14 +16,18 @@ from distoi.imaging.groundwork import Groundwork, lay_groundwork
 from distoi.imaging.pipeline import Recipe, image_on, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_values
-from distoi.measurements.interface import Kind
+from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
+from distoi.sky.components import PixelImage
 from distoi.sky.data_terms import check_amplitudes
+from distoi.sky.likelihood import SkyLikelihood
+from distoi.sky.model import SkyModel
 from distoi.sky.observations import Observations
 from distoi.sky.selection import Selection
 from distoi.sky.settings import SkySettings
 from distoi.sweep.design.problem_files import FileNames, Problems
+from distoi.sweep.design.trial import DETAILS
 
 _KEPT_GROUNDWORKS = 8
 _laid: dict[tuple[str, SkySettings], Groundwork] = {}
@@ -69,7 +73,10 @@ class ObservedProblem:
             found = image_cube(self.observations, replace(recipe, cube=self.cube.settings), context)
         else:
             found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
-        return found.whole_result, stored_values(found)
+        return found.whole_result, stored_values(found) | {DETAILS: found.result.details}
+
+    def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
+        return SkyLikelihood(self.observations, SkyModel(PixelImage(shape, pixel)), self.sky.t3amp)
 
     def _groundwork(self, sky: SkySettings, context: Context) -> Groundwork:
         """Two threads may both lay it, since one that waited for the other could not be stopped."""

@@ -13,6 +13,8 @@ from distoi.methods.registry import METHODS, OWN, Parsed, check_method
 from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design, Settings, Value
+from distoi.sweep.design.own_figures import Metric
+from distoi.sweep.design.search import POINT, Point
 from distoi.sweep.design.sweep_file import Sweep
 from distoi.sweep.design.trial import Problem
 
@@ -39,6 +41,7 @@ class Case:
     timeout: float
     #: Trials in a Dask task, where the sweep file fixes that.
     per_task: int | None
+    metrics: tuple[Metric, ...]
 
     def cost(self, limit: float) -> Cost:
         """On workers with this memory limit."""
@@ -73,6 +76,11 @@ class Plan:
         planes = max(case.problem.cube.planes if case.problem.cube else 1 for case in self.cases)
         return dict(zip(("plane", "y", "x"), (planes, *self.image_shape), strict=True))
 
+    def at_point(self, case: Case, point: Point) -> Case:
+        """A searched method's cases have the highest values of its options, until they are given their point's."""
+        own = {name: case.values[name] for name in self.design.variants[case.label].settings.values if name != POINT}
+        return replace(case, options=self.sweep.models[case.label].parse(own | point, f"[method.{case.label}]"))
+
     def scratch_needs(self, limit: float, default: str) -> dict[str, float]:
         """Bytes for each scratch place. Trials that need one run one at a time."""
         needs: dict[str, float] = {}
@@ -85,6 +93,11 @@ class Plan:
     def check_memory(self, limit: float) -> None:
         """Refuse a trial that no worker with this memory limit can hold."""
         for case in self.cases:
+            if (search := self.design.variants[case.label].search) and search.is_adaptive and case.cost(limit).scratch:
+                raise InputError(
+                    f"{self.sweep.path}: [method.{case.label}] on the zarr engine cannot be searched adaptively. "
+                    'Use sampler = "sobol", or lower `size`.'
+                )
             if (needed := case.cost(limit).memory) > usable_memory(limit):
                 (rows, columns), cube = case.problem.shape, case.problem.cube
                 remedy = "Lower `size`, or use fewer and larger workers."
@@ -107,7 +120,8 @@ def make_plan(sweep: Sweep) -> Plan:
         for label, variant in sweep.design.variants.items():
             method = OWN if variant.checksum else variant.use
             for own in _combinations(variant.settings):
-                options = sweep.models[label].parse(own, f"[method.{label}]")
+                given = own if not variant.search else {n: own[n] for n in own if n != POINT} | variant.search.highest
+                options = sweep.models[label].parse(given, f"[method.{label}]")
                 for kind in {problem.kind for _, problem in problems}:
                     check_method(method, kind)
                 if any(problem.cube for _, problem in problems):
@@ -121,15 +135,16 @@ def make_plan(sweep: Sweep) -> Plan:
                         options,
                         sweep.terms[label].timeout,
                         sweep.terms[label].per_task,
+                        tuple(sweep.metrics.values()),
                     )
                     for values, problem in problems
                     if _is_first_of_its_trial(sweep.design, label, {**values, **own})
                 ]
     except InputError as error:
         raise InputError(f"{sweep.path}: {error}") from None
-    given = [name for name in ("planes", "tie") if set(shared.get(name, ())) - {"auto"}]
-    if given and not sweep.design.has_cubes:
-        builder.warnings["cube"] = f"Warning: `{given[0]}` has no effect without cube = true."
+    idle = [name for name in ("planes", "tie") if set(shared.get(name, ())) - {"auto"}]
+    if idle and not sweep.design.has_cubes:
+        builder.warnings["cube"] = f"Warning: `{idle[0]}` has no effect without cube = true."
     return Plan(
         sweep, replace(sweep.design, inputs=builder.checksums), cases, list(builder.warnings.values())[:_MOST_WARNINGS]
     )

@@ -81,13 +81,15 @@ def parse_range(name: str, given: Mapping[str, Any], where: str, model: Model | 
         raise InputError(f'{where} is a log range from {low}. Start it above 0, or take out scale = "log".')
     is_whole = low == int(low) and high == int(high) and (model is None or _takes_whole(model, name, low, high, count))
     kind = int if is_whole else float
-    return Range(kind(low), kind(high), scale == "log", is_whole), count and int(count)
+    return Range(kind(low), kind(high), scale == "log", is_whole), None if count is None else int(count)
 
 
 def listed(name: str, given: Any, where: str, model: Model | None = None) -> Any:
     """A range as its list, and any other value as it is."""
     if not isinstance(given, dict):
         return given
+    if "choices" in given:
+        raise InputError(f"{where}: {name} has choices, and no search. Add search = {{points = 64}}, or give a list.")
     span, count = parse_range(name, given, where, model)
     if count is None:
         raise InputError(

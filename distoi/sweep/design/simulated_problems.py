@@ -10,7 +10,7 @@ from distoi.grid.simulation import Acquisition
 from distoi.images.pixels import parse_size
 from distoi.images.snr import snr
 from distoi.images.sources import Source, resolve
-from distoi.measurements.interface import Kind
+from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
 from distoi.sweep.design.problem_files import Problems, Size, TrueImageSettings
@@ -57,6 +57,9 @@ class SimulatedProblem:
         result, best_shift = solve(method, data, options, context), not self.kind.fixes_position
         scores = {"snr": snr(result.image, truth, best_shift), "snr_at_best_shift": best_shift}
         return result, scores | {"chi2": data.chi2(result.image), "truth": truth}
+
+    def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
+        return self.acquisition.measure(self.source.image(seed), seed)
 
 
 class SimulatedProblems(Problems):

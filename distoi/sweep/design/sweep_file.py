@@ -21,7 +21,9 @@ from distoi.sweep.design.axes import Design, Settings
 from distoi.sweep.design.cluster_table import QueueOptions
 from distoi.sweep.design.method_tables import Terms, method_tables
 from distoi.sweep.design.observed_problems import ObservedProblems
+from distoi.sweep.design.own_figures import Metric, read_metrics
 from distoi.sweep.design.ranges import listed
+from distoi.sweep.design.search import POINT
 from distoi.sweep.design.simulated_problems import SimulatedProblems
 from distoi.sweep.design.survey import data_sets
 from distoi.sweep.design.table_values import MOST_TRIALS, as_list, lowered_table, seeds_of, settings_of
@@ -46,6 +48,7 @@ class Sweep:
     terms: Mapping[str, Terms]
     #: Of users' own methods.
     parcels: Mapping[str, Parcel]
+    metrics: Mapping[str, Metric]
     queue: QueueOptions | None
 
 
@@ -75,7 +78,7 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
     document = lowered_table(document, "the file")
     for name in document.keys() & {*SimulatedProblems.settings.model_fields, "data", "survey", "like", "seed"}:
         raise InputError(f"'{name}' stands outside any table. Move it below a [sweep] line.")
-    refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "cluster"], "")
+    refuse_unknown(document, ["output", *Terms.model_fields, "sweep", "method", "metrics", "cluster"], "")
     if "sweep" not in document:
         raise InputError("there is no [sweep] table. `distoi init` writes a file to start from.")
     table = lowered_table(document["sweep"], "[sweep]")
@@ -107,18 +110,22 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
     shared = settings_of(kind.settings, {name: table[name] for name in table if name in settings}, "[sweep]", {})
     values = {name: values for name, values in shared.values.items() if name in settings} | {"seed": seeds}
     shared = Settings(values, shared.swept | kind.dimensions | {"seed"}, shared.unstated & frozenset(settings))
-    variants = {label: one.variant(table, seeds, settings, kind.method_defaults) for label, one in methods.items()}
+    variants = {label: one.variant(table, shared, kind.method_defaults) for label, one in methods.items()}
     terms = {label: method.terms(document | table) for label, method in methods.items()}
     models = {label: method.model for label, method in methods.items()}
     design = Design(shared, variants, {})
+    if any(variant.search for variant in variants.values()):
+        for label in (label for label, model in models.items() if POINT in model.model_fields):
+            raise InputError(f"[method.{label}]: a search needs the name `{POINT}`. Rename the function's option.")
     refuse_too_large(design)
+    metrics = read_metrics(document.get("metrics", {}), path.parent, functions, design.is_observed)
     queue = (
         QueueOptions.parse(lowered_table(document["cluster"], "[cluster]"), "[cluster]")
         if "cluster" in document
         else None
     )
     parcels = {label: method.parcel for label, method in methods.items() if method.parcel}
-    return Sweep(path, text, output, kind, design, models, terms, parcels, queue)
+    return Sweep(path, text, output, kind, design, models, terms, parcels, {one.name: one for one in metrics}, queue)
 
 
 def setting_names(kind: Any, images: Iterable[Any]) -> list[str]:

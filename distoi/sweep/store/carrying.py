@@ -10,6 +10,7 @@ import numpy as np
 from distoi.sweep.design.axes import Design
 from distoi.sweep.store import schema
 from distoi.sweep.store.merging_designs import origins
+from distoi.sweep.store.points import read_points, write_points
 from distoi.sweep.store.writer import ResultArrays
 
 Region = tuple[slice, ...]
@@ -33,7 +34,7 @@ def carry_over(sources: Sequence[Source], new: ResultArrays) -> None:
         status = reader.read("status", whole, np.zeros_like(best))
         worth = (status != 0).astype(np.int8) + (status == schema.DONE)
         owners[worth > best], best = number, np.maximum(best, worth)
-    for name in schema.variables(new.design):
+    for name in new.variables:
         target, count = new[name], len(schema.dimensions(new.design, name))
         for corner in itertools.product(*map(range, [0] * count, target.shape, target.chunks)):
             region = tuple(slice(start, start + size) for start, size in zip(corner, target.chunks, strict=False))
@@ -47,6 +48,22 @@ def carry_over(sources: Sequence[Source], new: ResultArrays) -> None:
                 if wanted.any():
                     block[wanted] = reader.read(name, region, blank.copy())[wanted]
             target[region] = block
+    for label in new.design.variants:
+        held = [read_points(source.arrays, label) for source in sources if label in source.labels]
+        write_points(new, label, max(held, key=len, default=[]))
+
+
+def figures_of(sources: Sequence[Source]) -> dict[str, schema.OwnFigure]:
+    """Those of the user's own that the methods to be carried over have."""
+    figures: dict[str, schema.OwnFigure] = {}
+    for source in sources:
+        old = source.arrays
+        for name, figure in old.figures.items():
+            cells = (old[name][old.design.cells_of(label)] for label in source.labels)
+            if set(source.labels) == set(old.design.variants) or not all(np.isnan(one).all() for one in cells):
+                steps = figure.steps and max(old[name].shape[-1], figures.get(name, figure).steps or 0)
+                figures[name] = figure._replace(steps=steps)
+    return figures
 
 
 class _Reader:
@@ -57,7 +74,7 @@ class _Reader:
         self._places = [
             {axis: origins(self._old.design, design, label, axis) for axis in design.axes} for label in source.labels
         ]
-        self._names = {name for name in schema.variables(design) if name in self._old}
+        self._names = {name for name in self._old.variables if name in self._old}
 
     def read(self, name: str, region: Region, block: np.ndarray) -> np.ndarray:
         """Into a blank block."""

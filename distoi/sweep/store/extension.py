@@ -21,6 +21,7 @@ from distoi.sweep.store.layout import lay_out, own_attributes, recover, refuse_f
 from distoi.sweep.store.merging_designs import (
     merged,
     method_conflicts,
+    name_clashes,
     problem_conflicts,
     with_newer_settings,
     with_plain_size,
@@ -75,7 +76,13 @@ def examine(store: Location, plan: Plan, overwrite: bool, redo: Collection[str])
         raise InputError(_disagreement(plan, store, conflicts, changed))
     design = replace(design, variants={renamed.get(label, label): old for label, old in design.variants.items()})
     kept = replace(design, variants={label: old for label, old in design.variants.items() if label not in dropped})
-    refuse_too_large(merged(kept, plan.design))
+    refuse_too_large(whole := merged(kept, plan.design))
+    if clashes := name_clashes(whole, arrays.figures) + [
+        f"[metrics] {name}: a method's details have that name. Rename the metric"
+        for name in plan.sweep.metrics
+        if name in arrays.figures and not arrays.figures[name].checksum
+    ]:
+        raise InputError(_disagreement(plan, store, clashes, []))
     history.own_files = {renamed.get(label, label): files for label, files in history.own_files.items()}
     notes += [
         f"The earlier trials of {label} ({kept.trial_count(before_redo(label)):,}) stay as '{before_redo(label)}' "
@@ -110,6 +117,7 @@ def prepare(store: Location, plan: Plan, overwrite: bool, redo: Collection[str])
         arrays = ResultArrays(store, design)
         if "runs" not in arrays.attributes:  # which is written last, so a crash leaves this to be done again
             arrays.add_first_run()
+        arrays.drop_unfinished()
         arrays.describe(attributes)
         arrays.fill_copies()
         return arrays

@@ -13,7 +13,7 @@ from distoi.support.errors import InputError
 from distoi.support.location import PARTIAL, Location
 from distoi.sweep.design.axes import Design
 from distoi.sweep.store import schema
-from distoi.sweep.store.carrying import Source, carry_over
+from distoi.sweep.store.carrying import Source, carry_over, figures_of
 from distoi.sweep.store.reader import PRIVATE, STAGED, STAGED_IS_WHOLE, current_arrays, read_attributes
 from distoi.sweep.store.writer import ResultArrays
 
@@ -43,7 +43,8 @@ def _has_its_layout(store: Location, design: Design) -> bool:
 
 
 def refuse_foreign_arrays(store: Location, design: Design) -> None:
-    ours = {*design.axes, *schema.variables(design), schema.IS_COPY}
+    arrays = ResultArrays(current_arrays(store), design)
+    ours = {*design.axes, *design.searched, *arrays.variables, *arrays.unfinished, schema.IS_COPY}
     if foreign := set(_array_names(current_arrays(store))) - ours:
         raise InputError(
             f"{store}: holds {', '.join(sorted(foreign))}, which this distoi cannot carry into a larger store. "
@@ -62,6 +63,7 @@ def lay_out(
     try:
         staged = ResultArrays(store / STAGED, design)
         staged.create(extents)
+        staged.make_room(figures_of(sources))
         if sources:
             carry_over(sources, staged)
             staged.fill_copies()

@@ -1,6 +1,6 @@
 """Joining the design in a store with that of a sweep file that has since been edited, or of another store."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from distoi.images.sources import DEFAULT_SHAPE
 from distoi.methods.registry import METHODS, Model
 from distoi.sweep.design.axes import Design, Settings, Value, Variant
 from distoi.sweep.design.sweep_file import KINDS
+from distoi.sweep.store import schema
 
 _KINDS = {"ratio": "a simulation on a grid", "like": "a simulation of an array", "data": "a sweep over observations"}
 #: How a conflict names its two sides.
@@ -32,10 +33,22 @@ def method_conflicts(old: Variant, new: Variant, wording: str = _STORED_AND_NOW)
         return [f"{new.use}: the code changed (checksum {wording.format(old.checksum, new.checksum)})"]
     if not old.is_same_method(new):
         return [f"use: {wording.format(repr(old.use), repr(new.use))}"]
+    if str(old.search) != str(new.search):
+        return [f"search: {wording.format(old.search or 'none', new.search or 'none')}"]
     free = METHODS[new.use].options.execution if new.use in METHODS else frozenset()
     dropped = old.settings.values.keys() - new.settings.values.keys()
     lines = [f"{name}: {wording.format(repr(old.settings.values[name][0]), 'not given')}" for name in dropped]
     return lines + _changes(old.settings, new.settings, free, wording)
+
+
+def name_clashes(design: Design, figures: Collection[str]) -> list[str]:
+    """Where a store's own figures have a name that this design needs for a dimension or a searched option."""
+    needed = {*design.axes, *design.searched, *schema.variables(design)}
+    return [
+        f"{name}: stored as a figure of your own, so no setting can have that name"
+        for name in figures
+        if needed & {name, name + schema.STEP}
+    ]
 
 
 def _changes(old: Settings, new: Settings, free: frozenset[str], wording: str) -> list[str]:
@@ -50,14 +63,14 @@ def with_newer_settings(stored: Design, models: Mapping[str, Model]) -> Design:
     `models` has those of users' own methods.
     """
 
-    def filled(settings: Settings, model: Model) -> Settings:
-        defaults = {name: (value,) for name, value in model.values_in_older_stores().items()}
+    def filled(settings: Settings, model: Model, searched: Collection[str] = ()) -> Settings:
+        defaults = {name: (value,) for name, value in model.values_in_older_stores().items() if name not in searched}
         return Settings(defaults | dict(settings.values), settings.swept)
 
     variants = dict(stored.variants)
     for label, old in stored.variants.items():
         if model := METHODS[old.use].options if old.use in METHODS else models.get(label):
-            variants[label] = replace(old, settings=filled(old.settings, model))
+            variants[label] = replace(old, settings=filled(old.settings, model, old.search.space if old.search else ()))
     return Design(filled(stored.shared, KINDS[stored.kind].settings), variants, stored.inputs)
 
 

@@ -30,6 +30,9 @@ def made_ordinary(results: xr.Dataset, most_bytes: float) -> xr.Dataset:
             results = results.assign_coords(
                 xr.Coordinates(index.create_variables({name: results.variables[name]}), {name: index})
             )
+    results = results.set_coords(
+        [name for name in Design.from_json(results.attrs["design"]).searched if name in results]
+    )
     for variable in results.variables.values():  # this store's codecs would be refused by a store of another format
         variable.encoding = {key: value for key, value in variable.encoding.items() if key == "preferred_chunks"}
     # `method` is a keyword of `.sel` itself, so the same labels go under a second name, which `.sel` indexes on use.

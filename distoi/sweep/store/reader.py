@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 PRIVATE = ".distoi"
 STAGED = f"{PRIVATE}/staged"
 STAGED_IS_WHOLE = f"{PRIVATE}/staged.json"
+UNFINISHED_FIGURES = f"{PRIVATE}/figures.json"
 _LARGEST_EAGER_VARIABLE = 100e6
 
 

@@ -1,16 +1,20 @@
 """The arrays of a result store, format 1. docs/store.md describes them for users."""
 
 import math
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
-from distoi.sweep.design.axes import Design
+from distoi.sweep.design.axes import RESULT_NAMES, Design
 
 FORMAT = 1
 DONE, FAILED = 1, 2
+#: After a curve's name, it names the curve's own axis.
+STEP = "_step"
 
 _CELLS_PER_CHUNK = 4096
 _IMAGE_CHUNK_BYTES = 2**20
@@ -31,6 +35,24 @@ class Variable:
     @property
     def empty(self) -> Any:
         return "" if self.dtype is str else 0 if self.dtype is np.int8 else np.nan
+
+    @property
+    def is_number(self) -> bool:
+        """One for each trial."""
+        return self.dtype is np.float64 and not self.axes
+
+
+class OwnFigure(NamedTuple):
+    """A detail of a user's method, or a metric."""
+
+    #: The length of the longest curve. None for a number.
+    steps: int | None
+    #: Of a metric's code.
+    checksum: str = ""
+
+    def variable(self, name: str) -> Variable:
+        meaning = "metric of your own" if self.checksum else "detail of your own method"
+        return Variable(meaning, axes=(name + STEP,) if self.steps else ())
 
 
 _COMMON = {
@@ -106,6 +128,7 @@ IS_COPY_ATTRIBUTES = {"long_name": "1 if the cell repeats the trial of another, 
 ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _COMMON | _STATUS
 
 COORDINATES = {
+    "point": {"long_name": "number of a search's point", "units": "1"},
     "ratio": {"long_name": "measurements per pixel, M/N", "units": "1"},
     "fov": {"long_name": "field of view", "units": "mas"},
     "cycles": {"long_name": "standard deviation of the sampling profile", "units": "cycles across the field"},
@@ -119,6 +142,15 @@ def variables(design: Design) -> dict[str, Variable]:
     """In the order of writing: `status` comes last, so a cell is never done without its data."""
     own = {"ratio": _SIMULATED, "like": _THROUGH_ARRAY, "data": _OBSERVED}[design.kind]
     return own | (_CUBES if design.has_cubes else {}) | _COMMON | _STATUS
+
+
+def is_free_name(name: str, design: Design, figures: Collection[str] = ()) -> bool:
+    """Whether a new figure of the user's can have it, beside those `figures`."""
+    options = (option for variant in design.variants.values() for option in variant.settings.values)
+    taken = {*RESULT_NAMES, *ALL_VARIABLES, *design.axes, *design.shared.values, *options, *design.searched, *figures}
+    taken |= {figure + STEP for figure in figures}
+    is_plain = re.fullmatch(r"[^\W\d_][\w .+-]{0,59}", name) and name[-1] not in " ."
+    return bool(is_plain) and name not in taken and name + STEP not in taken
 
 
 def dimensions(design: Design, name: str) -> list[str]:

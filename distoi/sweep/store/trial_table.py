@@ -36,6 +36,9 @@ def trial_table(results: xr.Dataset, cells_wanted: np.ndarray | bool = True) -> 
         table[name] = (labels.astype(object) if labels.dtype.kind == "U" else labels)[places]
         if (is_blank := np.broadcast_to(idle, status.shape)[cells]).any():
             table[name] = table[name].astype(object).where(~is_blank, None)
+    for name in (name for name in design.searched if name in results.coords):
+        values = results[name].variable.set_dims(status.sizes).transpose(*status.dims).values[cells]
+        table[name] = np.where(values == "", None, values) if values.dtype == object else values
     for name in names:
         if name != "is_copy":
             table[name] = results[name].transpose(*status.dims).values.ravel()[ran]
