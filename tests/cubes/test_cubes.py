@@ -259,7 +259,7 @@ def test_a_store_of_images_takes_cubes_as_well_and_exports_them(quick_client, ca
         rows = np.flatnonzero(hdus["TRIALS"].data["cube"])
         assert [one.name for one in hdus if one.name.startswith("CUBE")] == [f"CUBE{row}" for row in rows]
         for row in rows:
-            exported, stored = hdus[f"CUBE{row}"], cubes.sel(planes=(count := hdus["TRIALS"].data["planes"][row]))
+            exported, stored = hdus[f"CUBE{row}"], cubes.sel(planes=(count := int(hdus["TRIALS"].data["planes"][row])))
             np.testing.assert_array_equal(exported.data, stored.spectral_cube[:count])
             np.testing.assert_array_equal(hdus[f"WAVELENGTHS{row}"].data["FLUX"], stored.plane_flux[:count])
             spectral = WCS(exported.header, hdus).spectral.pixel_to_world(range(count))
