@@ -11,7 +11,6 @@ import io
 import os
 import shutil
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,7 +20,7 @@ from unittest import mock
 import dask
 import numpy as np
 from distributed import Client, LocalCluster, Worker
-from timing import peak_memory, timed, two_workers
+from timing import TODAY, code_of, peak_memory, printed_by, timed, two_workers
 
 import distoi
 from distoi.report.page import render
@@ -136,25 +135,21 @@ def one_turn(folder, count):
             print(timed(submit, client, folder, count, ONE_ITERATION)[1] / count)
 
 
-def against(folder, commit, count="50000"):
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(["git", "archive", commit, "distoi"], cwd=root, capture_output=True, check=True).stdout
-    subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+def against(commit, count="50000"):
     ratios = []
-    for turn in range(TURNS):
-        seconds = {}
-        for code in (folder, root)[:: -1 if turn % 2 else 1]:
-            words, environment = [sys.executable, __file__, "--turn", count], os.environ | {"PYTHONPATH": str(code)}
-            seconds[code] = float(subprocess.run(words, env=environment, capture_output=True, check=True).stdout)
-        ratios.append(seconds[root] / seconds[folder])
-        print(f"{commit}: {1e3 * seconds[folder]:.2f} ms a trial; today: {1e3 * seconds[root]:.2f} ms", flush=True)
+    with code_of(commit) as old:
+        for turn in range(TURNS):
+            order = (old, TODAY)[:: -1 if turn % 2 else 1]
+            seconds = {code: float(printed_by(code, __file__, "--turn", count)) for code in order}
+            ratios.append(seconds[TODAY] / seconds[old])
+            print(f"{commit}: {1e3 * seconds[old]:.2f} ms a trial; today: {1e3 * seconds[TODAY]:.2f} ms", flush=True)
     print(f"today's code takes {statistics.median(ratios):.2f} of the time ({min(ratios):.2f} to {max(ratios):.2f})")
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         if "--against" in sys.argv:
-            against(Path(scratch), *sys.argv[2:])
+            against(*sys.argv[2:])
         elif "--turn" in sys.argv:
             one_turn(Path(scratch), int(sys.argv[2]))
         else:

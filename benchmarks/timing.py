@@ -1,10 +1,17 @@
-"""Shared by the benchmarks: clocks, the peak memory of processes, and a small cluster."""
+"""Shared by the benchmarks: clocks, the peak memory of processes, a small cluster, and the code of a commit."""
 
 import contextlib
+import os
+import subprocess
+import sys
+import tempfile
 import threading
 import time
+from pathlib import Path
 
 import psutil
+
+TODAY = Path(__file__).parents[1]
 
 
 def timed(function, *arguments, **options):
@@ -45,3 +52,18 @@ def two_workers():
         Client(cluster) as client,
     ):
         yield client
+
+
+@contextlib.contextmanager
+def code_of(commit):
+    """Yields a folder that holds the package as it was at a commit."""
+    archive = subprocess.run(["git", "archive", commit, "distoi"], cwd=TODAY, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        yield Path(folder)
+
+
+def printed_by(code, script, *arguments):
+    """What a script prints when it imports the package from the folder `code`."""
+    words, environment = [sys.executable, script, *map(str, arguments)], os.environ | {"PYTHONPATH": str(code)}
+    return subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
