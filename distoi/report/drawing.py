@@ -4,6 +4,7 @@ import io
 import textwrap
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 COLOUR_MAP = "inferno"
 VERDICT_COLOURS = {"good": "#1a7f37", "doubtful": "#b26a00", "poor": "#c62828"}
+_SERIES_COLOURS = [matplotlib.colormaps["tab20"](at) for at in (*range(0, 20, 2), *range(1, 20, 2))]
 
 
 class NotebookFigure(Figure):
@@ -42,7 +44,11 @@ def draw_sky(axes: Axes, image: np.ndarray, pixel: float, scale: Normalize | Non
 
 
 def panels(
-    count: int, most: int, columns: int = 3, size: tuple[float, float] = (4.2, 3.3)
+    count: int,
+    most: int,
+    columns: int = 3,
+    size: tuple[float, float] = (4.2, 3.3),
+    if_none: str = "No finished trial has these figures.",
 ) -> tuple[Figure, list[Axes]]:
     """A grid of up to `most` panels, with a note if that leaves some out."""
     shown = max(min(count, most), 1)
@@ -56,7 +62,7 @@ def panels(
         figure.suptitle(f"{most} of {count} panels. Select from the results to draw the others.", fontsize="medium")
     if count == 0:
         grid[0].set_axis_off()
-        grid[0].text(0.5, 0.5, "No finished trial has these figures.", ha="center", transform=grid[0].transAxes)
+        grid[0].text(0.5, 0.5, if_none, ha="center", transform=grid[0].transAxes)
     return figure, grid[:shown]
 
 
@@ -68,7 +74,7 @@ def add_legend(figure: Figure) -> None:
 
 
 def series_style(number: int) -> dict[str, Any]:
-    return {"color": f"C{number % 10}", "marker": "osD^v<>PX"[number % 9], "markersize": 4}
+    return {"color": _SERIES_COLOURS[number % len(_SERIES_COLOURS)], "marker": "osD^v<>PX"[number % 9], "markersize": 4}
 
 
 def unpadded(image: np.ndarray) -> np.ndarray:

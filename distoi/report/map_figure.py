@@ -15,6 +15,8 @@ from distoi.sweep.store.labels import design_of
 
 USUAL_THRESHOLD = 10.0
 _MOST_ROWS, _MOST_TICKS = 12, 12
+_NO_PAIR = """A map needs two settings that each list several numbers.
+For sparsity, give image = "spikes" and spikes = [2, 4, 8]."""
 #: A method's position, the two dimensions of the map, and the positions along all the others.
 Row = tuple[int, tuple[str, str], dict[str, int]]
 
@@ -22,10 +24,11 @@ Row = tuple[int, tuple[str, str], dict[str, int]]
 def maps(results: xr.Dataset, threshold: float = USUAL_THRESHOLD) -> Figure:
     """Mean SNR over two settings, and the share of seeds above a threshold. A trial that failed counts as below it."""
     results = simulated(results)
-    rows, ran = map_rows(results), results["status"].notnull().sum("seed")
+    rows, ran = _map_rows(results), results["status"].notnull().sum("seed")
     mean, share = results["snr"].mean("seed"), (results["snr"] > threshold).sum("seed") / ran.where(ran > 0)
     finite = mean.where(np.isfinite(mean)).isel({"method": sorted({row[0] for row in rows}) or slice(None)})
-    figure, grid = panels(2 * len(rows), 2 * _MOST_ROWS, columns=2, size=(5.0, 3.6))
+    why_none = _NO_PAIR if ran.any() else "No trial has finished."
+    figure, grid = panels(2 * len(rows), 2 * _MOST_ROWS, columns=2, size=(5.0, 3.6), if_none=why_none)
     for (method, pair, facet), left, right in zip(rows, grid[::2], grid[1::2], strict=False):
         at = facet | {"method": method}
         _draw(
@@ -39,7 +42,7 @@ def maps(results: xr.Dataset, threshold: float = USUAL_THRESHOLD) -> Figure:
     return figure
 
 
-def map_rows(results: xr.Dataset) -> list[Row]:
+def _map_rows(results: xr.Dataset) -> list[Row]:
     """Every map that has something to show, those at the first value of the other settings first."""
     design, rows = design_of(results), list[Row]()
     for method, label in enumerate(map(str, results["method"].values)):

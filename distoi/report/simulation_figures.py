@@ -139,18 +139,24 @@ def reconstructions(results: xr.Dataset) -> Figure:
     """The truth beside each method's best and median reconstruction, on one colour scale for each image."""
     results = simulated(results)
     across = _across(results)
-    facets, methods = _facets(results["snr"], across), min(results.sizes["method"], _MOST_METHODS)
+    facets, means = _facets(results["snr"], across), results["snr"].mean(set(results["snr"].dims) - {"method"}).values
+    finished = np.flatnonzero(~np.isnan(means))
+    best = np.sort(finished[np.argsort(-means[finished], kind="stable")[:_MOST_METHODS]])
     facets.sort(key=lambda facet: [at for name, at in facet.items() if name != "image"])  # every image first
-    figure, grid = panels(len(facets), _MOST_MOSAICS, columns=1, size=(10.5, 2.6 * methods + 0.8))
+    figure, grid = panels(len(facets), _MOST_MOSAICS, columns=1, size=(10.5, 2.6 * max(len(best), 1) + 0.8))
     for axes, facet in zip(grid, facets, strict=False):
-        _mosaic(axes, results.isel(facet), across)
+        _mosaic(axes, results.isel(facet | {"method": best}), across)
         axes.set_title(facet_title(results, facet).replace("\n", ", "), fontsize="medium")
+    said = [f"the {len(best)} best of {len(finished)} methods"] * (len(finished) > len(best))
+    said += [f"{_MOST_COLUMNS} of {results.sizes[across]} values of {across}"] * (results.sizes[across] > _MOST_COLUMNS)
+    if said:
+        figure.supxlabel(f"Only {' and '.join(said)}. Select from the results to draw the others.", fontsize="medium")
     return figure
 
 
 def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
     columns, ranks = _spaced(results.sizes[across], _MOST_COLUMNS), ("best", "median")
-    methods = np.flatnonzero(results["snr"].notnull().any([across, "seed"]))[:_MOST_METHODS]
+    methods = np.flatnonzero(results["snr"].notnull().any([across, "seed"]))
     rows = list(itertools.product(methods, ranks))
     cells: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, float]] = {}
     for (row, (method, rank)), (column, at) in itertools.product(enumerate(rows), enumerate(columns)):

@@ -54,14 +54,21 @@ def some_values(name: str, values: Sequence[Value]) -> str:
     return ", ".join(display_name(str(value)) if name == "image" else str(value) for value in shown)
 
 
-def describe_answer(found: Answer) -> str:
-    rows = [["", "best settings", found.goal.figure, "against the first", "", "failed"]]
+def ranked_rows(found: Answer) -> list[dict[str, str]]:
+    """Each method at its best settings, as text."""
+    rows = []
     for row in found.best_of_each_method.to_dict("records"):
         interval = "" if math.isnan(row["low"]) else f" ({row['low']:+.3g} to {row['high']:+.3g})"
         difference = "" if row["rank"] == 1 or math.isnan(row["difference"]) else f"{row['difference']:+.3g}{interval}"
         failed = f"{row['failed']:,} of {row['trials']:,}" * bool(row["failed"])
-        score = f"{row['score']:.4g}".replace("nan", "-")
-        rows.append([row["method"], row["settings"], score, difference, row["verdict"], failed])
+        said = {"score": f"{row['score']:.4g}".replace("nan", "-"), "difference": difference, "verdict": row["verdict"]}
+        rows.append({"method": row["method"], "settings": row["settings"], **said, "failed": failed})
+    return rows
+
+
+def describe_answer(found: Answer) -> str:
+    rows = [["", "best settings", found.goal.figure, "against the first", "", "failed"]]
+    rows += [list(row.values()) for row in ranked_rows(found)]
     rows = [list(row) for row in zip(*(column for column in zip(*rows, strict=True) if any(column[1:])), strict=True)]
     lines = [f"Ranked by {found.goal}. {found.headline}", _aligned(rows), *found.caveats]
     if found.by_problem:

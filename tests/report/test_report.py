@@ -1,7 +1,6 @@
 """Reports, figures and exports."""
 
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +8,8 @@ import scipy.stats
 import scripted  # noqa: F401
 import xarray as xr
 from astropy.io import fits
-from browser import open_page
 from common import call, write_sweep
+from report_page import opened
 from skies import binary_in, observed_points
 
 import distoi
@@ -37,17 +36,17 @@ def observed(client):
 
 def opened_report(capsys):
     assert call(capsys, "report", "a.zarr")[0] == 0
-    with open_page(Path("a.html").resolve().as_uri()) as page:
-        assert page.errors == []
-        assert [url for url in page.requests if not url.startswith(("data:", "file:"))] == []
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 300)")
-        assert page.locator("script").count() == 0
-        return page.locator("h2").all_inner_texts(), page.inner_text("body")
+    with opened("a.html") as report:
+        for title in (titles := report.page.get_by_role("tab").all_inner_texts()):
+            report.tab(title)
+        assert report.page.evaluate("[...document.images].every(image => image.naturalWidth > 300)")
+        assert report.page.title() == "sweep – distoi"
+        return titles, report.page.inner_text("body")
 
 
 def test_a_simulated_report_with_failures_keeps_names_as_text(results, capsys):
-    headings, text = opened_report(capsys)
-    assert {"Quality", "Paired differences", "Images", "Time", "Sampling", "Versions"} < set(headings)
+    titles, text = opened_report(capsys)
+    assert {"Curves", "Images", "Against time", "Sampling"} < set(titles)
     for words in (SCRIPT, "=1+1.npy", "4 failed", "ValueError: scripted fault", "restarts = [1, 2]"):
         assert words in text
 
@@ -59,7 +58,7 @@ def test_a_sweep_with_no_finished_trial_still_has_a_report(client, capsys):
 
 
 def test_an_observed_report_and_its_fits_export(observed, capsys):
-    assert {"Images", "Validation", "L-curve", "Bootstrap"} < set(opened_report(capsys)[0])
+    assert {"Gallery", "Images", "Validation", "L-curve", "Bootstrap"} < set(opened_report(capsys)[0])
     assert "standard deviation of 2" in distoi.figures.bootstrap(observed).axes[1].get_title()
     (line,) = distoi.figures.validation(observed.sel(size=24)).axes[0].lines
     np.testing.assert_allclose(
@@ -136,3 +135,13 @@ def test_maps_show_the_mean_and_the_share_above_a_threshold_for_each_pair_that_a
     np.testing.assert_allclose(drawn[0].images[0].get_array(), snr.mean(axis=0))
     np.testing.assert_allclose(drawn[1].images[0].get_array(), (snr > threshold).mean(axis=0))
     assert sum(bool(axes.images) for axes in distoi.figures.maps(results).axes) == 2 * (1 + 2 + 3 + 2)
+    (said,) = distoi.figures.maps(results.sel(isnr=5, restarts=1)).axes[0].texts
+    assert "needs two settings" in said.get_text()
+
+
+def test_the_mosaic_keeps_the_best_methods_and_says_that_there_are_more(client):
+    tables = "\n".join(f"[method.m{at}]\nuse = 'scripted'\nlevel = {at}" for at in range(7))
+    results = distoi.submit(write_sweep(tables, method=[*(f"m{at}" for at in range(7)), "map"]), client=client)
+    figure = distoi.figures.reconstructions(results)
+    assert figure.axes[0].get_yticklabels()[-1].get_text() == "map\nmedian"
+    assert "the 6 best of 8 methods" in figure.get_supxlabel()

@@ -75,7 +75,7 @@ def test_a_sweep_ends_with_its_answer_and_counts_each_trial_once(client, capsys)
     results = distoi.submit(write_sweep(tables, method=["scripted", "am"], ratio=[0.5, 1], seed=4), client=client)
     printed, table = capsys.readouterr().out, distoi.rank("results/sweep.zarr")
     assert "Ranked by snr (higher is better). am wins." in printed and "ratio=0.5  " in printed
-    assert "4 trials gave no snr" in printed and "The best of 2 settings of scripted is flattered" in printed
+    assert "4 trials gave no snr" in printed and "The best of 2 settings of scripted may be flattered" in printed
     assert table.trials.tolist() == [8] * 3 and table.level[0] is None
     assert table.score[0] == pytest.approx(results.snr.sel(solver="am").mean())
     assert distoi.rank(results.sel(ratio=1, level=2, seed=0)).verdict.tolist() == ["tie", "tie"]

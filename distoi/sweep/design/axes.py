@@ -10,7 +10,8 @@ import numpy as np
 
 from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
 from distoi.sweep.design.idle_settings import DECIDING, idle_settings
-from distoi.sweep.design.search import Search
+from distoi.sweep.design.ranges import Range
+from distoi.sweep.design.search import Choices, Search
 
 Value = str | float | bool
 #: The values along each dimension of some results.
@@ -104,11 +105,15 @@ class Design:
     @cached_property
     def searched(self) -> dict[str, bool]:
         """The names that results give to searched options, and whether each has text."""
-        found: dict[str, bool] = {}
+        return {name: any(_has_text(span.extremes) for span in spans) for name, spans in self.spans.items()}
+
+    @cached_property
+    def spans(self) -> dict[str, list[Range | Choices]]:
+        """By the same names, what each method that searches the option lets it be."""
+        found: dict[str, list[Range | Choices]] = {}
         for variant in self.variants.values():
             for option, span in variant.search.space.items() if variant.search else ():
-                name = self.name_of_searched(option)
-                found[name] = found.get(name, False) or _has_text(span.extremes)
+                found.setdefault(self.name_of_searched(option), []).append(span)
         return found
 
     def name_of_searched(self, option: str) -> str:

@@ -43,7 +43,7 @@ def answer(results: xr.Dataset) -> Answer | None:
     by_problem = []
     if varied := [name for name in problems if problems[name].nunique(dropna=False) > 1]:
         for _, rows in ranking(contest, varied).groupby(varied, dropna=False, sort=False):
-            by_problem.append((settings_text(rows[varied].iloc[0].to_dict()), _sentence(rows)))
+            by_problem.append((settings_text(rows[varied][:1].to_dict("records")[0]), _sentence(rows)))
     return Answer(goal, _sentence(overall), overall, by_problem, _caveats(results, contest, overall))
 
 
@@ -70,9 +70,9 @@ def _caveats(results: xr.Dataset, contest: Contest, rows: pd.DataFrame) -> list[
     for method, own in rows[rows["verdict"] != UNRANKED].groupby("method", sort=False):
         if len(own) > 1:
             best, search = own.iloc[0], variants[method].search if method in variants else None
-            line = f"The best of {len(own):,} settings of {method} is flattered by the seeds that chose it."
+            line = f"The best of {len(own):,} settings of {method} may be flattered by the seeds that chose it."
             if not pd.isna(best["held_out"]):
-                line += f" On seeds held out from the choice it scores {best['held_out']:.4g}, not {best['score']:.4g}."
+                line += f" On seeds held out from the choice, the best scores {best['held_out']:.4g}."
                 line += " The search itself saw them all." * bool(search and search.is_adaptive)
             lines.append(line)
     if contest.has_run.any(axis=(0, 1)).sum() == 1:

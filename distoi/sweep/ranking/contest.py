@@ -16,7 +16,7 @@ from distoi.sweep.design.goal import Goal, usual_goal
 from distoi.sweep.design.sweep_file import KINDS
 from distoi.sweep.store import schema
 from distoi.sweep.store.copies import standing_cells
-from distoi.sweep.store.labels import design_of, grid_of, with_all_axes
+from distoi.sweep.store.labels import design_of, grid_of, searched_values, with_all_axes
 
 _UNRANKED = ("status", "from_run", "is_copy", "snr_at_best_shift")
 
@@ -61,8 +61,8 @@ class Contest:
         for name in design.searched if "design" in results.attrs else ():
             if name in results.coords:
                 places = np.unravel_index(candidates.index, [len(labels[one]) for one in own])
-                values = results[name].variable.set_dims({one: len(labels[one]) for one in own}).transpose(*own).values
-                candidates[name] = _labels(values[places], pd.isna(values[places]) | (values[places] == ""))
+                values = searched_values(results, design, name).set_dims({one: len(labels[one]) for one in own})
+                candidates[name] = pd.Series(values.transpose(*own).values[places], candidates.index, object)
         kept = np.ix_(candidates.index, problems.index)
         figures, status = np.where(status == schema.DONE, figures, np.nan)[kept], status[kept]
         candidates, problems = candidates.reset_index(drop=True), problems.reset_index(drop=True)

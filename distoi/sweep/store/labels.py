@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from distoi.sweep.design.axes import Design, Grid, Settings, Value, Variant
@@ -52,6 +54,15 @@ def grid_of(results: xr.Dataset, design: Design) -> Grid:
             labels = [meanings.get(label, label) for label in labels]
         grid[name] = labels
     return grid
+
+
+def searched_values(results: xr.Dataset, design: Design, name: str) -> xr.Variable:
+    """By method and point, as a sweep file would give them, and None for a method that has no such option."""
+    stored = results[name].variable
+    kinds = {type(value) for span in design.spans[name] for value in span.extremes}
+    meant = kinds.pop() if len(kinds) == 1 else lambda value: value
+    values = [None if value == "" or pd.isna(value) else meant(value) for value in stored.values.ravel().tolist()]
+    return xr.Variable(stored.dims, np.array(values, object).reshape(stored.shape))
 
 
 def with_all_axes(results: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ import xarray as xr
 from distoi.sweep.design.axes import Design
 from distoi.sweep.store import schema
 from distoi.sweep.store.copies import copied_cells, listed_cells
-from distoi.sweep.store.labels import design_of, grid_of, joined_values, with_all_axes
+from distoi.sweep.store.labels import design_of, grid_of, joined_values, searched_values, with_all_axes
 
 
 def image_at(results: xr.Dataset, position: Any, name: str = "reconstruction") -> np.ndarray:
@@ -37,8 +37,8 @@ def trial_table(results: xr.Dataset, cells_wanted: np.ndarray | bool = True) -> 
         if (is_blank := np.broadcast_to(idle, status.shape)[cells]).any():
             table[name] = table[name].astype(object).where(~is_blank, None)
     for name in (name for name in design.searched if name in results.coords):
-        values = results[name].variable.set_dims(status.sizes).transpose(*status.dims).values[cells]
-        table[name] = np.where(values == "", None, values) if values.dtype == object else values
+        values = searched_values(results, design, name).set_dims(status.sizes).transpose(*status.dims).values[cells]
+        table[name] = pd.Series(values, ran, object)
     for name in names:
         if name != "is_copy":
             table[name] = results[name].transpose(*status.dims).values.ravel()[ran]
