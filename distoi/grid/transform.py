@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.fft
 
+from distoi.measurements.thin_products import Plan, thin_adjoint, thin_forward
 from distoi.measurements.transform import Transform
-from distoi.support.compiled import compiled, inner
 
 # Past this many pixels the FFT beats two thin matrix products.
 _LARGEST_THIN_IMAGE = 64 * 64
@@ -39,22 +39,20 @@ class ThinGridTransform(GridTransform):
 
     def __init__(self, shape: tuple[int, int], frequencies: np.ndarray) -> None:
         super().__init__(shape, frequencies)
-        rows, row_of = np.unique(self._rows, return_inverse=True)
+        # A row and its negative share their cosine and their sine.
+        rows, row_of = np.unique(np.minimum(self._rows, shape[0] - self._rows), return_inverse=True)
         columns, column_of = np.unique(self._columns, return_inverse=True)
-        down, across = waves(rows, shape[0]).T.copy(), waves(columns, shape[1]).T.copy()
-        # Both are real, with each wave's real and imaginary parts side by side.
-        down, across = down.view(float), across.view(float)
-        self._forward, self._adjoint = (down.T.copy(), across), (down, across.T.copy())
-        self._places = 2 * np.column_stack([row_of, column_of])
+        up, across = waves(rows, shape[0]).T.copy().view(float), waves(columns, shape[1]).T.copy().view(float)
+        places = np.column_stack([2 * row_of, 2 * column_of, rows[row_of] != self._rows]).astype(np.uint32)
+        self.plan: Plan = (up.T.copy(), across, up, across.T.copy(), places, self._gain)
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return _thin_forward(image, *self._forward, self._places)
+        if image.shape != self.shape:
+            raise ValueError(f"the image's shape is {image.shape}, and the data's is {self.shape}")
+        return thin_forward(np.ascontiguousarray(image, float), self.plan)
 
     def adjoint(self, coefficients: np.ndarray) -> np.ndarray:
-        return _thin_adjoint(coefficients, *self._adjoint, self._places)
-
-    def gradient(self, image: np.ndarray, weights: np.ndarray, target: np.ndarray) -> np.ndarray:
-        return _thin_gradient(image, weights, target, *self._forward, *self._adjoint, self._places)
+        return thin_adjoint(coefficients, self.plan)
 
 
 def grid_transform(shape: tuple[int, int], frequencies: np.ndarray) -> GridTransform:
@@ -79,55 +77,3 @@ def fold(frequencies: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     column, opposite_column = frequencies % shape[1], opposite % shape[1]
     keep = np.where(column == opposite_column, frequencies <= opposite, column < opposite_column)
     return np.where(keep, frequencies, opposite)
-
-
-@inner
-def _between(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    out = np.empty((len(left), right.shape[1]))
-    return np.dot(left, np.dot(middle, right, np.empty((len(middle), right.shape[1]))), out)
-
-
-@inner
-def _coefficient(parts: np.ndarray, row: int, column: int) -> complex:
-    return complex(parts[row, column] - parts[row + 1, column + 1], parts[row, column + 1] + parts[row + 1, column])
-
-
-@inner
-def _place(parts: np.ndarray, row: int, column: int, value: complex) -> None:
-    """The adjoint of `_coefficient`."""
-    parts[row, column], parts[row + 1, column + 1] = value.real, -value.real
-    parts[row, column + 1] = parts[row + 1, column] = value.imag
-
-
-@compiled
-def _thin_forward(image: np.ndarray, down: np.ndarray, across: np.ndarray, places: np.ndarray) -> np.ndarray:
-    parts, values = _between(down, image, across), np.empty(len(places), np.complex128)
-    for at in range(len(places)):
-        values[at] = _coefficient(parts, places[at, 0], places[at, 1])
-    return values
-
-
-@compiled
-def _thin_adjoint(values: np.ndarray, up: np.ndarray, back: np.ndarray, places: np.ndarray) -> np.ndarray:
-    parts = np.zeros((up.shape[1], len(back)))
-    for at in range(len(places)):
-        _place(parts, places[at, 0], places[at, 1], values[at])
-    return _between(up, parts, back)
-
-
-@compiled
-def _thin_gradient(
-    image: np.ndarray,
-    weights: np.ndarray,
-    target: np.ndarray,
-    down: np.ndarray,
-    across: np.ndarray,
-    up: np.ndarray,
-    back: np.ndarray,
-    places: np.ndarray,
-) -> np.ndarray:
-    parts, pulls = _between(down, image, across), np.zeros((up.shape[1], len(back)))
-    for at in range(len(places)):
-        row, column = places[at, 0], places[at, 1]
-        _place(pulls, row, column, weights[at] * _coefficient(parts, row, column) - target[at])
-    return _between(up, pulls, back)

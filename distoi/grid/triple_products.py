@@ -45,7 +45,7 @@ class TripleProducts:
             raise InputError(f"TripleProducts: sigma = {sigma} must be 0 or a positive number.")
         if indices.any(axis=1).all():
             indices, values = np.vstack([indices, [0, 0, 0]]), np.append(values, 1)
-        self.triplets = indices.astype(np.int64)
+        self.triplets = indices.astype(np.int64, order="C")
         self.values = values
         self.sigma = float(sigma)
 

@@ -42,6 +42,12 @@ def fold_conjugates(both: np.ndarray) -> np.ndarray:
     return folded
 
 
+@inner
+def _unsigned(factors: np.ndarray, row: int) -> tuple[np.uintp, np.uintp, np.uintp]:
+    """numba tests a signed index at every use, since it may count from the end."""
+    return np.uintp(factors[row, 0]), np.uintp(factors[row, 1]), np.uintp(factors[row, 2])
+
+
 @compiled
 def product_misfit(
     coefficients: np.ndarray, factors: np.ndarray, values: np.ndarray, weights: np.ndarray
@@ -51,7 +57,7 @@ def product_misfit(
     gradient = np.zeros(len(both), np.complex128)
     total = 0.0
     for row in range(len(values)):
-        a, b, c = factors[row, 0], factors[row, 1], factors[row, 2]
+        a, b, c = _unsigned(factors, row)
         residual = both[a] * both[b] * both[c] - values[row]
         total += weights[row] * (residual.real**2 + residual.imag**2)
         pull = 2 * weights[row] * residual
@@ -67,14 +73,17 @@ def normal_equations(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The diagonal of T†T and T†y, per frequency, for u₁ ∘ u₂ ∘ u₃ with two of the vectors fixed."""
     count, first, second = len(first), both_signs(first), both_signs(second)
-    diagonal, target = np.zeros(count), np.zeros(2 * count, np.complex128)
+    sizes, target, diagonal = np.zeros(2 * count), np.zeros(2 * count, np.complex128), np.empty(count)
     for row in range(len(values)):
-        for turn in range(3):
-            free, a, b = factors[row, turn], factors[row, turn - 1], factors[row, turn - 2]
+        (free, b, a), weight, value = _unsigned(factors, row), weights[row], values[row]
+        weighted = complex(weight * value.real, weight * value.imag)
+        for _ in range(3):
             one, other = first[a] * second[b], first[b] * second[a]
-            size = one.real**2 + one.imag**2 + other.real**2 + other.imag**2
-            diagonal[free - count * (free >= count)] += weights[row] * size
-            target[free] += weights[row] * np.conj(one + other) * values[row]
+            sizes[free] += weight * (one.real**2 + one.imag**2 + other.real**2 + other.imag**2)
+            target[free] += np.conj(one + other) * weighted
+            free, b, a = b, a, free
+    for at in range(count):
+        diagonal[at] = sizes[at] + sizes[count + at]
     return diagonal, fold_conjugates(target)
 
 

@@ -4,12 +4,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from distoi.measurements.thin_products import Plan
+
 
 class Transform(ABC):
     """`adjoint` is the adjoint of `forward` under the real inner product Re⟨a, b⟩."""
 
     #: Whether `curvature` is exact, and not an estimate from below.
     has_exact_curvature = False
+    #: Lets compiled loops apply the map themselves. Only on a small grid, where χ² is the misfit of the products.
+    plan: Plan | None = None
 
     @abstractmethod
     def forward(self, image: np.ndarray) -> np.ndarray: ...

@@ -22,8 +22,8 @@ from distoi.fitting.validation import FoldCount, Folds
 from distoi.measurements.interface import Kind, Measurements
 from distoi.measurements.products import Products, normal_equations, trilinear_misfit
 from distoi.measurements.transform import Transform
+from distoi.methods.am_steps import projected_step, relative_change, thin_pass
 from distoi.methods.interface import Cost, Method, Outcome, Result
-from distoi.support.compiled import compiled
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator
 
@@ -93,19 +93,16 @@ def _alternate(
     progress: Progress,
 ) -> Result:
     """One run from one start. `products` weighs each of a triplet's six orders."""
-    transform, vectors = data.transform, [start / start.sum()] * 3
-    spectra = [transform.forward(vectors[0])] * 3
+    transform, vectors = data.transform, tuple(start / start.sum() for _ in range(3))
+    spectra = tuple(map(transform.forward, vectors))
     outcome = Outcome.ITERATION_LIMIT
     for iteration in range(1, options.max_iterations + 1):
-        change = 0.0
-        for mode in range(3):
-            weights, target = normal_equations(spectra[mode - 1], spectra[mode - 2], *products)
-            if penalty is None and transform.has_exact_curvature:
-                updated = _subproblem(transform, weights, target, vectors[mode], options)
-            else:
-                updated = _backtracking_subproblem(transform, weights, target, vectors[mode], options, penalty)
-            change = max(change, _relative_change(updated, vectors[mode]))
-            vectors[mode], spectra[mode] = updated, transform.forward(updated)
+        if penalty is None and transform.plan is not None:
+            change = thin_pass(
+                vectors, spectra, transform.plan, tuple(products), options.gamma, int(options.inner_steps)
+            )
+        else:
+            change = _pass(vectors, spectra, transform, products, penalty, options)
         progress(iteration, change)
         if change < options.tolerance:
             outcome = Outcome.CONVERGED
@@ -118,6 +115,27 @@ def _alternate(
     )
 
 
+def _pass(
+    vectors: tuple[np.ndarray, ...],
+    spectra: tuple[np.ndarray, ...],
+    transform: Transform,
+    products: Products,
+    penalty: Prior | None,
+    options: AmOptions,
+) -> float:
+    """Updates each of the three vectors and its spectrum in place, and returns the largest relative change."""
+    change = 0.0
+    for mode, vector in enumerate(vectors):
+        weights, target = normal_equations(spectra[mode - 1], spectra[mode - 2], *products)
+        if penalty is None and transform.has_exact_curvature:
+            updated = _subproblem(transform, weights, target, vector, options)
+        else:
+            updated = _backtracking_subproblem(transform, weights, target, vector, options, penalty)
+        change = max(change, relative_change(updated, vector))
+        vector[:], spectra[mode][:] = updated, transform.forward(updated)
+    return change
+
+
 def _subproblem(
     transform: Transform, weights: np.ndarray, target: np.ndarray, previous: np.ndarray, options: AmOptions
 ) -> np.ndarray:
@@ -128,9 +146,7 @@ def _subproblem(
     current, ahead = previous.copy(), previous.copy()
     for step in range(int(options.inner_steps)):
         gradient = transform.gradient(ahead, weights, target)
-        if options.gamma:
-            gradient += options.gamma * (ahead - previous)
-        _projected_step(current, ahead, gradient, 1 / curvature, step / (step + 3))
+        projected_step(current, ahead, previous, gradient, options.gamma, 1 / curvature, step / (step + 3))
     return current
 
 
@@ -169,27 +185,6 @@ def _backtracking_subproblem(
         ahead = current + step / (step + 3) * (current - before)
         ahead = np.maximum(ahead, 0) if penalty else ahead  # priors exist for non-negative images only
     return current
-
-
-@compiled
-def _projected_step(
-    current: np.ndarray, ahead: np.ndarray, gradient: np.ndarray, length: float, momentum: float
-) -> None:
-    for row in range(current.shape[0]):
-        for column in range(current.shape[1]):
-            moved = max(ahead[row, column] - length * gradient[row, column], 0.0)
-            ahead[row, column] = moved + momentum * (moved - current[row, column])
-            current[row, column] = moved
-
-
-@compiled
-def _relative_change(new: np.ndarray, old: np.ndarray) -> float:
-    change, size = 0.0, 1e-300
-    for row in range(old.shape[0]):
-        for column in range(old.shape[1]):
-            change += (new[row, column] - old[row, column]) ** 2
-            size += old[row, column] ** 2
-    return np.sqrt(change / size)
 
 
 def cost(shape: tuple[int, int], measurements: int, options: AmOptions) -> Cost:

@@ -42,6 +42,12 @@ def inner(function: Function) -> Function:
     return loop
 
 
+@functools.cache
+def merged(loop: Function) -> Function:
+    """A `compiled` loop as a part of another."""
+    return inner(loop.py_func)  # type: ignore[attr-defined]
+
+
 @contextlib.contextmanager
 def when_compiling(tell: Callable[[], object]) -> Iterator[None]:
     """Within it, `tell` is called whenever one of our loops is not in the cache and must be compiled."""
