@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import blas, lapack
 
 from distoi.fitting.tuning import PointSources
 from distoi.measurements.interface import Measurements
@@ -67,11 +67,15 @@ def posterior(model: LinearModel, sources: float) -> Posterior:
     matrix, flux = model.matrix, 1 / sources
     chance = np.clip(-np.expm1(-PointSources.CROWDING * sources * model.envelope.ravel()), *PointSources.CHANCES)
     means, variances = chance * flux, chance * flux**2 * (1 + _FLUX_SPREAD**2 - chance)
+    identity = np.eye(len(matrix), order="F")
     for _ in range(PointSources.STEPS):
-        scaled = matrix * np.sqrt(variances)
-        root = scipy.linalg.cholesky(scaled @ scaled.T + np.eye(len(matrix)), lower=True, check_finite=False)
-        inverse_root = scipy.linalg.lapack.dtrtri(root, lower=True)[0]
-        whitened, residual = inverse_root @ matrix, inverse_root @ (model.values - matrix @ means)
+        # LAPACK's own calls, on transposes that are in its order: SciPy's wrappers would copy them.
+        covariance = blas.dsyrk(1.0, (matrix * np.sqrt(variances)).T, 1.0, identity, trans=True, lower=True)
+        root, failure = lapack.dpotrf(covariance, lower=True, clean=False, overwrite_a=True)
+        if failure:
+            raise np.linalg.LinAlgError("the covariance of the point sources is not positive definite")
+        whitened = blas.dtrsm(1.0, root, matrix.T, side=1, lower=True, trans_a=True).T
+        residual = blas.dtrsv(root, model.values - matrix @ means, lower=True)
         precisions = np.einsum("ij,ij->j", whitened, whitened)
         image, correction = _refine(means, variances, precisions, residual @ whitened, chance, flux)
     log_evidence = correction - residual @ residual / 2 - np.log(np.diag(root)).sum()

@@ -137,6 +137,8 @@ class PointSources:
     SPARSE_FILLING, SPARSE_ODDS, CROWDED_ODDS = 0.62, 100.0, 0.5
     #: The numbers of sources tried fall from a third of the pixels in so many steps of this factor.
     COUNTS, COUNT_STEP = 7, 1.45
+    #: They end once the log evidence is this far below its peak. That moved none of 51 images by 0.01 dB.
+    PAST_PEAK = 10.0
     #: Of expectation propagation.
     STEPS = 30
     #: A pixel's chance of holding a source follows the envelope times this, within these bounds.

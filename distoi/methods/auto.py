@@ -145,7 +145,12 @@ def _point_sources(data: Measurements, folds: Folds[Measurements], fitted: Candi
 
     model = point_sources.linearise(data, fitted.image)
     counts = fitted.image.size / 3 / PointSources.COUNT_STEP ** np.arange(PointSources.COUNTS)
-    images, evidence = map(np.array, zip(*(posterior(model, count) for count in counts), strict=True))
+    found: list[point_sources.Posterior] = []
+    for count in counts:
+        found.append(posterior(model, count))
+        if found[-1].log_evidence < max(one.log_evidence for one in found) - PointSources.PAST_PEAK:
+            break
+    images, evidence = map(np.array, zip(*found, strict=True))
     shares = np.exp((evidence - evidence.max()) / 2)
     count = counts[evidence.argmax()]
     fold_images = [
