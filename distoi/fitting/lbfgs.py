@@ -7,9 +7,11 @@ import numpy as np
 
 from distoi.support.compiled import compiled, inner
 
-_MEMORY = 6
-_WINDOW = 10
-_MOST_HALVINGS = 20
+MEMORY = 6
+WINDOW = 10
+MOST_HALVINGS = 20
+#: A step must gain this share of what its slope promises.
+SUFFICIENT_GAIN = 1e-4
 
 
 class Minimum(NamedTuple):
@@ -27,15 +29,15 @@ def minimise(
     progress: Callable[[int, float], None],
 ) -> Minimum:
     """Stops when ten steps lower the value by less than `tolerance` times the value, or than `tolerance`."""
-    steps, changes = np.zeros((2, _MEMORY, len(point)))
-    curvatures = np.zeros(_MEMORY)
+    steps, changes = np.zeros((2, MEMORY, len(point)))
+    curvatures = np.zeros(MEMORY)
     value, gradient = function(point)
     previous, previous_gradient, earlier = point, gradient, value
     for iteration in range(1, max_iterations + 1):
-        trial, slope = _propose(point, gradient, previous, previous_gradient, steps, changes, curvatures, iteration)
-        for _ in range(_MOST_HALVINGS):
+        trial, slope = propose(point, gradient, previous, previous_gradient, steps, changes, curvatures, iteration)
+        for _ in range(MOST_HALVINGS):
             trial_value, trial_gradient = function(trial)
-            if trial_value <= value + 1e-4 * slope:
+            if trial_value <= value + SUFFICIENT_GAIN * slope:
                 break
             shrink = max(0.1, min(0.5, -slope / (2 * (trial_value - value - slope))))
             trial, slope = point + shrink * (trial - point), shrink * slope
@@ -43,7 +45,7 @@ def minimise(
             return Minimum(point, value, iteration, True)
         previous, previous_gradient = point, gradient
         point, value, gradient = trial, trial_value, trial_gradient
-        if iteration % _WINDOW == 0:
+        if iteration % WINDOW == 0:
             gain = (earlier - value) / max(value, 1)
             progress(iteration, gain)
             if gain < tolerance:
@@ -53,7 +55,7 @@ def minimise(
 
 
 @compiled
-def _propose(
+def propose(
     point: np.ndarray,
     gradient: np.ndarray,
     previous: np.ndarray,

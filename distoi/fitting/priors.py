@@ -5,7 +5,7 @@ and the meaning of a weight, do not depend on the number of pixels. The constant
 """
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator
@@ -22,7 +22,7 @@ _PLAIN, _ROOT, _LOG = range(3)
 
 
 @compiled
-def _slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tuple[float, np.ndarray]:
+def slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tuple[float, np.ndarray]:
     """factor·Σ |∇f|², or with `rounding` factor·Σ (√(|∇f|² + rounding²) − rounding), and its gradient in x.
 
     By `scaling`, f is x itself, or the root or the logarithm of ρ + floor.
@@ -58,7 +58,7 @@ def _slopes(x: np.ndarray, scaling: int, rounding: float, factor: float) -> tupl
 
 
 @compiled
-def _add_compactness(x: np.ndarray, factor: float, gradient: np.ndarray) -> float:
+def add_compactness(x: np.ndarray, factor: float, gradient: np.ndarray) -> float:
     """Returns factor·Σ r²x², with r in pixels from the centre, and adds its gradient."""
     (height, width), total = x.shape, 0.0
     for row in range(height):
@@ -67,34 +67,6 @@ def _add_compactness(x: np.ndarray, factor: float, gradient: np.ndarray) -> floa
             gradient[row, column] += 2 * half
             total += half * x[row, column]
     return total
-
-
-def total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """10 ∫|∇ρ|, rounded off at gentle slopes so that they stay smooth. Keeps sharp edges."""
-    side = x.size**0.5
-    return _slopes(x, _PLAIN, 20 / side**3, 10 * side)
-
-
-def root_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """20 ∫|∇ √(ρ + floor)|. Keeps sharp edges, and lets bright features be narrow."""
-    side = x.size**0.5
-    return _slopes(x, _ROOT, 1 / side, 20 / side)
-
-
-def log_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """20 ∫|∇ log(ρ + floor)|. A point source costs little, however bright."""
-    side = x.size**0.5
-    return _slopes(x, _LOG, 2 / side, 20 / side)
-
-
-def smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """0.1 ∫|∇ρ|²."""
-    return _slopes(x, _PLAIN, 0.0, 0.1 * x.size**2)
-
-
-def log_smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """∫|∇ log(ρ + floor)|². Keeps faint sky smooth, and lets bright features be sharp."""
-    return _slopes(x, _LOG, 0.0, 1.0)
 
 
 @inner
@@ -110,9 +82,9 @@ def _laplacian(field: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """0.0003 ∫(∇² log(ρ + floor))². Lets brightness fall off exponentially for free."""
-    (height, width), floor, scale = x.shape, FLOOR / x.size, 3e-4 * x.size
+def log_laplacian(x: np.ndarray, scale: float) -> tuple[float, np.ndarray]:
+    """scale·Σ (∇² log(ρ + floor))², and its gradient in x."""
+    (height, width), floor = x.shape, FLOOR / x.size
     field, total = np.empty(x.shape), 0.0
     for row in range(height):
         for column in range(width):
@@ -126,10 +98,74 @@ def log_curvature(x: np.ndarray) -> tuple[float, np.ndarray]:
     return scale * total, gradient
 
 
-def compactness(x: np.ndarray) -> tuple[float, np.ndarray]:
+class Terms(NamedTuple):
+    """The factor of `slopes`, with its settings, or else that of `log_laplacian`; and that of `add_compactness`."""
+
+    scaling: int = _PLAIN
+    rounding: float = 0.0
+    slopes: float = 0.0
+    curvature: float = 0.0
+    compactness: float = 0.0
+
+
+class LocalPrior:
+    """A prior that is made of the loops above, so that compiled code can evaluate it too."""
+
+    def __init__(self, terms: Callable[[int], Terms]) -> None:
+        #: From the number of pixels.
+        self.terms = terms
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        scaling, rounding, factor, curvature, compact = self.terms(x.size)
+        value, gradient = log_laplacian(x, curvature) if curvature else slopes(x, scaling, rounding, factor)
+        return value + add_compactness(x, compact, gradient) if compact else value, gradient
+
+
+def total_variation(pixels: int) -> Terms:
+    """10 ∫|∇ρ|, rounded off at gentle slopes so that they stay smooth. Keeps sharp edges."""
+    side = pixels**0.5
+    return Terms(_PLAIN, 20 / side**3, 10 * side)
+
+
+def root_total_variation(pixels: int) -> Terms:
+    """20 ∫|∇ √(ρ + floor)|. Keeps sharp edges, and lets bright features be narrow."""
+    side = pixels**0.5
+    return Terms(_ROOT, 1 / side, 20 / side)
+
+
+def log_total_variation(pixels: int) -> Terms:
+    """20 ∫|∇ log(ρ + floor)|. A point source costs little, however bright."""
+    side = pixels**0.5
+    return Terms(_LOG, 2 / side, 20 / side)
+
+
+def smoothness(pixels: int) -> Terms:
+    """0.1 ∫|∇ρ|²."""
+    return Terms(slopes=0.1 * pixels**2)
+
+
+def log_smoothness(pixels: int) -> Terms:
+    """∫|∇ log(ρ + floor)|². Keeps faint sky smooth, and lets bright features be sharp."""
+    return Terms(_LOG, slopes=1.0)
+
+
+def log_curvature(pixels: int) -> Terms:
+    """0.0003 ∫(∇² log(ρ + floor))². Lets brightness fall off exponentially for free."""
+    return Terms(curvature=3e-4 * pixels)
+
+
+def compactness(pixels: int) -> Terms:
     """1000 ∫ r²ρ², with r the distance from the centre."""
-    gradient = np.zeros(x.shape)
-    return _add_compactness(x, 1000.0, gradient), gradient
+    return Terms(compactness=1000.0)
+
+
+def compact_smoothness(pixels: int) -> Terms:
+    """Smoothness alone is content with a haze over the whole field. A fifth of `compactness` clears it."""
+    return smoothness(pixels)._replace(compactness=200.0)
+
+
+def compact_total_variation(pixels: int) -> Terms:
+    return total_variation(pixels)._replace(compactness=120.0)
 
 
 def entropy(x: np.ndarray) -> tuple[float, np.ndarray]:
@@ -145,27 +181,16 @@ def sparsity(x: np.ndarray) -> tuple[float, np.ndarray]:
     return 100 / x.size * np.log(lifted).sum(), 100 / lifted
 
 
-def compact_smoothness(x: np.ndarray) -> tuple[float, np.ndarray]:
-    """Smoothness alone is content with a haze over the whole field. A fifth of `compactness` clears it."""
-    value, gradient = smoothness(x)
-    return value + _add_compactness(x, 200.0, gradient), gradient
-
-
-def compact_total_variation(x: np.ndarray) -> tuple[float, np.ndarray]:
-    value, gradient = total_variation(x)
-    return value + _add_compactness(x, 120.0, gradient), gradient
-
-
 PRIORS: dict[str, Prior] = {
-    "tv": total_variation,
-    "root_tv": root_total_variation,
-    "log_tv": log_total_variation,
-    "smoothness": smoothness,
-    "log_smoothness": log_smoothness,
-    "log_curvature": log_curvature,
-    "compactness": compactness,
-    "compact_smoothness": compact_smoothness,
-    "compact_tv": compact_total_variation,
+    "tv": LocalPrior(total_variation),
+    "root_tv": LocalPrior(root_total_variation),
+    "log_tv": LocalPrior(log_total_variation),
+    "smoothness": LocalPrior(smoothness),
+    "log_smoothness": LocalPrior(log_smoothness),
+    "log_curvature": LocalPrior(log_curvature),
+    "compactness": LocalPrior(compactness),
+    "compact_smoothness": LocalPrior(compact_smoothness),
+    "compact_tv": LocalPrior(compact_total_variation),
     "entropy": entropy,
     "sparsity": sparsity,
 }

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from distoi.fitting.lbfgs import Minimum, minimise
-from distoi.fitting.priors import PRIORS
+from distoi.fitting.priors import PRIORS, LocalPrior
+from distoi.fitting.roots import image_of_roots, through_roots
+from distoi.fitting.thin_fit import minimise_on_thin_grid
 from distoi.fitting.tuning import Start
 from distoi.measurements.interface import Measurements
-from distoi.support.compiled import compiled
 
 Misfit = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
@@ -46,35 +47,14 @@ def fit(
         return chi2 + weight * value, through_roots(roots, adjoint(pull).ravel(), float(weight), gradient.ravel())
 
     roots = np.sqrt(start.ravel() + revival / start.size)
-    found = minimise(objective, roots, effort.tolerance, effort.max_iterations, effort.progress)
+    plan, stop = data.transform.plan, (effort.tolerance, effort.max_iterations, effort.progress)
+    if plan is not None and misfit is None and isinstance(penalty, LocalPrior):
+        found = minimise_on_thin_grid(plan, data.products, penalty.terms(height * width), weight, roots, *stop)
+    else:
+        found = minimise(objective, roots, *stop)
     return found._replace(point=image_of_roots(found.point, height, width))
 
 
 def step_seconds(shape: tuple[int, int], measurements: int) -> float:
     """A rough forecast of one L-BFGS step, by which a sweep orders its trials."""
     return 1.5e-5 + 3e-8 * shape[0] * shape[1] + 8e-8 * measurements
-
-
-@compiled
-def image_of_roots(roots: np.ndarray, height: int, width: int) -> np.ndarray:
-    image, norm = np.empty((height, width)), 0.0
-    for at in range(len(roots)):
-        norm += roots[at] ** 2
-    for row in range(height):
-        for column in range(width):
-            image[row, column] = roots[np.uintp(row * width + column)] ** 2 / norm
-    return image
-
-
-@compiled
-def through_roots(roots: np.ndarray, data: np.ndarray, weight: float, prior: np.ndarray) -> np.ndarray:
-    """The chain rule, from the gradient in x to the gradient in z."""
-    gradient = np.empty(len(roots))
-    norm = mean = 0.0
-    for at in range(len(roots)):
-        gradient[at] = data[at] + weight * prior[at]
-        norm += roots[at] ** 2
-        mean += roots[at] ** 2 * gradient[at]
-    for at in range(len(roots)):
-        gradient[at] = (gradient[at] - mean / norm) * roots[at] * (2 / norm)
-    return gradient
