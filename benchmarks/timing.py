@@ -63,7 +63,15 @@ def code_of(commit):
         yield Path(folder)
 
 
-def printed_by(code, script, *arguments):
-    """What a script prints when it imports the package from the folder `code`."""
+def started_with(code, script, *arguments):
+    """A script that imports the package from the folder `code`, with pipes to it and from it."""
     words, environment = [sys.executable, script, *map(str, arguments)], os.environ | {"PYTHONPATH": str(code)}
-    return subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True).stdout
+    return subprocess.Popen(words, env=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+
+def printed_by(code, script, *arguments):
+    with started_with(code, script, *arguments) as process:
+        printed = process.communicate()[0]
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return printed
