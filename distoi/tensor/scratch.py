@@ -11,12 +11,15 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
 from distoi.support.location import Location
+from distoi.support.shared_disk import is_shared
+from distoi.tensor.chunk_files import read_chunk, write_chunk
 from distoi.tensor.engine import Chunks, State, Sums, Version, chunk_shape
 from distoi.tensor.kept import KeptTensor
 from distoi.tensor.layout import DTYPE, Layout, Tile
@@ -119,15 +122,40 @@ class ZarrChunks:
         shape = chunk_shape(self._layout, version.name, tile)
         if version.number == 0:
             return np.zeros(shape, DTYPE)
-        name, start, length = self._slots[version.name, tile]
-        values = read_region(self._location, lambda: self._array(name), version.number, np.s_[start : start + length,])
+        values = self._read(version.number, *self._slots[version.name, tile])
         self.bytes_moved += values.nbytes
         return values.reshape(shape)
 
     def write(self, version: Version, tile: Tile, values: np.ndarray) -> None:
-        name, start, length = self._slots[version.name, tile]
-        self._array(name)[version.number : version.number + 1, start : start + length] = values.reshape(1, -1)
+        self._write(version.number, *self._slots[version.name, tile], values)
         self.bytes_moved += values.nbytes
+
+    def _read(self, number: int, array: str, start: int, length: int) -> np.ndarray:
+        return read_region(self._location, lambda: self._array(array), number, np.s_[start : start + length,])
+
+    def _write(self, number: int, array: str, start: int, length: int, values: np.ndarray) -> None:
+        self._array(array)[number : number + 1, start : start + length] = values.reshape(1, -1)
+
+
+class DiskChunks(ZarrChunks):
+    """The same store on a disk, through its chunks' files."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        super().__init__(scratch)
+        self._root = Path(scratch.location.path)
+        self._mapped = not is_shared(self._root)
+
+    def _read(self, number: int, array: str, start: int, length: int) -> np.ndarray:
+        if (values := read_chunk(self._file(number, array, start // length), length, self._mapped)) is None:
+            raise LostChunk(f"the scratch store {self._location} lacks a whole chunk of iteration {number}")
+        return values
+
+    def _write(self, number: int, array: str, start: int, length: int, values: np.ndarray) -> None:
+        self._location.appears(f"{array}/zarr.json")  # another machine may have made the store just now
+        write_chunk(self._file(number, array, start // length), values)
+
+    def _file(self, number: int, array: str, chunk: int) -> Path:
+        return self._root / f"{array}/c/{number}/{chunk}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ from distoi.support.native_libraries import tune_worker
 from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import Pass, State, Sums, run_pass
 from distoi.tensor.kept import KeptTensor
-from distoi.tensor.scratch import Export, Scratch, ZarrChunks, load_checkpoint
+from distoi.tensor.scratch import DiskChunks, Export, Scratch, ZarrChunks, load_checkpoint
 
 # Bounds the work that a lost worker takes with it, and lets a new worker join in.
 _BYTES_PER_TASK = 400e6
@@ -168,7 +168,7 @@ def _map_and_sum(job: _Job, length: int) -> dask.array.Array:
 def _run_group(group: np.ndarray, job: _Job) -> np.ndarray:
     if job.on_worker:
         tune_worker()
-    chunks = ZarrChunks(job.scratch)
+    chunks = (DiskChunks if job.scratch.location.is_local else ZarrChunks)(job.scratch)
     sums = run_pass(job.work, chunks, job.items[group[0] :: job.groups])
     return _flattened(sums, chunks.bytes_moved)[None]
 
