@@ -52,13 +52,6 @@ def chunk_shape(layout: Layout, name: str, tile: Tile) -> tuple[int, ...]:
     return layout.tile_shape(tile) if name == "primal" else layout.cube_shape(tile)
 
 
-def run_pass(work: Pass, chunks: Chunks, items: Sequence[Any]) -> Sums:
-    sums = work.zeros()
-    for item in items:
-        work.add(chunks, item, sums)
-    return sums
-
-
 class MemoryEngine:
     """Runs each pass once and in order, so a chunk's new version can simply replace the old one."""
 
@@ -75,7 +68,10 @@ class MemoryEngine:
         self._chunks[version.name, tile] = values
 
     def total(self, work: Pass, items: Sequence[Any]) -> Sums:
-        return run_pass(work, self, items)
+        sums = work.zeros()
+        for item in items:
+            work.add(self, item, sums)
+        return sums
 
     def checkpoint(self, iteration: int, state: State) -> None:
         """Nothing here outlives the process."""

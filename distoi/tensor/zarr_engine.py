@@ -29,12 +29,14 @@ from distoi.support.errors import InputError
 from distoi.support.location import Location
 from distoi.support.native_libraries import tune_worker
 from distoi.support.wording import describe_bytes
-from distoi.tensor.engine import Pass, State, Sums, run_pass
+from distoi.tensor.engine import Pass, State, Sums
 from distoi.tensor.kept import KeptTensor
 from distoi.tensor.scratch import DiskChunks, Export, Scratch, ZarrChunks, load_checkpoint
 
 # Bounds the work that a lost worker takes with it, and lets a new worker join in.
 _BYTES_PER_TASK = 400e6
+# A task's sums are zeroed, sent and added up, so it takes at least this many times their size from the tensor.
+_BYTES_PER_BYTE_OF_SUMS = 60
 _ATTEMPTS = 8
 _PAUSE_SECONDS = 3
 _POLL_SECONDS, _KEEP_ALIVE_SECONDS = 0.002, 0.5
@@ -72,11 +74,13 @@ class ZarrEngine:
 
     def total(self, work: Pass, items: Sequence[Any]) -> Sums:
         threads = max(sum(self._client.nthreads().values()), 1) if self._client else core_count()
-        count = min(len(items), threads * math.ceil(self.layout.tensor_bytes / threads / _BYTES_PER_TASK))
-        job, sums = _Job(work, self._scratch, items, count, bool(self._client)), work.zeros()
-        flat = self._start(lambda: _map_and_sum(job, 1 + sum(part.nbytes for part in sums) // 8))()
+        length = _flat_length(work.zeros())
+        per_task = max(_BYTES_PER_TASK, _BYTES_PER_BYTE_OF_SUMS * 8 * length)
+        count = min(len(items), threads * math.ceil(self.layout.tensor_bytes / threads / per_task))
+        job = _Job(work, self._scratch, items, count, bool(self._client))
+        flat = self._start(lambda: _map_and_sum(job, length))()
         self.bytes_moved += flat[0]
-        return unflattened(flat[1:], sums)
+        return unflattened(flat[1:], work.zeros())
 
     def checkpoint(self, iteration: int, state: State) -> None:
         """Saved while the next iteration runs."""
@@ -169,21 +173,23 @@ def _run_group(group: np.ndarray, job: _Job) -> np.ndarray:
     if job.on_worker:
         tune_worker()
     chunks = (DiskChunks if job.scratch.location.is_local else ZarrChunks)(job.scratch)
-    sums = run_pass(job.work, chunks, job.items[group[0] :: job.groups])
-    return _flattened(sums, chunks.bytes_moved)[None]
+    flat = np.zeros(_flat_length(job.work.zeros()))
+    sums = unflattened(flat[1:], job.work.zeros())
+    for item in job.items[group[0] :: job.groups]:
+        job.work.add(chunks, item, sums)
+    flat[0] = chunks.bytes_moved
+    return flat[None]
 
 
-def _flattened(sums: Sums, bytes_moved: float) -> np.ndarray:
-    return np.concatenate([[bytes_moved], *(part.reshape(-1).view(float) for part in sums)])
+def _flat_length(sums: Sums) -> int:
+    """Of the bytes moved and the sums, end to end."""
+    return 1 + sum(part.nbytes for part in sums) // 8
 
 
-def unflattened(flat: np.ndarray, sums: Sums) -> Sums:
-    """The sums, filled from the start of an array that has them end to end."""
-    start = 0
-    for part in (part.reshape(-1).view(float) for part in sums):
-        part[:] = flat[start : start + len(part)]
-        start += len(part)
-    return sums
+def unflattened(flat: np.ndarray, like: Sums) -> Sums:
+    """Views of the sums that an array starts with, end to end."""
+    pieces = np.split(flat, np.cumsum([part.nbytes // 8 for part in like], dtype=int))
+    return tuple(piece.view(part.dtype).reshape(part.shape) for piece, part in zip(pieces, like, strict=False))
 
 
 def _remove(location: Location, and_empty_parent: bool) -> None:
