@@ -77,6 +77,7 @@ def positive_step(
     """With P = max(old + new − C†(dual), 0): new ← old + relaxation·(P − old), and C(P) is added to `summed`.
 
     Returns the tile's shares of ‖P − old‖² and ‖P‖². It is all one loop, so that the tile is read once.
+    An empty `summed` is left alone.
     """
     width = old.shape[1]
     area, at, reach = width * width, 0, filled(relaxation)
@@ -104,7 +105,8 @@ def positive_step(
                 at += width
             total_change += total(change * load(copies, group))
             total_size += total(size * load(copies, group))
-        _add_faces(faces, width, group, corners, copies, summed)
+        if len(summed):
+            _add_faces(faces, width, group, corners, copies, summed)
     return total_change, total_size
 
 

@@ -23,20 +23,32 @@ class SummationStep:
     dual: np.ndarray
     relaxation: float = 1.0
     keep: bool = True
+    #: Whether the next pass is sure to be the next step. An engine may then leave the new S unwritten.
+    followed: bool = False
+    written: bool = True
+    #: The step before, if that was not written. It is taken again, from the S that was.
+    unwritten: "SummationStep | None" = None
 
     def zeros(self) -> Sums:
         return np.zeros_like(self.push), np.zeros(self.dual.shape), np.zeros(2)
 
     def add(self, chunks: Chunks, tile: Tile, sums: Sums) -> None:
-        layout, (measured, summed, norms) = self.transform.layout, sums
-        old = chunks.read(Version("primal", self.iteration - 1), tile)
-        new = self.transform.adjoint(tile, self.push)
-        norms += positive_step(
-            old, new, self.dual, self.relaxation, face_corners(layout, tile), layout.blocks(tile)[1], summed
-        )
+        measured, summed, norms = sums
+        new, shares = self._moved(chunks, tile, summed)
+        norms += shares
         if self.keep:
             measured += self.transform.forward(tile, new)
-            chunks.write(Version("primal", self.iteration), tile, new)
+            if self.written:
+                chunks.write(Version("primal", self.iteration), tile, new)
+
+    def _moved(self, chunks: Chunks, tile: Tile, summed: np.ndarray) -> tuple[np.ndarray, tuple[float, float]]:
+        if self.unwritten:
+            old = self.unwritten._moved(chunks, tile, np.empty((0, 0)))[0]
+        else:
+            old = chunks.read(Version("primal", self.iteration - 1), tile)
+        layout, new = self.transform.layout, self.transform.adjoint(tile, self.push)
+        corners, copies = face_corners(layout, tile), layout.blocks(tile)[1]
+        return new, positive_step(old, new, self.dual, self.relaxation, corners, copies, summed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,8 @@
 
 A block of the Dask array is a group of chunks. Its task streams them through memory one at a time,
 transforms each along its three modes, and returns only small sums, so nothing is ever rechunked.
+
+To take a step again costs less than to write its tensor, so where it can the engine writes every other one.
 """
 
 import asyncio
@@ -31,6 +33,7 @@ from distoi.support.native_libraries import tune_worker
 from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import Pass, State, Sums
 from distoi.tensor.kept import KeptTensor
+from distoi.tensor.passes import SummationStep
 from distoi.tensor.scratch import DiskChunks, Export, Scratch, ZarrChunks, load_checkpoint
 
 # Bounds the work that a lost worker takes with it, and lets a new worker join in.
@@ -65,6 +68,7 @@ class ZarrEngine:
         self.bytes_moved = 0.0
         self._client, self._keep_alive = client, keep_alive
         self._saving: Callable[[], Any] = lambda: None
+        self._unwritten: SummationStep | None = None
         saved = self._call(load_checkpoint, scratch.location)() if resume else None
         self._saved = saved and (saved[0], saved[2])
         self._scratch = replace(scratch, layout=replace(scratch.layout, band=saved[1])) if saved else scratch
@@ -73,6 +77,9 @@ class ZarrEngine:
             self._call(scratch.create)()
 
     def total(self, work: Pass, items: Sequence[Any]) -> Sums:
+        if isinstance(work, SummationStep):
+            work = replace(work, unwritten=self._unwritten, written=bool(self._unwritten) or not work.followed)
+            self._unwritten = None if work.written else work
         threads = max(sum(self._client.nthreads().values()), 1) if self._client else core_count()
         length = _flat_length(work.zeros())
         per_task = max(_BYTES_PER_TASK, _BYTES_PER_BYTE_OF_SUMS * 8 * length)
@@ -83,9 +90,11 @@ class ZarrEngine:
         return unflattened(flat[1:], work.zeros())
 
     def checkpoint(self, iteration: int, state: State) -> None:
-        """Saved while the next iteration runs."""
+        """Saved while the next iteration runs, if its tensor was written."""
         self._saving()
-        self._saving = self._call(self._scratch.save, iteration, state)
+        self._saving = lambda: None
+        if not self._unwritten:
+            self._saving = self._call(self._scratch.save, iteration, state)
 
     def restore(self) -> tuple[int, State] | None:
         return self._saved

@@ -42,7 +42,8 @@ class Summation:
             dual = self._ascend(dual, symmetrised(self._engine.total(probe, tiles)[1]))
         # A single step is enough if it is reflected, like the data's: that is Chambolle and Pock's method.
         applied = 2 * dual - state["dual"] if self._inner_steps == 1 else dual
-        work = SummationStep(self._transform, iteration, push, applied, relaxation)
+        followed = relaxation > 1 and self._inner_steps == 1  # a relaxed step is never the last
+        work = SummationStep(self._transform, iteration, push, applied, relaxation, followed=followed)
         measured, summed, norms = self._engine.total(work, tiles)
         moved = {"dual": dual, "summed": symmetrised(summed.astype(DTYPE))}
         if self._inner_steps == 1:  # otherwise they are only the next prox's start
