@@ -18,6 +18,10 @@ class DenseScratch(Scratch):
     #: Pixels of a mode in one chunk.
     thickness: int
 
+    @property
+    def drops_by_chunk(self) -> bool:
+        return False
+
     def arrays(self) -> dict[str, tuple[tuple[int, ...], tuple[int, ...]]]:
         pixels, thickness = self.layout.pixels, self.thickness
         chunks = {"primal": (thickness, pixels, pixels)}

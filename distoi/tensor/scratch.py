@@ -78,9 +78,16 @@ class Scratch:
         np.savez(content, iteration=iteration, band=self.layout.band, **arrays)
         self.location.write(_CHECKPOINT, content.getvalue())
         for array in self.arrays():
-            for number in (self.location / f"{array}/c").names():
-                if int(number) < iteration:
-                    self.location.remove(f"{array}/c/{number}")
+            # On a disk the latest two are left to the tasks that write: see DiskChunks.
+            for number in self.versions_before(array, iteration)[: -2 if self.drops_by_chunk else None]:
+                self.location.remove(f"{array}/c/{number}")
+
+    @property
+    def drops_by_chunk(self) -> bool:
+        return self.location.is_local
+
+    def versions_before(self, array: str, iteration: int) -> list[int]:
+        return sorted(number for number in map(int, (self.location / f"{array}/c").names()) if number < iteration)
 
 
 def load_checkpoint(location: Location, with_state: bool = True) -> tuple[int, int, State] | None:
@@ -138,10 +145,15 @@ class ZarrChunks:
 
 
 class DiskChunks(ZarrChunks):
-    """The same store on a disk, through its chunks' files."""
+    """The same store on a disk, through its chunks' files.
 
-    def __init__(self, scratch: Scratch) -> None:
+    Just before a chunk is written, its versions from before the `checkpointed` iteration are removed. The new file
+    then gets their pages of the disk's cache, which are several times quicker to fill than pages long free.
+    """
+
+    def __init__(self, scratch: Scratch, checkpointed: int) -> None:
         super().__init__(scratch)
+        self._spent = functools.cache(lambda array: scratch.versions_before(array, checkpointed))
         self._root = Path(scratch.location.path)
         self._mapped = not is_shared(self._root)
 
@@ -152,6 +164,8 @@ class DiskChunks(ZarrChunks):
 
     def _write(self, number: int, array: str, start: int, length: int, values: np.ndarray) -> None:
         self._location.appears(f"{array}/zarr.json")  # another machine may have made the store just now
+        for spent in self._spent(array):
+            self._file(spent, array, start // length).unlink(missing_ok=True)
         write_chunk(self._file(number, array, start // length), values)
 
     def _file(self, number: int, array: str, chunk: int) -> Path:

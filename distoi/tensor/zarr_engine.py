@@ -73,6 +73,8 @@ class ZarrEngine:
         self._saved = saved and (saved[0], saved[2])
         self._scratch = replace(scratch, layout=replace(scratch.layout, band=saved[1])) if saved else scratch
         self.layout = self._scratch.layout
+        #: The iteration of the last checkpoint that is known to have landed, and of the last one sent.
+        self._landed = self._sent = saved[0] if saved else 0
         if not saved:
             self._call(scratch.create)()
 
@@ -84,7 +86,7 @@ class ZarrEngine:
         length = _flat_length(work.zeros())
         per_task = max(_BYTES_PER_TASK, _BYTES_PER_BYTE_OF_SUMS * 8 * length)
         count = min(len(items), threads * math.ceil(self.layout.tensor_bytes / threads / per_task))
-        job = _Job(work, self._scratch, items, count, bool(self._client))
+        job = _Job(work, self._scratch, self._landed, items, count, bool(self._client))
         flat = self._start(lambda: _map_and_sum(job, length))()
         self.bytes_moved += flat[0]
         return unflattened(flat[1:], work.zeros())
@@ -92,9 +94,9 @@ class ZarrEngine:
     def checkpoint(self, iteration: int, state: State) -> None:
         """Saved while the next iteration runs, if its tensor was written."""
         self._saving()
-        self._saving = lambda: None
+        self._saving, self._landed = lambda: None, self._sent
         if not self._unwritten:
-            self._saving = self._call(self._scratch.save, iteration, state)
+            self._saving, self._sent = self._call(self._scratch.save, iteration, state), iteration
 
     def restore(self) -> tuple[int, State] | None:
         return self._saved
@@ -160,8 +162,11 @@ class ZarrEngine:
 class _Job:
     """Opaque to Dask, which would otherwise search the items for collections."""
 
-    def __init__(self, work: Pass, scratch: Scratch, items: Sequence[Any], groups: int, on_worker: bool) -> None:
-        self.work, self.scratch, self.items, self.groups, self.on_worker = work, scratch, items, groups, on_worker
+    def __init__(
+        self, work: Pass, scratch: Scratch, checkpointed: int, items: Sequence[Any], groups: int, on_worker: bool
+    ) -> None:
+        self.work, self.scratch, self.checkpointed = work, scratch, checkpointed
+        self.items, self.groups, self.on_worker = items, groups, on_worker
 
 
 def _map_and_sum(job: _Job, length: int) -> dask.array.Array:
@@ -181,7 +186,7 @@ def _map_and_sum(job: _Job, length: int) -> dask.array.Array:
 def _run_group(group: np.ndarray, job: _Job) -> np.ndarray:
     if job.on_worker:
         tune_worker()
-    chunks = (DiskChunks if job.scratch.location.is_local else ZarrChunks)(job.scratch)
+    chunks = DiskChunks(job.scratch, job.checkpointed) if job.scratch.location.is_local else ZarrChunks(job.scratch)
     flat = np.zeros(_flat_length(job.work.zeros()))
     sums = unflattened(flat[1:], job.work.zeros())
     for item in job.items[group[0] :: job.groups]:
