@@ -1,8 +1,10 @@
 """NM on the zarr engine: on one worker and two, at 32×32 beside the memory engine, and with each transform.
 
 usage: python benchmarks/large_nm.py [workers] [large] [fft] [memory]      (all by default)
+       python benchmarks/large_nm.py --against COMMIT [SIDE]               (48 by default, which needs 26 GB of scratch)
 """
 
+import json
 import os
 import sys
 import tempfile
@@ -10,7 +12,7 @@ import tempfile
 import numpy as np
 from distributed import Client, LocalCluster
 from threadpoolctl import threadpool_limits
-from timing import peak_memory, timed
+from timing import TODAY, code_of, peak_memory, printed_by, timed
 
 import distoi
 
@@ -21,7 +23,7 @@ def problem(side, seed=0):
 
 
 def on_workers(side, count, memory="2GB", **options):
-    """Prints one solve's figures, and returns its result and its time."""
+    """Prints one solve's figures, and returns its result, its time, and the peak bytes of a worker and of the submitter."""
     data, truth = problem(side)
     with (
         LocalCluster(
@@ -43,7 +45,7 @@ def on_workers(side, count, memory="2GB", **options):
         f"peak {max(workers) / 1e6:.0f} MB a worker and {driver / 1e6:.0f} MB here",
         flush=True,
     )
-    return result, seconds
+    return result, seconds, max(workers), driver
 
 
 def workers():
@@ -55,7 +57,7 @@ def large():
 
 
 def fft():
-    (default, quick), (result, slow) = (on_workers(16, 2, "1GB", transform=name) for name in ("pruned", "fft"))
+    (default, quick, *_), (result, slow, *_) = (on_workers(16, 2, "1GB", transform=name) for name in ("pruned", "fft"))
     difference = np.linalg.norm(result.image - default.image) / np.linalg.norm(default.image)
     print(f"fft against the default: {slow / quick:.1f}× the time, and the images differ by {difference:.1e}")
 
@@ -70,7 +72,31 @@ def memory():
     )
 
 
+def one_turn(side):
+    result, *costs = on_workers(side, 2)
+    print(json.dumps([*costs, distoi.snr(result.image, problem(side)[1])]))
+
+
+def against(commit, side="48"):
+    figures = []
+    with code_of(commit) as old:
+        for name, code in ((commit, old), ("today", TODAY)):
+            *_, words, numbers = printed_by(code, __file__, "--turn", side).splitlines()
+            print(f"{name}: {words}", flush=True)
+            figures.append(np.array(json.loads(numbers)))
+    (seconds, worker, submitter, _), gain = figures[1] / figures[0], figures[1][-1] - figures[0][-1]
+    print(
+        f"{seconds:.2f} of the time, {worker:.2f} of a worker's memory, {submitter:.2f} of the submitter's, {gain:+.2f} dB"
+    )
+
+
 if __name__ == "__main__":
-    for part in (workers, large, fft, memory):  # memory last, since the process keeps its peak
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    match sys.argv[1:]:
+        case ["--turn", side]:
+            one_turn(int(side))
+        case ["--against", *arguments]:
+            against(*arguments)
+        case parts:
+            for part in (workers, large, fft, memory):  # memory last, since the process keeps its peak
+                if part.__name__ in parts or not parts:
+                    part()

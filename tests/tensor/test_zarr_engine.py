@@ -25,6 +25,7 @@ from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.sizing import zarr_layout
 from distoi.methods.nm.solver import solve_on
 from distoi.support.location import Location
+from distoi.tensor import scratch as scratch_module
 from distoi.tensor import zarr_engine
 from distoi.tensor.engine import MemoryEngine
 from distoi.tensor.layout import Layout
@@ -48,7 +49,8 @@ def test_the_engines_agree_at_every_step_with_chunks_that_do_not_divide_the_imag
     chunks.layout = scratch.layout
 
     def compare(iteration, residual):
-        np.testing.assert_allclose(dense.held_by(chunks, iteration), steps[iteration], atol=2e-5 * steps[1].max())
+        if lowrank == "unfolding" or iteration % 2 == 0:  # the steps between are not written
+            np.testing.assert_allclose(dense.held_by(chunks, iteration), steps[iteration], atol=2e-5 * steps[1].max())
 
     expected = solve_on(memory, DATA, options, Context(0, lambda at, _: steps.update({at: dense.held_by(memory, at)})))
     engine = zarr_engine.ZarrEngine(scratch, None, lambda: None, resume=False)
@@ -64,11 +66,24 @@ def test_with_a_client_it_gives_the_memory_engines_image_and_leaves_nothing(clie
     assert not list(Path().iterdir())
 
 
-def test_an_iteration_reads_and_writes_the_tensor_once():
+def test_two_iterations_read_the_tensor_twice_and_write_it_once():
     short, long = (
-        distoi.reconstruct(DATA, "nm", engine="zarr", extraction="sum", max_iterations=count) for count in (2, 5)
+        distoi.reconstruct(DATA, "nm", engine="zarr", extraction="sum", max_iterations=count) for count in (2, 6)
     )
-    assert long.details["bytes_moved"] - short.details["bytes_moved"] == 3 * 2 * Layout(DATA.shape).tensor_bytes
+    assert long.details["bytes_moved"] - short.details["bytes_moved"] == 2 * 3 * Layout(DATA.shape).tensor_bytes
+
+
+@both_priors
+def test_the_scratch_store_never_holds_more_than_the_three_copies_that_it_asks_room_for(monkeypatch, lowrank):
+    write, held = scratch_module.write_chunk, []
+
+    def counting(path, values):
+        held.append(len(list(path.parents[1].glob(f"*/{path.name}"))) + 1)
+        write(path, values)
+
+    monkeypatch.setattr(scratch_module, "write_chunk", counting)
+    distoi.reconstruct(DATA, "nm", engine="zarr", lowrank=lowrank, max_iterations=11)
+    assert 2 <= max(held) <= 3
 
 
 def test_the_tensor_can_be_kept():
@@ -90,12 +105,12 @@ def interrupted(options, at):
 
 @both_priors
 @pytest.mark.parametrize(
-    ("damage", "first"), [(lambda path: None, 6), (Path.unlink, 1), (lambda path: path.write_bytes(b""), 1)]
+    ("damage", "first"), [(lambda path: None, 7), (Path.unlink, 1), (lambda path: path.write_bytes(b""), 1)]
 )
 def test_an_interrupted_solve_goes_on_from_its_checkpoint_if_that_is_whole(lowrank, damage, first):
     options, seen = {"lowrank": lowrank, "max_iterations": 9}, []
-    interrupted(NmOptions(engine="zarr", chunk_rows=3, **options), at=5)
-    damage(next(Path().glob("distoi-scratch/*/primal-*/c/5/0")))
+    interrupted(NmOptions(engine="zarr", chunk_rows=3, **options), at=6)
+    damage(next(Path().glob("distoi-scratch/*/primal-*/c/6/0")))
     result = nm.solve(
         DATA, NmOptions(engine="zarr", chunk_rows=2, **options), Context(0, lambda at, _: seen.append(at))
     )
@@ -108,7 +123,7 @@ def test_a_chunk_task_that_runs_twice_or_late_does_no_harm(monkeypatch, lowrank)
     run_group, history, refused = zarr_engine._run_group, [], []
 
     def repeating(group, job):
-        for earlier in history[-8:]:
+        for earlier in history[-16:]:
             try:
                 run_group(*earlier)
             except LostChunk:
@@ -176,7 +191,7 @@ def test_in_a_sweep_on_one_thread_it_shows_progress_and_resumes_after_a_kill(cap
     os.killpg(submitter.pid, signal.SIGKILL)
     submitter.communicate()
     (checkpoint,) = Path("results").glob("sweep.zarr.scratch/*/checkpoint.npz")
-    assert np.load(checkpoint)["iteration"] >= reached - 1
+    assert np.load(checkpoint)["iteration"] >= reached - 2
 
     results = distoi.submit(sweep, workers=1).reconstruction.sel(seed=0)
     np.testing.assert_allclose(results.sel({"method": "big"}), results.sel({"method": "nm"}), atol=1e-5)
