@@ -23,7 +23,7 @@ def problem(side, seed=0):
 
 
 def on_workers(side, count, memory="2GB", **options):
-    """Prints one solve's figures, and returns its result, its time, and the peak bytes of a worker and of the submitter."""
+    """Prints one solve's figures, and returns its result, its time, and the peak bytes of a worker and here."""
     data, truth = problem(side)
     with (
         LocalCluster(
@@ -85,9 +85,7 @@ def against(commit, side="48"):
             print(f"{name}: {words}", flush=True)
             figures.append(np.array(json.loads(numbers)))
     (seconds, worker, submitter, _), gain = figures[1] / figures[0], figures[1][-1] - figures[0][-1]
-    print(
-        f"{seconds:.2f} of the time, {worker:.2f} of a worker's memory, {submitter:.2f} of the submitter's, {gain:+.2f} dB"
-    )
+    print(f"{seconds:.2f} of the time, {gain:+.2f} dB; memory: {worker:.2f} in a worker, {submitter:.2f} here")
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ The second form sets the code of a commit beside today's, in turns. Today's has 
 """
 
 import contextlib
+import functools
 import io
 import os
 import shutil
@@ -76,9 +77,9 @@ def tiny_trials(folder, counts):
             )
 
 
-def sleep(trial, context):
+def sleep(seconds, trial, context):
     """In place of a whole trial, with its simulation and its score, but with a record of the usual size."""
-    time.sleep(SLEEP_SECONDS)
+    time.sleep(seconds)
     images = {name: np.full((4, 4), 1 / 16) for name in ("reconstruction", "truth")}
     return images | dict.fromkeys(("snr", "chi2", "objective", "iterations"), trial.seed) | {"outcome": "converged"}
 
@@ -90,7 +91,8 @@ class LoopbackWorker(Worker):
         super().__init__(*arguments, **options | {"dashboard_address": "127.0.0.1:0"})
 
 
-def many_workers(folder):
+@contextlib.contextmanager
+def sleeping_workers(seconds):
     """The workers are threads of this process, so they share one core with the submitter and the scheduler.
 
     Each would also watch its process many times a second, which on a cluster is work for a core of its own.
@@ -98,13 +100,18 @@ def many_workers(folder):
     layout = {"n_workers": MANY_WORKERS, "threads_per_worker": 1, "processes": False, "memory_limit": 0}
     unwatched = {"worker.profile.enabled": False, "admin.tick.interval": "2s", "admin.system-monitor.interval": "60s"}
     with (
-        mock.patch("distoi.sweep.cluster.attempt.run_trial", sleep),
+        mock.patch("distoi.sweep.cluster.attempt.run_trial", functools.partial(sleep, seconds)),
         dask.config.set({f"distributed.{key}": value for key, value in unwatched.items()}),
         LocalCluster(
             **layout, worker_class=LoopbackWorker, dashboard_address="127.0.0.1:0", silence_logs="critical"
         ) as cluster,
         Client(cluster) as client,
     ):
+        yield client
+
+
+def many_workers(folder):
+    with sleeping_workers(SLEEP_SECONDS) as client:
         submit(client, folder, 2 * MANY_WORKERS, ONE_ITERATION)  # loads the workers, untimed
         seconds = timed(submit, client, folder, SLEEPING_TRIALS, ONE_ITERATION)[1]
     busy = SLEEPING_TRIALS * SLEEP_SECONDS / (MANY_WORKERS * seconds)
