@@ -1,4 +1,4 @@
-"""The report's figures. Each takes a sweep's results, whole or after `.sel`, and returns a matplotlib figure."""
+"""Figures for a paper. Each takes a sweep's results, whole or after `.sel`, and returns a matplotlib figure."""
 
 from distoi.report.map_figure import maps
 from distoi.report.observation_figures import bootstrap, gallery, l_curve, validation

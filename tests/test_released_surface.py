@@ -40,6 +40,7 @@ CALLS = [
     pytest.param("submit(sweep, *, methods=None, redo=())", marks=since("1.2.0")),
     pytest.param("merge(stores, *, output)", marks=since("1.2.0")),
     pytest.param("replay(store, /, *, methods=None, sweep=None, **coordinates)", marks=since("1.2.0")),
+    pytest.param("rank(results, goal=None, *, direction=None, by=())", marks=since("1.2.0")),
 ]
 FIGURES = "bootstrap differences gallery l_curve reconstructions sampling seconds snr validation"
 SELECTION_FLAGS = "--target --instrument --band --dates --baselines --drop-baselines"
@@ -96,6 +97,14 @@ METHOD_OPTIONS = {
     | {"extraction": ["power", "eigenvector", "sum"], "engine": "zarr", "chunk_rows": 2, "scratch": "s"}
     | {"keep_tensor": True},
 }
+SEARCH = """[method.map]
+tolerance = {from = 0.01, to = 0.1, count = 2, scale = "linear"}
+weight = {from = 1, to = 9, scale = "log"}
+prior = {choices = ["tv", "entropy"]}
+search = {points = 2, sampler = "random", goal = "error_of", direction = "lower", seed = 1, parallel = 1}
+[metrics]
+error_of = "distoi:snr"
+"""
 CLUSTER = {"cores": 2, "memory": "4GB", "walltime": "1-02:00", "queue": "a", "account": "b", "min_jobs": 1}
 CLUSTER |= {"max_jobs": 2, "tls": True, "python": "p", "logs": "l", "directives": ["-x"], "prologue": ["true"]}
 
@@ -160,8 +169,9 @@ def test_flags(capsys, command, flags):
             table("cluster", {"type": "pbs", "skip_directives": ["-N"]}), {"trials_per_task": 2}, marks=since("1.1.0")
         ),
         pytest.param("", {"method": "nm", "cycles": 2, "transform": "fft", "relaxation": 1.2}, marks=since("1.1.0")),
+        pytest.param(SEARCH, {"image": "spikes", "spikes": [2, 3], "method": "map"}, marks=since("1.2.0")),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_sweep_keys(capsys, tables, keys):
     with open(write_sweep(tables, **keys), "r+") as file:
@@ -178,6 +188,8 @@ def test_the_results_of_a_simulation(client, capsys):
     assert not lacking(f"{VARIABLES} {SIMULATED_VARIABLES}", results.data_vars) + lacking(ATTRIBUTES, results.attrs)
     if distoi.__version__ >= "1.2":
         assert not lacking("is_copy from_run", results.data_vars) + lacking("runs own_files", results.attrs)
+        columns = "rank method settings verdict score difference low high held_out trials failed"
+        assert not lacking(columns, distoi.rank(results))
     assert not lacking(STATUS_KEYS, json.loads(call(capsys, "status", "results/sweep.zarr", "--json")[1]))
     call(capsys, "export", "results/sweep.zarr", "--output", "a.fits")
     assert not lacking("PRIMARY TRUTH TRIALS", [entry[1] for entry in fits.info("a.fits", output=False)])

@@ -23,7 +23,7 @@ if [ "$end" = newest ] && [ -z "${2:-}" ]; then
         for python in $(apt-cache pkgnames python3. | grep -Ex "python3\.[0-9]+" | sort -rV); do
             apt-get install -qq --no-install-recommends "$python-venv" > /dev/null 2>&1
             "$python" -m venv --clear /probe
-            if /probe/bin/pip install --quiet --dry-run --only-binary :all: "/source[jobs]"; then
+            if /probe/bin/pip install --quiet --dry-run --only-binary :all: "/source[jobs,search]"; then
                 exec /source/tests/manual/versions.sh newest "$python"
             fi
             echo "Some dependency has no build for $python yet."
@@ -38,14 +38,15 @@ PATH=$work/env/bin:$PATH
 python - > lowest.txt <<'END'
 import re, tomllib
 project = tomllib.load(open("source/pyproject.toml", "rb"))["project"]
-for requirement in project["dependencies"] + project["optional-dependencies"]["jobs"]:
+extras = project["optional-dependencies"]
+for requirement in project["dependencies"] + extras["jobs"] + extras["search"]:
     if match := re.match(r"([\w-]+)(\[.*\])?>=([\d.]+)", requirement):
         print(f"{match[1]}=={match[3]}")
 END
 [ "$end" = lowest ] || : > lowest.txt
-pip install --quiet --constraint lowest.txt "./source[jobs]"
+pip install --quiet --constraint lowest.txt "./source[jobs,search]"
 python --version
-pip list --format freeze | grep -iE '^(astropy|dask|h5py|numba|numpy|scipy|typer|xarray|zarr)==' | xargs
+pip list --format freeze | grep -iE '^(astropy|bokeh|dask|h5py|numba|numpy|optuna|scipy|typer|xarray|zarr)==' | xargs
 
 set -x
 distoi --version
@@ -94,7 +95,10 @@ printf '[sweep]\nimage = "m51"\nlike = "star.oifits"\nfov = [2, "3mas"]\nnoise =
 distoi submit array.toml
 python -c 'import distoi; print(distoi.open_results("results/queued.zarr").snr.sel(chunk_rows=2).values.ravel())'
 
-for store in results/{sweep,observed,array}.zarr; do
+sed 's/sampler = "sobol"/sampler = "adaptive", parallel = 4/; s/seed = 6/seed = 2/' source/sweeps/search.toml > search.toml
+distoi submit search.toml
+
+for store in results/{sweep,observed,array,search}.zarr; do
     distoi report "$store"
     for ending in csv nc fits; do distoi export "$store" --output "export.$ending"; done
 done

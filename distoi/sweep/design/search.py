@@ -101,7 +101,9 @@ def parse_search(
     if stated.sampler == "adaptive" and stated.points > _MOST_ADAPTIVE_POINTS:
         raise InputError(f"{where}: an adaptive search has at most {_MOST_ADAPTIVE_POINTS:,} points. Lower `points`.")
     if stated.sampler == "adaptive" and not importlib.util.find_spec("optuna"):
-        raise InputError(f'{where}: an adaptive search needs Optuna. Install it, or use sampler = "sobol".')
+        raise InputError(
+            f'{where}: an adaptive search needs Optuna. Run `pip install optuna`, or use sampler = "sobol".'
+        )
     try:
         goal = Goal.of(stated.goal.strip() or usual_goal, stated.direction)
     except InputError as error:
