@@ -50,9 +50,7 @@ def busy(folder):
         for sampler in ("sobol", "adaptive"):
             seconds = timed(searched, client, folder, problems, points=SLEEPING_POINTS, sampler=sampler)[1]
             share = SLEEPING_POINTS * SLEEPING_SEEDS * SLEEP_SECONDS / (MANY_WORKERS * seconds)
-            print(
-                f"{sampler}, {SLEEPING_POINTS} points of {SLEEPING_SEEDS} trials: {MANY_WORKERS} workers {share:.0%} busy"
-            )
+            print(f"{sampler}: {MANY_WORKERS} workers were {share:.0%} busy, start to end", flush=True)
 
 
 if __name__ == "__main__":
