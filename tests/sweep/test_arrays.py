@@ -7,6 +7,7 @@ import pytest
 import scipy.ndimage
 from astropy.io import fits
 from common import call, write_sweep
+from report_page import opened
 
 import distoi
 from distoi.images.at_resolution import on_grid, snr_at_resolution
@@ -60,7 +61,9 @@ def test_field_and_noise_are_swept_extended_and_reported(client, capsys, night):
     widths = results.truth.notnull().any("y").sum("x") * results.pixel_size
     np.testing.assert_allclose(widths.sel(noise=1).squeeze(), [3, 6])
     assert call(capsys, "report", "results/sweep.zarr")[0] == 0
-    assert "<h2>Maps</h2>" in Path("results/sweep.html").read_text("utf-8")
+    with opened("results/sweep.html") as report:
+        report.tab("Maps")
+        assert report.page.locator("#plots canvas").count()
     for ending in ("csv", "nc", "fits"):
         assert call(capsys, "export", "results/sweep.zarr", "--output", f"all.{ending}")[0] == 0
     call(capsys, "simulate", "m51", "--output", "night.oifits", "--size", 16, "--seed", 1)

@@ -76,7 +76,8 @@ def test_a_built_in_method_is_searched_beside_one_that_lists_the_same_option(cli
     trial = results.sel(solver="map", point=2, seed=1, weight=1).squeeze()
     data = distoi.simulate(distoi.load_image("eta_carinae", 6), 0.5, seed=1)
     options = {"weight": float(trial.searched_weight), "restarts": int(trial.restarts)}
-    assert distoi.reconstruct(data, "map", seed=1, **options).objective == pytest.approx(trial.objective, 1e-3)
+    objective = distoi.reconstruct(data, "map", seed=1, **options).objective
+    assert objective == pytest.approx(float(trial.objective), 1e-3)
     assert call(capsys, "export", "results/sweep.zarr", "--output", "a.csv")[0] == 0
     assert f",{options['weight']}," in Path("a.csv").read_text()
 

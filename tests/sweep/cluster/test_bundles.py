@@ -62,7 +62,7 @@ def test_a_bundle_is_sized_from_measured_times_not_forecasts(threads, seconds, l
 
 def test_the_papers_sweep_has_a_task_for_each_trial_on_any_cluster():
     plan = make_plan(read_sweep(ROOT / "sweeps/eta_carinae.toml"))
-    backlog = Backlog(plan, plan.design, np.zeros(plan.design.shape, bool))
+    backlog = Backlog(plan, plan.design, np.zeros(plan.design.shape, bool), points={})
     timing = Pace(backlog.forecasts(4e9))
     waiting = Bundler(*backlog.trials(4e9, spread=False), timing)
     for _ in range(240):
