@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy.linalg
 
 from distoi.tensor.contraction import symmetrised
 from distoi.tensor.engine import Engine
@@ -23,7 +24,8 @@ def extract(engine: Engine, iteration: int, how: str, keep_alive: Callable[[], N
     summed = contracted(None)
     if not summed.any():  # noise so strong that the empty tensor fits the data
         return np.full(layout.shape, 1 / layout.pixels)
-    vector = summed.sum(axis=1) if how == "sum" else np.abs(np.linalg.eigh(summed)[1][:, -1])
+    vector = summed.sum(axis=1) if how == "sum" else np.abs(_leading_eigenvector(summed))
+    del summed  # N×N
     # The symmetric higher-order power method of Kofidis and Regalia: x ← X(·, x, x), normalised.
     for _ in range(_MOST_POWER_STEPS if how == "power" else 0):
         previous, vector = vector, contracted(vector) @ vector
@@ -31,3 +33,8 @@ def extract(engine: Engine, iteration: int, how: str, keep_alive: Callable[[], N
         if np.linalg.norm(vector - previous) < _POWER_TOLERANCE:
             break
     return vector.reshape(layout.shape) / vector.sum()
+
+
+def _leading_eigenvector(matrix: np.ndarray) -> np.ndarray:
+    last = len(matrix) - 1
+    return scipy.linalg.eigh(matrix.T, subset_by_index=(last, last), overwrite_a=True, check_finite=False)[1][:, 0]
