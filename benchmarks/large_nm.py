@@ -85,7 +85,9 @@ def against(commit, side="48"):
             print(f"{name}: {words}", flush=True)
             figures.append(np.array(json.loads(numbers)))
     (seconds, worker, submitter, _), gain = figures[1] / figures[0], figures[1][-1] - figures[0][-1]
-    print(f"{seconds:.2f} of the time, {gain:+.2f} dB; memory: {worker:.2f} in a worker, {submitter:.2f} here")
+    before, after = (2 * each[1] + each[2] for each in figures)
+    print(f"{seconds:.2f} of the time, {gain:+.2f} dB")
+    print(f"memory: {worker:.2f} in a worker, {submitter:.2f} here, and {after / before:.2f} in all")
 
 
 if __name__ == "__main__":

@@ -40,6 +40,12 @@ def read_chunk(path: Path, length: int, mapped: bool) -> np.ndarray | None:
     return read_afresh(path, read)
 
 
+def drop_from_cache(path: Path) -> None:
+    """Give the file's pages in the disk's cache back, where the system can. The file stays."""
+    with contextlib.suppress(OSError, AttributeError), path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def write_chunk(path: Path, values: np.ndarray) -> None:
     """A reader sees all of the chunk or none, and one that has the file mapped keeps what it had."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -12,24 +12,37 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
 
+from distoi.support.cores import available_memory
 from distoi.support.location import Location
 from distoi.support.shared_disk import is_shared
-from distoi.tensor.chunk_files import read_chunk, write_chunk
+from distoi.tensor.chunk_files import drop_from_cache, read_chunk, write_chunk
 from distoi.tensor.engine import Chunks, State, Sums, Version, chunk_shape
 from distoi.tensor.kept import KeptTensor
 from distoi.tensor.layout import DTYPE, Layout, Tile
+from distoi.tensor.passes import TURNS, Step
 
 _CHECKPOINT = "checkpoint.npz"
 _MOST_VERSIONS = 2**31
+# Of the memory. Linux lets this much wait in its cache, so a smaller tensor is removed before it reaches the disk.
+_SHARE_NEVER_FLUSHED = 0.1
 
 
 class LostChunk(OSError):
     """A chunk that should be there is missing or cut short."""
+
+
+class Checkpoint(NamedTuple):
+    iteration: int
+    #: That of the chunks, which a resumed solve must keep.
+    band: int
+    state: State
+    #: The last steps, if they were written in turns.
+    steps: tuple[Step, ...]
 
 
 @functools.lru_cache(maxsize=4)
@@ -70,16 +83,20 @@ class Scratch:
                 compressors=None,
             )
 
-    def save(self, iteration: int, state: State) -> None:
-        """Record a complete iteration, and only then drop the ones before it."""
-        if (saved := load_checkpoint(self.location, with_state=False)) and saved[0] > iteration:
+    def save(self, checkpoint: Checkpoint) -> None:
+        """Record a complete iteration, and only then drop the versions that it does not need."""
+        if (saved := load_checkpoint(self.location, whole=False)) and saved.iteration > checkpoint.iteration:
             return  # a repeat of this task that came late
-        content, arrays = io.BytesIO(), dict[str, Any](state)
-        np.savez(content, iteration=iteration, band=self.layout.band, **arrays)
+        content, arrays = io.BytesIO(), dict[str, Any](iteration=checkpoint.iteration, band=checkpoint.band)
+        arrays |= {f"state/{name}": values for name, values in checkpoint.state.items()}
+        for at, step in enumerate(checkpoint.steps):
+            arrays |= {f"{name}/{at}": values for name, values in step._asdict().items()}
+        np.savez(content, **arrays)
         self.location.write(_CHECKPOINT, content.getvalue())
         for array in self.arrays():
-            # On a disk the latest two are left to the tasks that write: see DiskChunks.
-            for number in self.versions_before(array, iteration)[: -2 if self.drops_by_chunk else None]:
+            spent = self.versions_before(array, checkpoint.iteration - len(checkpoint.steps))
+            # On a disk the latest are left to the tasks that write: see DiskChunks.
+            for number in spent[:-TURNS] if self.drops_by_chunk else spent:
                 self.location.remove(f"{array}/c/{number}")
 
     @property
@@ -90,13 +107,16 @@ class Scratch:
         return sorted(number for number in map(int, (self.location / f"{array}/c").names()) if number < iteration)
 
 
-def load_checkpoint(location: Location, with_state: bool = True) -> tuple[int, int, State] | None:
-    """The iteration, the band that its chunks have, and the solver's state."""
+def load_checkpoint(location: Location, whole: bool = True) -> Checkpoint | None:
     if (content := location.read(_CHECKPOINT)) is None:
         return None
     with np.load(io.BytesIO(content)) as saved:
-        state = {name: saved[name] for name in saved if with_state and name not in ("iteration", "band")}
-        return int(saved["iteration"]), int(saved["band"]), state
+
+        def under(folder: str) -> State:
+            return {Path(name).name: saved[name] for name in saved if whole and name.startswith(f"{folder}/")}
+
+        steps = map(Step, under("push").values(), under("dual").values(), map(float, under("relaxation").values()))
+        return Checkpoint(int(saved["iteration"]), int(saved["band"]), under("state"), tuple(steps))
 
 
 def open_array(location: Location, name: str) -> Any:
@@ -147,25 +167,32 @@ class ZarrChunks:
 class DiskChunks(ZarrChunks):
     """The same store on a disk, through its chunks' files.
 
-    Just before a chunk is written, its versions from before the `checkpointed` iteration are removed. The new file
+    Just before a chunk is written, its versions before the one that `checkpointed` needs are removed. The new file
     then gets their pages of the disk's cache, which are several times quicker to fill than pages long free.
+    A large tensor's version that was just read gives up its pages too, or they would push out the new one's.
     """
 
     def __init__(self, scratch: Scratch, checkpointed: int) -> None:
         super().__init__(scratch)
-        self._spent = functools.cache(lambda array: scratch.versions_before(array, checkpointed))
+        self._checkpointed = functools.cache(lambda array: scratch.versions_before(array, checkpointed + 1))
         self._root = Path(scratch.location.path)
         self._mapped = not is_shared(self._root)
+        self._crowds_cache = scratch.layout.tensor_bytes > _SHARE_NEVER_FLUSHED * available_memory()
+        self._last_read: dict[tuple[str, int], int] = {}
 
     def _read(self, number: int, array: str, start: int, length: int) -> np.ndarray:
         if (values := read_chunk(self._file(number, array, start // length), length, self._mapped)) is None:
             raise LostChunk(f"the scratch store {self._location} lacks a whole chunk of iteration {number}")
+        self._last_read[array, start] = number
         return values
 
     def _write(self, number: int, array: str, start: int, length: int, values: np.ndarray) -> None:
         self._location.appears(f"{array}/zarr.json")  # another machine may have made the store just now
-        for spent in self._spent(array):
-            self._file(spent, array, start // length).unlink(missing_ok=True)
+        files = [self._file(earlier, array, start // length) for earlier in self._checkpointed(array)]
+        for spent in [file for file in files if file.exists()][:-1]:
+            spent.unlink(missing_ok=True)
+        if self._crowds_cache and (array, start) in self._last_read:
+            drop_from_cache(self._file(self._last_read[array, start], array, start // length))
         write_chunk(self._file(number, array, start // length), values)
 
     def _file(self, number: int, array: str, chunk: int) -> Path:

@@ -3,7 +3,7 @@
 A block of the Dask array is a group of chunks. Its task streams them through memory one at a time,
 transforms each along its three modes, and returns only small sums, so nothing is ever rechunked.
 
-To take a step again costs less than to write its tensor, so where it can the engine writes every other one.
+To take a step again costs less than to write its tensor, so where it can a step writes a third of the tiles.
 """
 
 import asyncio
@@ -33,8 +33,8 @@ from distoi.support.native_libraries import tune_worker
 from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import Pass, State, Sums
 from distoi.tensor.kept import KeptTensor
-from distoi.tensor.passes import SummationStep
-from distoi.tensor.scratch import DiskChunks, Export, Scratch, ZarrChunks, load_checkpoint
+from distoi.tensor.passes import TURNS, SummationStep
+from distoi.tensor.scratch import Checkpoint, DiskChunks, Export, Scratch, ZarrChunks, load_checkpoint
 
 # Bounds the work that a lost worker takes with it, and lets a new worker join in.
 _BYTES_PER_TASK = 400e6
@@ -68,20 +68,20 @@ class ZarrEngine:
         self.bytes_moved = 0.0
         self._client, self._keep_alive = client, keep_alive
         self._saving: Callable[[], Any] = lambda: None
-        self._unwritten: SummationStep | None = None
-        saved = self._call(load_checkpoint, scratch.location)() if resume else None
-        self._saved = saved and (saved[0], saved[2])
-        self._scratch = replace(scratch, layout=replace(scratch.layout, band=saved[1])) if saved else scratch
+        saved: Checkpoint | None = self._call(load_checkpoint, scratch.location)() if resume else None
+        self._saved = (saved.iteration, saved.state) if saved else None
+        self._scratch = replace(scratch, layout=replace(scratch.layout, band=saved.band)) if saved else scratch
         self.layout = self._scratch.layout
+        self._steps = saved.steps if saved else ()
         #: The iteration of the last checkpoint that is known to have landed, and of the last one sent.
-        self._landed = self._sent = saved[0] if saved else 0
+        self._landed = self._sent = saved.iteration if saved else 0
         if not saved:
             self._call(scratch.create)()
 
     def total(self, work: Pass, items: Sequence[Any]) -> Sums:
         if isinstance(work, SummationStep):
-            work = replace(work, unwritten=self._unwritten, written=bool(self._unwritten) or not work.followed)
-            self._unwritten = None if work.written else work
+            work = replace(work, earlier=self._steps, in_turns=work.followed)
+            self._steps = (*self._steps, work.step)[1 - TURNS :] if work.followed else ()
         threads = max(sum(self._client.nthreads().values()), 1) if self._client else core_count()
         length = _flat_length(work.zeros())
         per_task = max(_BYTES_PER_TASK, _BYTES_PER_BYTE_OF_SUMS * 8 * length)
@@ -92,14 +92,22 @@ class ZarrEngine:
         return unflattened(flat[1:], work.zeros())
 
     def checkpoint(self, iteration: int, state: State) -> None:
-        """Saved while the next iteration runs, if its tensor was written."""
+        """Saved while the next iteration runs, and while the tiles take turns only at the end of a round."""
+        self._await_checkpoint()
+        if self._steps and iteration % TURNS:
+            return
+        checkpoint = Checkpoint(iteration, self.layout.band, state, self._steps)
+        self._saving, self._sent = self._call(self._scratch.save, checkpoint), iteration
+        if not self._steps and self._landed < iteration - 1:
+            self._await_checkpoint()  # or the next step would write a fourth copy of some tiles
+
+    def _await_checkpoint(self) -> None:
         self._saving()
         self._saving, self._landed = lambda: None, self._sent
-        if not self._unwritten:
-            self._saving, self._sent = self._call(self._scratch.save, iteration, state), iteration
 
     def restore(self) -> tuple[int, State] | None:
-        return self._saved
+        saved, self._saved = self._saved, None  # it holds N×N matrices
+        return saved
 
     def export(self, iteration: int, target: Location) -> None:
         kept = KeptTensor(target, self.layout.shape, self.layout.cube_shape((0, 0, 0)))

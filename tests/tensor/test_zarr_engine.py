@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 import dense
@@ -27,7 +28,7 @@ from distoi.methods.nm.solver import solve_on
 from distoi.support.location import Location
 from distoi.tensor import scratch as scratch_module
 from distoi.tensor import zarr_engine
-from distoi.tensor.engine import MemoryEngine
+from distoi.tensor.engine import MemoryEngine, Version
 from distoi.tensor.layout import Layout
 from distoi.tensor.scratch import LostChunk, Scratch, ZarrChunks
 
@@ -46,11 +47,13 @@ def test_the_engines_agree_at_every_step_with_chunks_that_do_not_divide_the_imag
     options, steps = NmOptions(lowrank=lowrank, max_iterations=12), {}
     scratch = Scratch(Location("scratch"), Layout(DATA.shape, 3), lowrank == "unfolding")
     memory, chunks = MemoryEngine(Layout(DATA.shape, 7)), ZarrChunks(scratch)
-    chunks.layout = scratch.layout
 
     def compare(iteration, residual):
-        if lowrank == "unfolding" or iteration % 2 == 0:  # the steps between are not written
-            np.testing.assert_allclose(dense.held_by(chunks, iteration), steps[iteration], atol=2e-5 * steps[1].max())
+        for tile in scratch.layout.tiles():
+            if lowrank == "unfolding" or iteration == 12 or (iteration + sum(tile)) % 3 == 0:  # its turn to be written
+                held = scratch.layout.unpack(tile, chunks.read(Version("primal", iteration), tile))
+                expected = steps[iteration][tuple(map(scratch.layout.band_pixels, tile))]
+                np.testing.assert_allclose(held, expected, atol=2e-5 * steps[1].max())
 
     expected = solve_on(memory, DATA, options, Context(0, lambda at, _: steps.update({at: dense.held_by(memory, at)})))
     engine = zarr_engine.ZarrEngine(scratch, None, lambda: None, resume=False)
@@ -66,11 +69,24 @@ def test_with_a_client_it_gives_the_memory_engines_image_and_leaves_nothing(clie
     assert not list(Path().iterdir())
 
 
-def test_two_iterations_read_the_tensor_twice_and_write_it_once():
+def test_three_iterations_read_the_tensor_three_times_and_write_it_once():
     short, long = (
-        distoi.reconstruct(DATA, "nm", engine="zarr", extraction="sum", max_iterations=count) for count in (2, 6)
+        distoi.reconstruct(DATA, "nm", engine="zarr", extraction="sum", max_iterations=count) for count in (3, 9)
     )
-    assert long.details["bytes_moved"] - short.details["bytes_moved"] == 2 * 3 * Layout(DATA.shape).tensor_bytes
+    assert long.details["bytes_moved"] - short.details["bytes_moved"] == 2 * 4 * Layout(DATA.shape).tensor_bytes
+
+
+class PlainStepsAtRandom(zarr_engine.ZarrEngine):
+    """Steps that write every tile come at random among those that write in turns."""
+
+    def __init__(self, scratch, seed):
+        super().__init__(scratch, None, lambda: None, resume=False)
+        self.rng = np.random.default_rng(seed)
+
+    def total(self, work, items):
+        if getattr(work, "followed", False) and self.rng.random() < 0.35:
+            work = replace(work, followed=False)
+        return super().total(work, items)
 
 
 @both_priors
@@ -82,7 +98,10 @@ def test_the_scratch_store_never_holds_more_than_the_three_copies_that_it_asks_r
         write(path, values)
 
     monkeypatch.setattr(scratch_module, "write_chunk", counting)
-    distoi.reconstruct(DATA, "nm", engine="zarr", lowrank=lowrank, max_iterations=11)
+    options = NmOptions(lowrank=lowrank, max_iterations=14)
+    for seed in range(6 if lowrank == "summation" else 1):  # the unfolding never writes in turns
+        engine = PlainStepsAtRandom(Scratch(Location("scratch"), Layout(DATA.shape, 3), lowrank == "unfolding"), seed)
+        assert_same(solve_on(engine, DATA, options, Context(0)), nm.solve(DATA, options, Context(0)))
     assert 2 <= max(held) <= 3
 
 
@@ -110,7 +129,7 @@ def interrupted(options, at):
 def test_an_interrupted_solve_goes_on_from_its_checkpoint_if_that_is_whole(lowrank, damage, first):
     options, seen = {"lowrank": lowrank, "max_iterations": 9}, []
     interrupted(NmOptions(engine="zarr", chunk_rows=3, **options), at=6)
-    damage(next(Path().glob("distoi-scratch/*/primal-*/c/6/0")))
+    damage(next(Path().glob("distoi-scratch/*/primal-*/c/6/*")))
     result = nm.solve(
         DATA, NmOptions(engine="zarr", chunk_rows=2, **options), Context(0, lambda at, _: seen.append(at))
     )
@@ -123,7 +142,7 @@ def test_a_chunk_task_that_runs_twice_or_late_does_no_harm(monkeypatch, lowrank)
     run_group, history, refused = zarr_engine._run_group, [], []
 
     def repeating(group, job):
-        for earlier in history[-16:]:
+        for earlier in history[:-17:-1]:
             try:
                 run_group(*earlier)
             except LostChunk:
@@ -132,7 +151,7 @@ def test_a_chunk_task_that_runs_twice_or_late_does_no_harm(monkeypatch, lowrank)
         return run_group(group, job)
 
     monkeypatch.setattr(zarr_engine, "_run_group", repeating)
-    options = {"lowrank": lowrank, "max_iterations": 6, "extraction": "sum"}
+    options = {"lowrank": lowrank, "max_iterations": 9, "extraction": "sum"}
     assert_same(distoi.reconstruct(DATA, "nm", engine="zarr", **options), distoi.reconstruct(DATA, "nm", **options))
     assert refused
 
@@ -191,7 +210,7 @@ def test_in_a_sweep_on_one_thread_it_shows_progress_and_resumes_after_a_kill(cap
     os.killpg(submitter.pid, signal.SIGKILL)
     submitter.communicate()
     (checkpoint,) = Path("results").glob("sweep.zarr.scratch/*/checkpoint.npz")
-    assert np.load(checkpoint)["iteration"] >= reached - 2
+    assert np.load(checkpoint)["iteration"] >= reached - 3
 
     results = distoi.submit(sweep, workers=1).reconstruction.sel(seed=0)
     np.testing.assert_allclose(results.sel({"method": "big"}), results.sel({"method": "nm"}), atol=1e-5)
