@@ -76,6 +76,7 @@ def _settings(candidates: pd.DataFrame) -> list[str]:
 def _ranked(contest: Contest, scores: np.ndarray, problems: np.ndarray, rankings: int) -> dict[str, np.ndarray]:
     """The columns of one ranking."""
     scores, has_run, sign = scores[:, problems], contest.has_run[:, problems], contest.goal.sign
+    failed = contest.has_failed[:, problems] | (np.isfinite(scores) & np.isnan(contest.figures[:, problems]))
     rivals = np.flatnonzero(np.isfinite(scores).any(axis=(1, 2)))
     columns = {name: np.full(len(scores), np.nan) for name in ("score", "difference", "low", "high", "held_out")}
     verdicts, order = np.full(len(scores), UNRANKED, object), rivals
@@ -84,7 +85,8 @@ def _ranked(contest: Contest, scores: np.ndarray, problems: np.ndarray, rankings
         order, difference = rivals[found.order], sign * found.difference + 0.0
         columns["score"][rivals], columns["difference"][rivals] = sign * found.mean, difference
         columns["low"][rivals], columns["high"][rivals] = difference - found.margin, difference + found.margin
-        verdicts[rivals] = np.where(found.is_behind, BEHIND, TIE)
+        has_worked = (has_run & ~failed).any(axis=(1, 2))  # with few seeds, even a row of failures fits in an interval
+        verdicts[rivals] = np.where(found.is_behind | (has_worked[order[0]] & ~has_worked[rivals]), BEHIND, TIE)
         if (verdicts == TIE).sum() == 1:
             verdicts[order[0]] = WINNER if len(rivals) > 1 else ALONE
     methods = contest.candidates["method"].to_numpy()[order]
@@ -92,7 +94,6 @@ def _ranked(contest: Contest, scores: np.ndarray, problems: np.ndarray, rankings
         if len(own := order[methods == method]) > 1:
             columns["held_out"][own[0]] = sign * held_out_score(scores[np.sort(own)])
     order = np.concatenate([order, np.setdiff1d(np.flatnonzero(has_run.any(axis=(1, 2))), order)])
-    failed = contest.has_failed[:, problems] | (np.isfinite(scores) & np.isnan(contest.figures[:, problems]))
     columns = {"verdict": verdicts, **columns, "trials": has_run.sum(axis=(1, 2)), "failed": failed.sum(axis=(1, 2))}
     return {name: column[order] for name, column in columns.items()} | {
         "candidate": order,
