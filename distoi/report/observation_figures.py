@@ -14,6 +14,7 @@ from distoi.imaging.bootstrap import spread_of
 from distoi.report.drawing import VERDICT_COLOURS, add_legend, draw_sky, panels, plain, series_style, unpadded
 from distoi.report.sky_view import colour_scale, mark, visible_corners, zoom
 from distoi.support.errors import InputError
+from distoi.sweep.design.search import POINT
 from distoi.sweep.store.labels import design_of
 from distoi.sweep.store.trial_table import image_at, settings_text, trial_table
 
@@ -130,9 +131,11 @@ def _best_starts(results: xr.Dataset) -> pd.DataFrame:
 
 
 def _in_force(results: xr.Dataset, table: pd.DataFrame, name: str) -> list[Any]:
-    """Each trial's prior or weight, whether `auto` chose it, it was swept, or it was fixed."""
+    """Each trial's prior or weight, whether `auto` chose it, or it was swept, searched or fixed."""
     variants = design_of(results).variants
-    rows = zip(table["method"], table[f"chosen_{name}"], table.get(name, [None] * len(table)), strict=True)
+    given = table.reindex(columns=[name, f"searched_{name}"])
+    given = given[name].astype(object).where(given[name].notna(), given[f"searched_{name}"])
+    rows = zip(table["method"], table[f"chosen_{name}"], given, strict=True)
     return [
         swept if pd.notna(swept) else variants[label].settings.values.get(name, (chosen,))[0]
         for label, chosen, swept in rows
@@ -146,7 +149,7 @@ def _curves(results: xr.Dataset, x: str, y: str, labels: tuple[str, str]) -> Fig
         f"{label}: {prior}" for label, prior in zip(best["method"], _in_force(results, best, "prior"), strict=True)
     ]
     best = best[(best[x] > 0) & (best[y] > 0)].sort_values("used_weight")
-    names = [name for name in _settings(results) if name not in ("method", "prior", "weight")]
+    names = [name for name in _settings(results) if name not in ("method", "prior", "weight", POINT)]
     facets, series = list(best.groupby(names, dropna=False)), sorted(set(best["series"]))
     figure, grid = panels(len(facets), _MOST_FACETS, columns=2, size=(5.6, 3.9) if len(facets) > 1 else (8, 4.4))
     for axes, (_, facet) in zip(grid, facets, strict=False):

@@ -71,6 +71,18 @@ def test_an_observed_report_and_its_fits_export(observed, capsys):
     assert binary_in("a.fits", 0.7)[:2] == pytest.approx((2, 90), rel=0.05)
 
 
+def test_the_points_of_a_search_make_one_validation_curve(client):
+    observed_points([(0.7, 0, 0), (0.3, 2, 0)], snapshots=2).writeto("b.oifits")
+    common = {"use": "map", "folds": 2, "restarts": 1, "max_iterations": 5}
+    searched = common | {"weight": {"from": 1, "to": 99, "scale": "log"}, "search": {"points": 3}}
+    methods = {"listed": common | {"weight": [1, 10]}, "searched": searched}
+    sweep = {"data": "b.oifits", "method": list(methods), "size": 20, "fov": 6}
+    results = distoi.submit({"sweep": sweep, "method": methods}, client=client, output="a.zarr", quiet=True)
+    (axes,) = distoi.figures.validation(results).axes
+    expected = [[1, 10], sorted(results.searched_weight.sel(solver="searched").values)]
+    assert [line.get_xdata().tolist() for line in axes.lines] == expected
+
+
 def drawn(figure):
     (bars,) = figure.axes[0].containers[-1].lines[2]
     return np.array(bars.get_segments())[:, :, 1]
