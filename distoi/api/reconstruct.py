@@ -28,7 +28,10 @@ def reconstruct(
         name, parsed = choose(method, options, data.kind)
         return solve(name, data, parsed, context)
     if not isinstance(data, Observations):
-        raise InputError("reconstruct: the data must come from TripleProducts, simulate or read_oifits.")
+        raise InputError(
+            "reconstruct: the data must come from TripleProducts, simulate or read_oifits. "
+            "Inside a method of your own, give `data.source`."
+        )
     sky = SkySettings.parse({key: options.pop(key) for key in SkySettings.model_fields if key in options}, data.source)
     name, parsed = choose(method, options, sky.kind)
     return image_sky(data, Recipe(sky, name, parsed), context).whole_result

@@ -276,7 +276,7 @@ const effects = ofKind("option", "searched").length && {
       return plot;
     });
     const without = methods.filter(method => !panels.some(panel => panel.method === method)).map(method => method.name);
-    notes.push(without.length && `No option varies: ${without.join(", ")}.`, lackingText(trials.flat(), valuesOf(figure)));
+    notes.push(without.length && `No option varies among the finished trials of: ${without.join(", ")}.`, lackingText(trials.flat(), valuesOf(figure)));
     return { plots, notes };
   },
 };
