@@ -20,6 +20,7 @@ def pair(own_folder):
     observed_points([(0.75, 0, 0), (0.25, -2.1, 1.2)]).writeto("pair.oifits")
 
 
+@pytest.mark.slow
 def test_it_writes_and_prints_what_the_command_does(capsys):
     flags = [word for name, value in SETTINGS.items() for word in (f"--{name.replace('_', '-')}", value)]
     printed = call(capsys, "image", "pair.oifits", "--output", "a.fits", "--bootstrap", 2, "--workers", 1, *flags)[1]

@@ -53,6 +53,7 @@ def test_a_cancel_from_another_machine_is_heard():
         assert wait_for(lambda: lease.stop_reason, 20) == "Cancelled"
 
 
+@pytest.mark.slow
 def test_large_nm_runs_on_scratch_that_another_machine_creates(client, monkeypatch):
     """What creates a folder writes past the cache, and everything else looks through it."""
     with caching_view("export", "view") as view:
@@ -77,6 +78,7 @@ def test_large_nm_runs_on_scratch_that_another_machine_creates(client, monkeypat
         np.testing.assert_allclose(spread.image, distoi.reconstruct(data, "nm", **options).image, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_stale_handles_are_read_again(client, capsys, monkeypatch):
     results, stale = distoi.submit(write_sweep(), client=client), []
 

@@ -50,6 +50,7 @@ def test_numbers_and_curves_are_stored_and_the_rest_draws_a_note(client, capsys)
     assert_same_results(distoi.merge(["c.zarr", "b.zarr"], output="d.zarr"), results)
 
 
+@pytest.mark.slow
 def test_a_crash_while_a_figure_is_added_leaves_a_store_that_opens_and_resumes(client, monkeypatch):
     create = ResultArrays._create_variable
 

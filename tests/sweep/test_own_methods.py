@@ -103,6 +103,7 @@ def test_limits_hold_for_code_that_never_reports_and_even_keeps_pythons_lock(cli
     assert results.seconds.sel(solver="mine").max() < 10
 
 
+@pytest.mark.slow
 def test_changed_code_is_refused_unless_it_never_worked_or_has_a_new_name(client):
     def submit(text, options=""):
         return distoi.submit(mine(options, text, method=["mine", "am"]), client=client)

@@ -19,6 +19,7 @@ def made_up(generator, effects, problems=3, seeds=8):
     return xr.Dataset({"snr": (list(coordinates), snr), "status": (list(coordinates), np.ones(snr.shape))}, coordinates)
 
 
+@pytest.mark.slow
 def test_with_no_true_difference_a_winner_is_named_at_most_once_in_twenty():
     generator = np.random.default_rng(0)
     verdicts = [distoi.rank(made_up(generator, [0, 0])).verdict[0] for _ in range(1000)]
@@ -50,6 +51,13 @@ def test_failures_count_against_a_method_and_easy_seeds_do_not_count_for_it():
     results.status[0], results.status[1, :, 4:] = 1, np.nan
     results.snr[:, :, :4] += 50
     assert distoi.rank(results)[["method", "trials"]].values.tolist() == [["m0", 24], ["m1", 12]]
+
+
+def test_a_method_that_always_fails_is_behind_however_few_the_seeds():
+    results = made_up(np.random.default_rng(3), [0, 0], seeds=2)
+    results.status[0] = 2
+    table = distoi.rank(results)
+    assert table.high[1] > 0 and table.verdict.tolist() == ["winner", "behind"]
 
 
 def test_the_best_of_many_equal_points_is_not_flattered_on_seeds_held_out():

@@ -82,6 +82,7 @@ def test_a_built_in_method_is_searched_beside_one_that_lists_the_same_option(cli
     assert f",{options['weight']}," in Path("a.csv").read_text()
 
 
+@pytest.mark.slow
 def test_a_changed_search_is_refused_until_it_is_redone_and_only_equal_points_merge(client):
     submit(client, "a.zarr", 6, "sobol", seed=[0])
     submit(client, "b.zarr", 8, "sobol", seed=[1])

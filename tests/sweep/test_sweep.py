@@ -15,6 +15,7 @@ TABLES = "[method.am]\nrestarts = [1, 3]\n[method.nm]\nseed = 2"
 MIXED = {"image": ["m51", "spikes:4"], "ratio": [1, 0.5], "seed": 3, "method": ["am", "nm"]}
 
 
+@pytest.mark.slow
 def test_one_worker_and_two_give_identical_results_and_a_rerun_does_nothing(client):
     sweep = write_sweep(TABLES, **MIXED)
     run = command("submit", sweep, "--workers", 1)

@@ -29,6 +29,7 @@ def sizes(monkeypatch):
     return sent
 
 
+@pytest.mark.slow
 def test_short_trials_share_tasks_and_give_the_same_results(client, sizes):
     settings = {"method": ["scripted"], "ratio": [0.5, 1], "seed": 600, "fault": "raise"}
     bundled = distoi.submit(write_sweep(**settings), client=client)
@@ -95,6 +96,7 @@ def test_a_worker_hands_back_what_follows_an_unexpectedly_long_trial(client, siz
     assert sizes == list(range(10, 0, -1)) and Path("log").read_text().count("start") == 10
 
 
+@pytest.mark.slow
 def test_a_stop_keeps_the_finished_trials_of_a_running_task():
     log = Path("log").resolve()
     sweep = write_sweep(method=["scripted"], seed=9, trials_per_task=9, fault="hang", bad_seed=5, journal=str(log))

@@ -14,6 +14,7 @@ from processes import ENVIRONMENT, Cluster, start_submit
 import distoi
 
 
+@pytest.mark.slow
 def test_workers_need_neither_the_input_files_nor_the_store(client, tmp_path):
     np.save("sky.npy", np.arange(36.0).reshape(6, 6))
     sweep = write_sweep(image=["sky.npy"])

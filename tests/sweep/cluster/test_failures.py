@@ -33,7 +33,8 @@ def test_a_trial_that_raises_is_recorded_grouped_and_retried(client, capsys):
     assert retried.seconds.sel(seed=[0, 2]).equals(results.seconds.sel(seed=[0, 2]))
 
 
-@pytest.mark.parametrize("per_task", [pytest.param(1, marks=pytest.mark.slow), 4])
+@pytest.mark.slow
+@pytest.mark.parametrize("per_task", [1, 4])
 def test_killers_and_overrunners_are_blamed_and_their_neighbours_are_not(per_task):
     tables = "".join(f"[method.{fault}]\nuse = 'scripted'\nfault = '{fault}'\n" for fault in ("die", "hang", "loop"))
     sweep = write_sweep(tables, method=["die", "hang", "loop"], seed=8, timeout=1, trials_per_task=per_task)
@@ -58,6 +59,7 @@ def most_at_once(journal, level):
     return most
 
 
+@pytest.mark.slow
 def test_heavy_trials_take_turns_on_a_worker_that_can_hold_them():
     tables = "[method.heavy]\nuse = 'scripted'\nmemory = 8e8\nlevel = 1\npause = 0.4\nseed = 4"
     sweep = write_sweep(tables, method=["scripted", "heavy"], seed=24, pause=0.3, journal=str(Path("log").resolve()))

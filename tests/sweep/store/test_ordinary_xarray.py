@@ -84,7 +84,17 @@ def opened(kind, client, capsys):
     return distoi.open_results(f"{kind.removeprefix('1.1.0 ')}.zarr")
 
 
-@pytest.mark.parametrize("kind", ["simulated", "observed", "cube", "format-1", "1.1.0 simulated", "1.1.0 observed"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "simulated",
+        "observed",
+        pytest.param("cube", marks=pytest.mark.slow),
+        "format-1",
+        "1.1.0 simulated",
+        "1.1.0 observed",
+    ],
+)
 def test_common_calls(kind, client, capsys):
     results = opened(kind, client, capsys)
     done, dims = (results.status == 1).values, results.status.dims

@@ -44,6 +44,7 @@ def test_what_one_sweep_does_not_want_goes_to_the_other_and_a_slow_one_takes_no_
 
 
 @pytest.mark.parametrize("first", ["long", "short"])
+@pytest.mark.slow
 def test_neither_waits_for_the_others_end_and_no_trial_runs_twice(client, first):
     journal, second = Path("journal").absolute(), {"long": "short", "short": "long"}[first]
     journal.touch()
