@@ -18,9 +18,10 @@ from distoi.sweep.design.search import Search
 from distoi.sweep.samplers import blind_points
 
 SOLVER = """\
-import math, time, numpy as np, distoi
+import itertools, math, os, time, numpy as np, distoi
+calls = itertools.count()
 def solve(data, *, seed, step=0.1, rounds=1, kind="a", pause=0.0):
-    time.sleep(pause * (1 + rounds % 3))
+    time.sleep(pause * (1 + rounds % 3) + 120 * (next(calls) == int(os.environ.get("STALL_AT", -1))))
     if step > 0.5:
         raise ValueError("diverged")
     miss = math.log(step / 0.03) ** 2 + (rounds - 7) ** 2 / 9 + (kind != "b") + seed / 10
@@ -136,7 +137,7 @@ def test_one_worker_two_and_a_killed_run_give_equal_stores(client):
     file = sweep(40, own="pause = 0.03")
     two = distoi.submit(file, client=client, output="two.zarr", quiet=True)
     words = [*COMMAND, "submit", file, "--workers", "1", "--dashboard", "127.0.0.1:0"]
-    with subprocess.Popen(words, env=ENVIRONMENT, stdout=subprocess.DEVNULL) as submitter:
+    with subprocess.Popen(words, env=ENVIRONMENT | {"STALL_AT": "50"}, stdout=subprocess.DEVNULL) as submitter:
         wait_for(Path("results/sweep.zarr/.zmetadata").exists)
         wait_for(lambda: distoi.open_results("results/sweep.zarr").status.count() > 30)
         submitter.kill()
