@@ -47,10 +47,10 @@ def busy(folder):
     problems = PROBLEMS | {"size": 4, "seed": SLEEPING_SEEDS}
     with sleeping_workers(SLEEP_SECONDS) as client:
         searched(client, folder, problems, points=16)  # loads the workers, untimed
-        for sampler in ("sobol", "adaptive"):
-            seconds = timed(searched, client, folder, problems, points=SLEEPING_POINTS, sampler=sampler)[1]
+        for search in ({"sampler": "sobol"}, {"sampler": "adaptive"}, {"sampler": "adaptive", "parallel": 32}):
+            seconds = timed(searched, client, folder, problems, points=SLEEPING_POINTS, **search)[1]
             share = SLEEPING_POINTS * SLEEPING_SEEDS * SLEEP_SECONDS / (MANY_WORKERS * seconds)
-            print(f"{sampler}: {MANY_WORKERS} workers were {share:.0%} busy, start to end", flush=True)
+            print(f"{search}: {MANY_WORKERS} workers were {share:.0%} busy, start to end", flush=True)
 
 
 if __name__ == "__main__":

@@ -81,7 +81,8 @@ def sleep(seconds, trial, context):
     """In place of a whole trial, with its simulation and its score, but with a record of the usual size."""
     time.sleep(seconds)
     images = {name: np.full((4, 4), 1 / 16) for name in ("reconstruction", "truth")}
-    return images | dict.fromkeys(("snr", "chi2", "objective", "iterations"), trial.seed) | {"outcome": "converged"}
+    figures = dict.fromkeys(("snr", "chi2", "objective", "iterations"), trial.seed)
+    return images | figures | {"snr_at_best_shift": False, "outcome": "converged"}
 
 
 class LoopbackWorker(Worker):

@@ -13,6 +13,8 @@ from distoi.sweep.design.search import Choices, Point, Search
 
 #: Optuna's own number of points before it starts to adapt.
 FEWEST_BLIND_POINTS = 10
+# A point is the most promising of so many draws. With Optuna's 24, one search in five clings to an early, wrong choice.
+_DRAWS = 8
 
 
 def blind_points(search: Search, count: int) -> list[Point]:
@@ -36,8 +38,9 @@ class Adviser:
 
         self._search, self._optuna, self._numbers = search, optuna, list[int]()
         self._distributions = {name: self._distribution(span) for name, span in search.space.items()}
+        self._varied = {name: one for name, one in self._distributions.items() if not one.single()}
         with self._quiet():
-            self._study = optuna.create_study(direction="maximize")
+            self._study: Any = optuna.create_study(direction="maximize")
 
     def begin(self, point: Point) -> None:
         """Until it has a score, later points keep away from it."""
@@ -56,8 +59,10 @@ class Adviser:
         seed = int(np.random.SeedSequence([self._search.seed, len(self._numbers)]).generate_state(1)[0])
         with self._quiet():
             self._study.sampler = self._optuna.samplers.TPESampler(
-                seed=seed, n_startup_trials=1, multivariate=True, constant_liar=True
+                seed=seed, n_startup_trials=1, n_ei_candidates=_DRAWS, multivariate=True, constant_liar=True
             )
+            # A new sampler would go through all the points to find this out.
+            self._study.sampler.infer_relative_search_space = lambda *_: self._varied
             asked = self._study.ask(self._distributions)
             # The study gets the rounded point instead, as it does when it is rebuilt from a store.
             self._study.tell(asked, state=self._optuna.trial.TrialState.FAIL)
@@ -70,9 +75,8 @@ class Adviser:
         kinds = self._optuna.distributions
         if isinstance(span, Choices):
             return kinds.CategoricalDistribution(span.extremes)
-        if span.is_whole:
-            return kinds.IntDistribution(int(span.low), int(span.high), log=span.is_log)
-        return kinds.FloatDistribution(span.low, span.high, log=span.is_log)
+        margin = 0.5 * span.is_whole  # rounded afterwards, since Optuna's own whole numbers take four times as long
+        return kinds.FloatDistribution(span.low - margin, span.high + margin, log=span.is_log)
 
     @contextlib.contextmanager
     def _quiet(self) -> Iterator[None]:

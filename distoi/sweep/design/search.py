@@ -31,7 +31,7 @@ class SearchTable(Options):
     goal: str = ""
     direction: str | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
-    parallel: Annotated[int, Field(ge=1)] = 32
+    parallel: Annotated[int, Field(ge=1)] = 16
 
 
 @dataclass(frozen=True)
