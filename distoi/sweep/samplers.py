@@ -75,8 +75,8 @@ class Adviser:
         kinds = self._optuna.distributions
         if isinstance(span, Choices):
             return kinds.CategoricalDistribution(span.extremes)
-        margin = 0.5 * span.is_whole  # rounded afterwards, since Optuna's own whole numbers take four times as long
-        return kinds.FloatDistribution(span.low - margin, span.high + margin, log=span.is_log)
+        # Whole numbers are rounded afterwards, since Optuna's own take four times as long.
+        return kinds.FloatDistribution(*span.edges, log=span.is_log)
 
     @contextlib.contextmanager
     def _quiet(self) -> Iterator[None]:

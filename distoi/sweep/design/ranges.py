@@ -39,9 +39,14 @@ class Range:
         inner = [self._short(value, gap) for value, gap in zip(exact.tolist()[1:-1], gaps[1:-1], strict=True)]
         return list(dict.fromkeys([self.low, *inner, self.high]))
 
+    @property
+    def edges(self) -> tuple[float, float]:
+        """Of the reals that round into the range. Each whole number has its own width, the two at the ends too."""
+        return self.low - 0.5 * self.is_whole, self.high + 0.5 * self.is_whole
+
     def at(self, share: float) -> float:
-        """`share` is from 0 to 1. Each whole number has its own width, the two at the ends too."""
-        low, high = self.low - 0.5 * self.is_whole, self.high + 0.5 * self.is_whole
+        """`share` is from 0 to 1."""
+        low, high = self.edges
         return self.nearest(low * (high / low) ** share if self.is_log else low + share * (high - low))
 
     def nearest(self, value: float) -> float:
