@@ -132,12 +132,12 @@ def _best_starts(results: xr.Dataset) -> pd.DataFrame:
 
 def _in_force(results: xr.Dataset, table: pd.DataFrame, name: str) -> list[Any]:
     """Each trial's prior or weight, whether `auto` chose it, or it was swept, searched or fixed."""
-    variants = design_of(results).variants
-    given = table.reindex(columns=[name, f"searched_{name}"])
-    given = given[name].astype(object).where(given[name].notna(), given[f"searched_{name}"])
+    design, blank = design_of(results), [None] * len(table)
+    listed, searched = (table.get(column, blank) for column in (name, design.name_of_searched(name)))
+    given = [one if pd.notna(one) else other for one, other in zip(listed, searched, strict=True)]
     rows = zip(table["method"], table[f"chosen_{name}"], given, strict=True)
     return [
-        swept if pd.notna(swept) else variants[label].settings.values.get(name, (chosen,))[0]
+        swept if pd.notna(swept) else design.variants[label].settings.values.get(name, (chosen,))[0]
         for label, chosen, swept in rows
     ]
 
