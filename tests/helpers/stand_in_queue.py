@@ -4,7 +4,8 @@ usage: stand_in_queue.py FOLDER COMMAND [ARGUMENT...]
 
 A job waits while FOLDER/hold exists. At its wall time all its processes get SIGTERM. As in PBS itself, a job of
 `qsub` starts in the home folder with a bare environment, and its logs appear only once it has ended.
-SBATCH_TIMELIMIT, SBATCH_JOB_NAME and PBS_DPREFIX come before the script's directives.
+SBATCH_TIMELIMIT, SBATCH_JOB_NAME and PBS_DPREFIX come before the script's directives. If FOLDER/starter exists, a job's
+wall time counts from when that file next grows: on a busy machine, loading Python would use up a short one.
 """
 
 import contextlib
@@ -95,8 +96,11 @@ def run(folder, command, job):
     with open(logs[0], "w") as out, open(logs[1], "w") as err:
         process = subprocess.Popen(["bash", job / "script"], stdout=out, stderr=err, start_new_session=True, **place)
     set_state(job, "RUNNING")
-    deadline = time.monotonic() + wall
+    deadline, starter = time.monotonic() + wall, folder / "starter"
+    size = starter.stat().st_size if starter.exists() else None
     while process.poll() is None and time.monotonic() < deadline and not (job / "cancel").exists():
+        if size is not None and starter.stat().st_size == size:
+            deadline = time.monotonic() + wall
         time.sleep(0.1)
     ending = {None: "CANCELLED" if (job / "cancel").exists() else "TIMEOUT", 0: "COMPLETED"}.get(
         process.poll(), "FAILED"

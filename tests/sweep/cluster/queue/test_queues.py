@@ -50,6 +50,11 @@ class Queue:
         else:
             (Path.touch if held else Path.unlink)(self._folder / "hold")
 
+    def time_jobs_from_their_first_trial(self):
+        Path("journal").touch()
+        if not IS_REAL:
+            (self._folder / "starter").symlink_to(Path("journal").resolve())
+
     def wrap_submission(self, body):
         stand_in_queue.wrap("sbatch" if self.kind == "slurm" else "qsub", body, self._wrappers, self._path)
 
@@ -96,7 +101,8 @@ def starts(level):
 
 
 def test_generations_of_jobs_carry_a_sweep_and_a_trial_past_the_wall_time_is_told(queue):
-    wall, longest_life = (60, 90) if IS_REAL else (25, 24)  # SLURM looks at the clock twice a minute
+    wall, longest_life = (60, 90) if IS_REAL else (15, 18)  # SLURM looks at the clock twice a minute
+    queue.time_jobs_from_their_first_trial()
     endless = "[method.endless]\nuse = 'scripted'\nlevel = 1\npause = 999\nseed = 1\ntrials_per_task = 1"
     cluster = {"walltime": f"{wall // 60}:{wall % 60:02}", "tls": True}
     queue.submit(endless, cluster, method=["scripted", "endless"], seed=3 * longest_life, pause=1, trials_per_task=2)
