@@ -206,6 +206,7 @@ def test_in_a_sweep_on_one_thread_it_shows_progress_and_resumes_after_a_kill(cap
     tables = "[method.big]\nuse = 'nm'\nengine = 'zarr'\nseed = 1"
     sweep = write_sweep(tables, method=["am", "nm", "big"], max_iterations=150, tolerance=0)
     submitter = start_submit(sweep, "--workers", 1, start_new_session=True)
+    wait_for(lambda: list(Path("results").glob("sweep.zarr.scratch/*/checkpoint.npz")))
     reached = wait_for(iteration)
     os.killpg(submitter.pid, signal.SIGKILL)
     submitter.communicate()
