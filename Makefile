@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: sweep test test-slow lint install
+.PHONY: sweep test test-slow accuracy accuracy-quick lint install
 
 sweep: .venv/installed
 	$(BIN)/distoi submit sweeps/eta_carinae.toml
@@ -11,6 +11,12 @@ test: .venv/installed-dev
 
 test-slow: .venv/other-python
 	$(BIN)/pytest -n 3 --dist worksteal -m slow
+
+accuracy: .venv/installed
+	$(BIN)/python benchmarks/accuracy.py
+
+accuracy-quick: .venv/installed
+	$(BIN)/python benchmarks/accuracy.py --quick
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
