@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import distoi
-from distoi.sky.observations import baselines
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.simulation import simple_array
+from distoi.oifits.observations import baselines
+from distoi.oifits.write import to_hdus
+from distoi.simulator.observing import simple_array
 
 KINDS = ("point", "plain star", "spotted star", "ring", "ring", "envelope")
 MAS = np.pi / 180 / 3600e3

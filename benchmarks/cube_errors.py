@@ -15,9 +15,9 @@ import pandas as pd
 from random_cubes import KINDS, POINT, SIDE, case
 
 import distoi
-from distoi.images.alignment import best_offset, shifted
-from distoi.images.at_resolution import blurred, seen_on_grid
 from distoi.imaging.error_map import ErrorMap
+from distoi.rasters.alignment import best_offset, shifted
+from distoi.rasters.at_resolution import blurred, seen_on_grid
 
 # In fringes: the blur, and the radius within which a point at the centre is hidden, since it would outweigh the rest.
 BLUR, HIDDEN = 0.25, 0.7

@@ -14,17 +14,17 @@ from astropy.io import fits
 from samples import run
 
 import distoi
-from distoi.cubes.lines import Line
-from distoi.cubes.settings import CubeSettings
-from distoi.cubes.simulation import observe_cube
-from distoi.images.at_resolution import seen_on_grid
-from distoi.images.true_cubes import true_cube
 from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.field import largest_shape
 from distoi.imaging.samples import ErrorSettings
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.settings import SkySettings
-from distoi.sky.simulation import STATION_POSITIONS, simple_array
+from distoi.inference.cubes.lines import Line
+from distoi.inference.cubes.settings import CubeSettings
+from distoi.inference.settings import SkySettings
+from distoi.oifits.write import to_hdus
+from distoi.rasters.at_resolution import seen_on_grid
+from distoi.rasters.true_cubes import true_cube
+from distoi.simulator.cubes import observe_cube
+from distoi.simulator.observing import STATION_POSITIONS, simple_array
 
 CHANNELS = 10, 30, 100, 300
 

@@ -16,8 +16,8 @@ import numpy as np
 import scipy.ndimage
 
 import distoi
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.simulation import simple_array
+from distoi.oifits.write import to_hdus
+from distoi.simulator.observing import simple_array
 
 Y, X = (np.mgrid[:128, :128] - 63.5) / 64
 #: The numbers of telescopes and of snapshots.

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage
 
-from distoi.cubes.simulation import observe_cube
-from distoi.sky.observations import Observations
-from distoi.sky.simulation import simple_array
+from distoi.oifits.observations import Observations
+from distoi.simulator.cubes import observe_cube
+from distoi.simulator.observing import simple_array
 
 SIDE = 128
 Y, X = (np.mgrid[:SIDE, :SIDE] - SIDE // 2) / (SIDE / 2)

@@ -8,12 +8,12 @@ from threadpoolctl import threadpool_limits
 from timing import fastest, timed
 
 import distoi
-from distoi.fitting.regularised import Effort, fit
-from distoi.fitting.starts import blob
-from distoi.sky.components import PixelImage
-from distoi.sky.settings import SkySettings
-from distoi.sky.simulation import observe, simple_array
-from distoi.sky.transform import GriddedTransform, NufftTransform, continuous_transform
+from distoi.inference.settings import SkySettings
+from distoi.model.components import Grid
+from distoi.model.transform import GriddedTransform, NufftTransform, continuous_transform
+from distoi.regularisation.pixel_fit import Effort, fit
+from distoi.regularisation.starts import blob
+from distoi.simulator.observing import observe, simple_array
 
 
 def iteration_seconds(data):
@@ -38,7 +38,7 @@ def with_points():
     """At 128×128."""
     for snapshots in (17, 172, 1715):
         observations = observe(distoi.load_image("m51", 128), 0.1, simple_array("m51", snapshots))
-        data = SkySettings().likelihood(observations, PixelImage((128, 128), 0.1))
+        data = SkySettings().likelihood(observations, Grid((128, 128), 0.1))
         each = iteration_seconds(data)
         print(f"{data.count:,.0f} points: {1e3 * each:.2f} ms an iteration, {1e9 * each / data.count:.0f} ns a point")
 

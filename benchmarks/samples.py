@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distoi.images.models import render
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.simulation import observe, simple_array
+from distoi.oifits.write import to_hdus
+from distoi.rasters.models import render
+from distoi.simulator.observing import observe, simple_array
 
 SNAPSHOTS, FRINGES = 172, 16  # 30,100 points
 

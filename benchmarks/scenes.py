@@ -12,9 +12,9 @@ from threadpoolctl import threadpool_limits
 from timing import fastest
 
 import distoi
-from distoi.images.alignment import aligned
-from distoi.images.on_sky import place_on_sky
-from distoi.images.pixels import resample
+from distoi.rasters.alignment import aligned
+from distoi.rasters.on_sky import place_on_sky
+from distoi.rasters.pixels import resample
 from distoi.support.units import factor
 
 SIDE, DRAWS = 64, 20

@@ -12,12 +12,12 @@ if TYPE_CHECKING:
     from distoi.api.sky_image import SkyImage
     from distoi.grid.simulation import simulate
     from distoi.grid.triple_products import TripleProducts
-    from distoi.images.snr import snr
-    from distoi.images.sources import load_image
     from distoi.methods.interface import Result
     from distoi.methods.own.data import Data
-    from distoi.sky.observations import Observations
-    from distoi.sky.oifits.read import read_oifits
+    from distoi.oifits.observations import Observations
+    from distoi.oifits.read import read_oifits
+    from distoi.rasters.snr import snr
+    from distoi.rasters.sources import load_image
     from distoi.support.errors import InputError, InputWarning, RunError
     from distoi.sweep.merge import merge
     from distoi.sweep.ranking.rank import rank
@@ -56,22 +56,22 @@ _HOMES = {
     "Data": "methods.own.data",
     "InputError": "support.errors",
     "InputWarning": "support.errors",
-    "Observations": "sky.observations",
+    "Observations": "oifits.observations",
     "Result": "methods.interface",
     "RunError": "support.errors",
     "TripleProducts": "grid.triple_products",
     "SkyImage": "api.sky_image",
     "image": "api.image",
-    "load_image": "images.sources",
+    "load_image": "rasters.sources",
     "merge": "sweep.merge",
     "open_results": "sweep.store.reader",
     "open_tensor": "tensor.kept",
     "rank": "sweep.ranking.rank",
-    "read_oifits": "sky.oifits.read",
+    "read_oifits": "oifits.read",
     "reconstruct": "api.reconstruct",
     "replay": "sweep.replay",
     "simulate": "grid.simulation",
-    "snr": "images.snr",
+    "snr": "rasters.snr",
     "submit": "sweep.submission",
 }
 

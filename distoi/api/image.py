@@ -14,22 +14,22 @@ from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from threadpoolctl import threadpool_limits
 
 from distoi.api.sky_image import SkyImage, check_outputs
-from distoi.cubes.settings import NO_CUBE, CubeSettings
-from distoi.fitting.context import Context
-from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.imaging.cube import image_cube
 from distoi.imaging.cube_size import CubeSize, check_cube_method
 from distoi.imaging.field import largest_shape
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.imaging.samples import ErrorSettings
+from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
+from distoi.inference.settings import SkySettings
 from distoi.methods.registry import METHODS, Choice, check_method, choose
+from distoi.oifits.files import Paths, path_list
+from distoi.oifits.observations import Observations
+from distoi.oifits.read import read_quietly, tell, tell_left_out
+from distoi.oifits.selection import Selection, select
+from distoi.oifits.summary import describe_use
+from distoi.regularisation.context import Context
+from distoi.regularisation.validation import MOST_RESAMPLINGS
 from distoi.report.picture_style import PictureStyle
-from distoi.sky.observations import Observations
-from distoi.sky.oifits.files import Paths, path_list
-from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
-from distoi.sky.selection import Selection, select
-from distoi.sky.settings import SkySettings
-from distoi.sky.summary import describe_use
 from distoi.support.compiled import COMPILING, when_compiling
 from distoi.support.cores import available_memory, check_workers, core_count
 from distoi.support.errors import InputError

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from distoi.sky.components import PixelImage
+from distoi.model.components import Grid
 from distoi.support.errors import InputError
 
 
@@ -48,7 +48,7 @@ def check_level(level: float, count: int) -> None:
         )
 
 
-def aperture(grid: PixelImage, east: float, north: float, radius: float) -> np.ndarray:
+def aperture(grid: Grid, east: float, north: float, radius: float) -> np.ndarray:
     """About the share of each pixel that lies within the circle."""
     if not (np.isfinite([east, north, radius]).all() and radius > 0):
         raise InputError(f"The aperture at ({east}, {north}) with radius {radius} is not valid: give numbers in mas.")

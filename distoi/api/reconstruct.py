@@ -4,13 +4,13 @@ from typing import Any
 
 import psutil
 
-from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.imaging.pipeline import Recipe, image_sky
+from distoi.inference.settings import SkySettings
 from distoi.methods.interface import Result
 from distoi.methods.registry import Choice, choose, solve
-from distoi.sky.observations import Observations
-from distoi.sky.settings import SkySettings
+from distoi.oifits.observations import Observations
+from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
 
 

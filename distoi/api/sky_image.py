@@ -13,9 +13,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from distoi.api.interval import Interval, aperture, check_level
-from distoi.images.files import FITS_ENDINGS
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.summary import summary_of
+from distoi.rasters.files import FITS_ENDINGS
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_figure import sky_figure
 from distoi.report.sky_fits import sky_hdus
@@ -94,7 +94,7 @@ class SkyImage:
 
     def flux_within(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
         """The share of the total flux in a circle. All three are in mas, on the axes of `image`."""
-        inside = aperture(self._found.ground.canvas.grid, east, north, radius)
+        inside = aperture(self._found.initial.canvas.grid, east, north, radius)
         return self.interval(lambda image: np.vdot(inside, image), level)
 
     def contrast(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
@@ -102,7 +102,7 @@ class SkyImage:
 
         A spot is real if this is clearly not 0.
         """
-        inside, wider = (aperture(self._found.ground.canvas.grid, east, north, size * radius) for size in (1, 2))
+        inside, wider = (aperture(self._found.initial.canvas.grid, east, north, size * radius) for size in (1, 2))
         around = (wider - inside).clip(1e-12)
 
         def contrast(image: "xarray.DataArray") -> float:
@@ -149,7 +149,7 @@ class SkyImage:
 
         With `relative`, the WCS gives offsets from the target, and not its place on the sky.
         """
-        picture = check_outputs(path, self._found.ground.observations.files)
+        picture = check_outputs(path, self._found.initial.observations.files)
         with replacing(Path(path)) as partial:
             sky_hdus(self._found, relative).writeto(partial, output_verify="silentfix")
         with replacing(picture) as partial:
@@ -190,7 +190,7 @@ class SkyImage:
     def _on_sky(self, plane: np.ndarray, name: str) -> "xarray.DataArray":
         import xarray  # the command does without it, and starts sooner
 
-        north, east = self._found.ground.canvas.grid.offsets
+        north, east = self._found.initial.canvas.grid.offsets
         return xarray.DataArray(
             plane,
             [
@@ -198,7 +198,7 @@ class SkyImage:
                 ("east", east, {"long_name": "East", "units": "mas"}),
             ],
             name=name,
-            attrs={"long_name": "flux per pixel", "object": self._found.ground.observations.only_target().name},
+            attrs={"long_name": "flux per pixel", "object": self._found.initial.observations.only_target().name},
         )
 
 

@@ -39,8 +39,8 @@ def inspect(
     visphi: Visphi = None,
 ) -> None:
     """Show what OIFITS files hold, which points are usable, and what is doubtful in them."""
-    from distoi.sky.oifits.read import read_quietly, tell, tell_left_out
-    from distoi.sky.summary import describe_use
+    from distoi.oifits.read import read_quietly, tell, tell_left_out
+    from distoi.oifits.summary import describe_use
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
     data = read_quietly(files, selection_of(command.params))

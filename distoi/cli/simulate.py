@@ -34,15 +34,15 @@ def simulate(
     """Write OIFITS observations of an image or a cube, with a simple built-in array or the coverage of a file."""
     import numpy as np
 
-    from distoi.cubes.simulation import observe_cube
-    from distoi.images.files import FITS_ENDINGS, split_choice
-    from distoi.images.on_sky import place_on_sky
-    from distoi.images.true_cubes import true_cube
-    from distoi.sky.oifits.read import read_oifits
-    from distoi.sky.oifits.write import to_hdus
-    from distoi.sky.selection import Selection
-    from distoi.sky.settings import SkySettings
-    from distoi.sky.simulation import STATION_POSITIONS, observe, simple_array
+    from distoi.inference.settings import SkySettings
+    from distoi.oifits.read import read_oifits
+    from distoi.oifits.selection import Selection
+    from distoi.oifits.write import to_hdus
+    from distoi.rasters.files import FITS_ENDINGS, split_choice
+    from distoi.rasters.on_sky import place_on_sky
+    from distoi.rasters.true_cubes import true_cube
+    from distoi.simulator.cubes import observe_cube
+    from distoi.simulator.observing import STATION_POSITIONS, observe, simple_array
     from distoi.support.errors import InputError
     from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
     from distoi.support.randomness import check_seed

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from distoi.grid.sampling import MOST_MEASUREMENTS, Profile, draw_triplets, measurement_count
 from distoi.grid.triple_products import TripleProducts
-from distoi.images.pixels import LARGEST_SIDE, unit_flux
+from distoi.rasters.pixels import LARGEST_SIDE, unit_flux
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator

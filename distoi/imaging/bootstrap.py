@@ -4,39 +4,39 @@ import functools
 
 import numpy as np
 
-from distoi.fitting.context import Context, Progress
-from distoi.fitting.validation import MOST_RESAMPLINGS, resampled
-from distoi.images.alignment import aligned, turned
 from distoi.imaging.canvas import Canvas
 from distoi.imaging.shaped import on_grid_of
 from distoi.imaging.solving import Solved
 from distoi.imaging.without_image import refitted_to
+from distoi.inference.fit import Fit
+from distoi.inference.gaussian_process.laplace import Laplace
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.methods.registry import Parsed, parse_options, solve
-from distoi.modelling.sky_fit import SkyFit
-from distoi.posterior.laplace import Surroundings
-from distoi.sky.components import Disc
-from distoi.sky.likelihood import SkyLikelihood
+from distoi.model.components import Disc
+from distoi.rasters.alignment import aligned, turned
+from distoi.regularisation.context import Context, Progress
+from distoi.regularisation.validation import MOST_RESAMPLINGS, resampled
 
 
 def bootstrap_maps(
     solution: Solved, method: str, options: Parsed, count: int, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
-    ground, data, result, ensemble = solution
+    initial, data, result, ensemble = solution
     numbers = _numbers(count, context)
     if method == "auto" and ensemble and not ensemble.method:
-        around = Surroundings(ensemble.best, None, context.progress)
+        around = Laplace(ensemble.best, None, context.progress)
         refits = (around.refitted_to(resampled(ensemble.data, number)) for number in numbers)
         images = [on_grid_of(data, refit.sky).image for refit in refits]
     else:
         if method == "auto":
             chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
             method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-        images = context.each(functools.partial(_one_draw, data, method, options, ground.start), numbers)
+        images = context.each(functools.partial(_one_draw, data, method, options, initial.start), numbers)
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 
-def bootstrap_of_components(fit: SkyFit, canvas: Canvas, count: int, context: Context) -> tuple[np.ndarray, np.ndarray]:
+def bootstrap_of_components(fit: Fit, canvas: Canvas, count: int, context: Context) -> tuple[np.ndarray, np.ndarray]:
     """The same for a sky without an image."""
     models = (refitted_to(fit, resampled(fit.data, number)).model for number in _numbers(count, context))
     images = [model.total * canvas.drawn(model.all_of(Disc)) for model in models]

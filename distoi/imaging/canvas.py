@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distoi.fitting.tuning import FieldChoice
 from distoi.imaging.field import given_grid, grid_for, largest_shape
-from distoi.sky.components import Companion, Disc, PixelImage, Star
-from distoi.sky.drawing import drawn
-from distoi.sky.model import SkyModel
-from distoi.sky.observations import Observations
-from distoi.sky.settings import SkySettings
+from distoi.inference.settings import SkySettings
+from distoi.model.components import Companion, Disc, Grid, Star
+from distoi.model.drawing import drawn
+from distoi.model.sky import Sky
+from distoi.oifits.observations import Observations
+from distoi.regularisation.tuning import FieldChoice
 
 
 @dataclass(frozen=True)
 class Canvas:
-    grid: PixelImage
+    grid: Grid
     #: Where the model's centre lies on it: East and North of the central pixel, in mas.
     origin: tuple[float, float] = (0.0, 0.0)
 
@@ -31,12 +31,12 @@ class Canvas:
     def drawn(self, discs: list[Disc]) -> np.ndarray:
         return sum((drawn(self.placed(disc), self.grid) for disc in discs), np.zeros(self.grid.shape))
 
-    def compact(self, model: SkyModel) -> np.ndarray:
+    def compact(self, model: Sky) -> np.ndarray:
         """The stars in the field. One whose share was given stays out."""
         return self.drawn([one for one in model.all_of(Disc) if not isinstance(one, Star) or "flux" in one.fitted])
 
 
-def canvas_for(model: SkyModel, observations: Observations, sky: SkySettings) -> Canvas:
+def canvas_for(model: Sky, observations: Observations, sky: SkySettings) -> Canvas:
     dark = FieldChoice.DARK_FRINGES * observations.scales[0]
     if model.is_bare:
         return _round_discs(model.all_of(Disc), dark, observations, sky)
@@ -47,7 +47,7 @@ def canvas_for(model: SkyModel, observations: Observations, sky: SkySettings) ->
     reaches = (max(abs(one.east), abs(one.north)) + (one.diameter + dark) / 2 for one in model.all_of(Companion))
     sides = [2 * math.ceil(reach / grid.pixel) for reach in reaches]
     side = max([grid.shape[0], *(side for side in sides if side <= most)])
-    return Canvas(PixelImage((side, side), grid.pixel))
+    return Canvas(Grid((side, side), grid.pixel))
 
 
 def _round_discs(discs: list[Disc], dark: float, observations: Observations, sky: SkySettings) -> Canvas:

@@ -6,14 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.cubes.channels import channels_of
-from distoi.cubes.choice import final_fit
-from distoi.cubes.data import CubeData
-from distoi.cubes.draws import drawn
-from distoi.cubes.fit import Fitted, first_fit
-from distoi.cubes.phase_checks import agreement_with_closures
-from distoi.cubes.tuning import Fields, Phases
-from distoi.fitting.context import Context, Progress
 from distoi.imaging.cube_findings import findings_in_start
 from distoi.imaging.cube_planes import grey_cube, judged_cube
 from distoi.imaging.cube_start import (
@@ -26,9 +18,17 @@ from distoi.imaging.cube_start import (
     with_faint_image,
     without_star,
 )
-from distoi.imaging.groundwork import trusted
+from distoi.imaging.initial_model import trusted
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
-from distoi.sky.observations import Observations
+from distoi.inference.cubes.channels import channels_of
+from distoi.inference.cubes.choice import final_fit
+from distoi.inference.cubes.data import CubeData
+from distoi.inference.cubes.draws import drawn
+from distoi.inference.cubes.fit import Fitted, first_fit
+from distoi.inference.cubes.phase_checks import agreement_with_closures
+from distoi.inference.cubes.tuning import Fields, Phases
+from distoi.oifits.observations import Observations
+from distoi.regularisation.context import Context, Progress
 from distoi.support.wording import counted
 
 
@@ -41,7 +41,7 @@ def image_cube(
         observations.visphi["value"] *= -1
     announce("Looking for a grey sky to start from")
     starts = grey_starts(observations, channels_of(observations), recipe.sky_in_force, context)
-    used = trusted(starts[0].ground)
+    used = trusted(starts[0].initial)
     channels = channels_of(used)
     data = CubeData.of(used, starts[-1].model, recipe.sky.t3amp, channels)
     if (knots := recipe.cube.given_knots(channels)) is None:
@@ -50,7 +50,7 @@ def image_cube(
         )
     wavelengths = recipe.cube.written(channels, knots)
     if len(knots) == 1 and not data.has_absolute_phases:
-        grey = image_on(starts[0].ground, recipe, context, announce)
+        grey = image_on(starts[0].initial, recipe, context, announce)
         findings = findings_in_start(agreement, None, len(channels) if recipe.cube.planes == "auto" else 0)
         return replace(grey, cube=grey_cube(grey, wavelengths, knots, data.total, findings))
 
@@ -67,7 +67,9 @@ def image_cube(
         rival = tried(smaller := coarser(smaller, len(knots)), context.progress)
         start, fit = (smaller, rival) if rival.chi2 < Fields.NO_WORSE * fit.chi2 else (start, fit)
     announce("Choosing the tie between them" if recipe.cube.tie == "auto" else "Choosing the prior")
-    fit = final_fit(fit, None if recipe.cube.tie == "auto" else recipe.cube.tie, bool(start.ground.sky.robust), context)
+    fit = final_fit(
+        fit, None if recipe.cube.tie == "auto" else recipe.cube.tie, bool(start.initial.sky.robust), context
+    )
     if count := recipe.errors.cubes_drawn:
         announce(f"Drawing {count} samples")
     findings = findings_in_start(agreement, start.stretch, 0)
@@ -76,7 +78,7 @@ def image_cube(
 
 def _other_starts(starts: list[Start]) -> list[Start]:
     """For when the last fits poorly: stars with an image beside them, and the first grey sky of all the channels."""
-    lit = [with_faint_image(one) for one in starts[::-1] if one.model.is_bare and one.ground.sky.extended]
+    lit = [with_faint_image(one) for one in starts[::-1] if one.model.is_bare and one.initial.sky.extended]
     return lit[:1] + starts[:-1]
 
 
@@ -87,5 +89,5 @@ def _tried(
     start: Start,
     progress: Progress,
 ) -> Fitted:
-    data = CubeData.of(used, start.model, start.ground.sky.t3amp, channels)
-    return first_fit(data, knots, start.image, bool(start.ground.sky.robust), progress)
+    data = CubeData.of(used, start.model, start.initial.sky.t3amp, channels)
+    return first_fit(data, knots, start.image, bool(start.initial.sky.robust), progress)

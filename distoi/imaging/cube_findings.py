@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.cubes.data import CubeData
-from distoi.cubes.total_spectrum import TotalSpectrum
-from distoi.cubes.tuning import Changes, Phases
-from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
 from distoi.imaging.findings import findings_about
-from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.initial_model import InitialModel
 from distoi.imaging.pipeline import Recipe
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import with_next_channel
-from distoi.posterior.shapes import SHAPES
-from distoi.sky.exposures import place_of
+from distoi.inference.cubes.data import CubeData
+from distoi.inference.cubes.total_spectrum import TotalSpectrum
+from distoi.inference.cubes.tuning import Changes, Phases
+from distoi.inference.gaussian_process.shapes import SHAPES
+from distoi.oifits.exposures import place_of
+from distoi.regularisation.tuning import Verdict
 from distoi.support.options import Options
 
 
@@ -38,7 +38,7 @@ def findings_in_start(agreement: float, stretch: tuple[float, float] | None, gre
 
 
 def findings_in_cube(
-    ground: Groundwork,
+    initial: InitialModel,
     data: CubeData,
     image: np.ndarray,
     visibilities: np.ndarray,
@@ -52,17 +52,17 @@ def findings_in_cube(
         if given
         else "The cube does not follow it. Image a narrower --band."
     )
-    findings = findings_about(ground, ground.data, image, of_sky, visibilities, remedy)
+    findings = findings_about(initial, initial.data, image, of_sky, visibilities, remedy)
     yield from (one for one in findings if not (one.cause == "phases" and data.has_absolute_phases))
     is_explained = any(one.cause in ("colour", "fit") for one in findings)
     options = recipe.options.model_dump(exclude_defaults=True) if isinstance(recipe.options, Options) else {}
-    if idle := ["shape"] * (ground.sky.shape in SHAPES) + list(options):
+    if idle := ["shape"] * (initial.sky.shape in SHAPES) + list(options):
         yield Finding("settings", f"A cube has a solver of its own, so {' and '.join(idle)} had no effect.")
     if phases := points.series.get("visphi"):
         if (is_wild := np.isinf(data.phases.noise.errors)).any():
             worst = phases.points[np.abs(phases.residuals * ~phases.is_used).argmax()]
             text = f"{is_wild.sum():,} of the {len(is_wild):,} baseline phases were set aside."
-            yield Finding("outliers", f"{text} The worst is {place_of(ground.observations, worst)}.")
+            yield Finding("outliers", f"{text} The worst is {place_of(initial.observations, worst)}.")
         if (chi2 := points.chi2.get("chi2_visphi", 0)) > Verdict.POOR_CHI2 and not is_explained:
             yield _about_phases(data, visibilities, chi2)
     elif not data.sky.model.has_centre:

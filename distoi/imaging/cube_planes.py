@@ -5,25 +5,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.cubes.data import CubeData
-from distoi.cubes.fit import Fitted
-from distoi.cubes.sight import Light, Sight
-from distoi.cubes.total_spectrum import TotalSpectrum
-from distoi.images.alignment import best_offset, carried
 from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.cube_findings import findings_in_cube, findings_in_spectrum
 from distoi.imaging.cube_start import Start
 from distoi.imaging.faults import Finding
-from distoi.imaging.groundwork import Groundwork, all_kept
+from distoi.imaging.initial_model import InitialModel, all_kept
 from distoi.imaging.pipeline import JudgedImage, Recipe
 from distoi.imaging.point_fit import PointFit, Series
 from distoi.imaging.samples import Samples
 from distoi.imaging.sky_cube import Layers, SkyCube, errors_from
+from distoi.inference.cubes.data import CubeData
+from distoi.inference.cubes.fit import Fitted
+from distoi.inference.cubes.operator import CubeOperator, Light
+from distoi.inference.cubes.total_spectrum import TotalSpectrum
+from distoi.inference.search.find_sky import FoundSky
+from distoi.inference.unknowns import Unknowns
 from distoi.methods.interface import Outcome, Result
-from distoi.modelling.parameters import Parameters
-from distoi.modelling.search import FoundSky
-from distoi.sky.components import Star
-from distoi.sky.model import SkyModel
+from distoi.model.components import Star
+from distoi.model.sky import Sky
+from distoi.rasters.alignment import best_offset, carried
 from distoi.support.randomness import Stream, generator
 
 
@@ -35,8 +35,8 @@ def grey_cube(
     findings: list[Finding],
 ) -> SkyCube:
     """Only the components' own colours tell its planes apart."""
-    model, canvas, total = sky.data.model, sky.ground.canvas, sky.points.total_flux
-    shares = model.shares(wavelengths / sky.ground.observations.middle_wavelength).T
+    model, canvas, total = sky.data.model, sky.initial.canvas, sky.points.total_flux
+    shares = model.shares(wavelengths / sky.initial.observations.middle_wavelength).T
     of_image = (1 - shares.sum(axis=1, keepdims=True)) / (model.image_flux or np.inf)
     extended, compact = Layers(sky.extended[None], of_image), Layers(_unit_parts(canvas, model), total * shares)
     errors = None
@@ -54,7 +54,7 @@ def grey_cube(
     )
 
 
-def _unit_parts(canvas: Canvas, model: SkyModel) -> np.ndarray:
+def _unit_parts(canvas: Canvas, model: Sky) -> np.ndarray:
     """[component, row, column]. One that is not drawn is dark."""
     planes = [canvas.compact(replace(model, others=(replace(one, flux=1),))) for one in model.others]
     return np.reshape(planes, (-1, *canvas.grid.shape))
@@ -70,20 +70,20 @@ def judged_cube(
     findings: list[Finding],
 ) -> JudgedImage:
     """Its image is the plane at the middle of the band."""
-    data, sight, light = fit.model.data, fit.model.sight, fit.model.light(fit.point)
-    middle = np.array([start.ground.observations.middle_wavelength])
-    of_planes, (of_parts,), _ = sight.shares(light, middle)
+    data, operator, light = fit.model.data, fit.model.operator, fit.model.light(fit.point)
+    middle = np.array([start.initial.observations.middle_wavelength])
+    of_planes, (of_parts,), _ = operator.shares(light, middle)
     pairs = zip(start.model.others, of_parts.tolist(), strict=True)
     others = (replace(one, flux=share) if "flux" in one.fitted else one for one, share in pairs)
     sky = data.sky.with_model(model := replace(start.model, others=tuple(others)))
     image = np.tensordot(of_planes[0], light.planes, 1)
     image /= image.sum() or 1
-    canvas = canvas_for(model, start.ground.observations, start.ground.sky)
-    found = start.ground.found and replace(start.ground.found, noise_fit=fit.noise_fit)
-    ground = all_kept(replace(start.ground, data=sky, canvas=canvas, found=found))
+    canvas = canvas_for(model, start.initial.observations, start.initial.sky)
+    found = start.initial.found and replace(start.initial.found, noise_fit=fit.noise_fit)
+    initial = all_kept(replace(start.initial, data=sky, canvas=canvas, found=found))
 
     def layers(own: Light, parts: np.ndarray, at: np.ndarray) -> tuple[Layers, Layers]:
-        shares = sight.shares(own, at)
+        shares = operator.shares(own, at)
         planes = [np.zeros(canvas.grid.shape) if model.is_bare else canvas.padded(plane) for plane in own.planes]
         return Layers(np.array(planes), model.total * shares.of_planes), Layers(parts, model.total * shares.of_parts)
 
@@ -94,13 +94,13 @@ def judged_cube(
     fwhm = recipe.errors.fwhm(sky.finest_fringe) / canvas.grid.pixel
     extended, compact = layers(light, _unit_parts(canvas, model), wavelengths)
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(*one, wavelengths)) for one in drawn), fwhm)
-    _, shares, totals = sight.shares(light, wavelengths)
+    _, shares, totals = operator.shares(light, wavelengths)
     totals /= np.median(totals)
     findings = findings + findings_in_spectrum(data.total, wavelengths, totals)
     totals = data.total.matched(wavelengths, totals) if data.total and data.total.is_the_sources else totals
-    points = _point_fit(ground, fit)
-    findings = [*findings, *findings_in_cube(ground, data, image, fit.visibilities, points, recipe)]
-    is_fitted = np.isin(wavelengths, sight.knots)
+    points = _point_fit(initial, fit)
+    findings = [*findings, *findings_in_cube(initial, data, image, fit.visibilities, points, recipe)]
+    is_fitted = np.isin(wavelengths, operator.knots)
     cube = SkyCube(
         wavelengths,
         is_fitted,
@@ -120,14 +120,14 @@ def judged_cube(
         details = {"chosen_prior": prior, "chosen_weight": weight, "prior_value": fit.model.prior(prior)(image)[0]}
     details |= {"validation": fit.validation, "chosen_tie": fit.penalty.tie}
     result = Result(image, fit.objective, fit.iterations, Outcome.CONVERGED, details)
-    return JudgedImage(recipe, seed, ground, sky, result, samples=samples, cube=cube)
+    return JudgedImage(recipe, seed, initial, sky, result, samples=samples, cube=cube)
 
 
-def _reshaped(model: SkyModel, found: FoundSky | None, rng: np.random.Generator) -> SkyModel:
+def _reshaped(model: Sky, found: FoundSky | None, rng: np.random.Generator) -> Sky:
     """With other sizes and places that the grey sky allows its components, since a cube's fit holds those still."""
     if not found:
         return model
-    varied = Parameters(found.fit.data).drawn(found.spread, rng)
+    varied = Unknowns(found.fit.data).drawn(found.spread, rng)
     others = []
     for part, other in zip(model.others, varied.others, strict=True):
         changes = {name: getattr(other, name) for name in part.fitted - {"flux", "index"}}
@@ -148,16 +148,18 @@ def _samples(draws: Iterable[tuple[Layers, Layers]], is_bare: bool) -> Samples:
     return Samples(extended + compact, compact if is_bare else extended)
 
 
-def _point_fit(ground: Groundwork, fitted: Fitted) -> PointFit:
+def _point_fit(initial: InitialModel, fitted: Fitted) -> PointFit:
     """Of every usable point, which may be more than were fitted."""
     data, visibilities = fitted.model.data, fitted.visibilities
     every, is_trusted = data, np.ones(len(data.phases), bool)
-    if ground.is_conflict_settled:
-        every = CubeData.of(ground.observations, data.sky.model, ground.sky.t3amp, data.channels)
-        visibilities = Sight(every.sky, fitted.model.sight.knots).seen(fitted.model.light(fitted.point)).visibilities
+    if initial.is_conflict_settled:
+        every = CubeData.of(initial.observations, data.sky.model, initial.sky.t3amp, data.channels)
+        visibilities = (
+            CubeOperator(every.sky, fitted.model.operator.knots).seen(fitted.model.light(fitted.point)).visibilities
+        )
         is_trusted = np.isin(every.phases.points["instrument"], data.phases.points["instrument"])
     phases = every.phases
-    fit = PointFit.at(ground, data.sky, every.sky.terms, visibilities, data.sky.model.total)
+    fit = PointFit.at(initial, data.sky, every.sky.terms, visibilities, data.sky.model.total)
     if not len(phases):
         return fit
     is_used = is_trusted.copy()

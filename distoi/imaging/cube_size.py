@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from distoi.cubes.channels import channels_of
-from distoi.cubes.settings import CubeSettings
-from distoi.cubes.tuning import Changes
 from distoi.imaging.samples import ErrorSettings
-from distoi.sky.observations import Observations
+from distoi.inference.cubes.channels import channels_of
+from distoi.inference.cubes.settings import CubeSettings
+from distoi.inference.cubes.tuning import Changes
+from distoi.oifits.observations import Observations
 from distoi.support.errors import InputError
 from distoi.support.wording import counted, describe_bytes
 

@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.cubes.channels import nearest, spectra_of
-from distoi.cubes.tuning import Channels, Fields
-from distoi.fitting.basin_search import rough_image
-from distoi.fitting.context import Context
-from distoi.fitting.tuning import FieldChoice
-from distoi.images.alignment import regridded
 from distoi.imaging.field import given_grid, grid_for
-from distoi.imaging.groundwork import Groundwork, lay_groundwork
-from distoi.modelling.search import field_for
-from distoi.sky.components import Analytic, Disc, PixelImage
-from distoi.sky.model import SkyModel
-from distoi.sky.observations import Observations
-from distoi.sky.settings import SkySettings
+from distoi.imaging.initial_model import InitialModel, initial_model
+from distoi.inference.cubes.channels import nearest, spectra_of
+from distoi.inference.cubes.tuning import Channels, Fields
+from distoi.inference.search.find_sky import field_for
+from distoi.inference.settings import SkySettings
+from distoi.model.components import Analytic, Disc, Grid
+from distoi.model.sky import Sky
+from distoi.oifits.observations import Observations
+from distoi.rasters.alignment import regridded
+from distoi.regularisation.basin_search import rough_image
+from distoi.regularisation.context import Context
+from distoi.regularisation.tuning import FieldChoice
 
 # A sky without an image still has a grid, on which nothing is fitted.
-_NO_GRID = PixelImage((2, 2), 1.0)
+_NO_GRID = Grid((2, 2), 1.0)
 
 
 class Start(NamedTuple):
-    ground: Groundwork
-    model: SkyModel
+    initial: InitialModel
+    model: Sky
     image: np.ndarray
     #: The first and the last wavelength that it was found in, if not in all.
     stretch: tuple[float, float] | None = None
@@ -33,47 +33,49 @@ class Start(NamedTuple):
 
 def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
     """From all the channels. If no grey sky fits those, also from the quietest of them."""
-    whole = _start_on(lay_groundwork(observations, sky, context), context)
+    whole = _start_on(initial_model(observations, sky, context), context)
     return [whole] if _grey_chi2(whole) < Channels.GREY_CHI2 else _with_quiet_start(whole, channels, sky, context)
 
 
 def without_star(starts: list[Start], channels: np.ndarray, context: Context) -> list[Start]:
     """With the star's light in the image. A grey sky of all the channels that did not fit them is not sought again."""
-    ground = starts[0].ground
-    sky = ground.sky.model_copy(update={"star_flux": 0.0})
+    initial = starts[0].initial
+    sky = initial.sky.model_copy(update={"star_flux": 0.0})
     if starts[-1].stretch and (again := _with_quiet_start(starts[0], channels, sky, context))[-1].stretch:
         return again
-    return grey_starts(ground.observations, channels, sky, context)
+    return grey_starts(initial.observations, channels, sky, context)
 
 
 def _with_quiet_start(whole: Start, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
-    observations = whole.ground.observations
-    quiet, data = spectra_of(observations, channels).quietest(), whole.ground.data
+    observations = whole.initial.observations
+    quiet, data = spectra_of(observations, channels).quietest(), whole.initial.data
     masks = [
         ~np.isin(nearest(channels, one["wavelength"]), np.r_[quiet]) for one in (observations.vis2, observations.t3)
     ]
     part = replace(observations.without("colour", *masks), middle=observations.middle_wavelength)
     if not (masks[0].any() and len(part.vis2)):
         return [whole]
-    ground = lay_groundwork(part, sky, context)
-    own, stretch = _start_on(ground, context), channels[quiet][[0, -1]]
+    initial = initial_model(part, sky, context)
+    own, stretch = _start_on(initial, context), channels[quiet][[0, -1]]
     colour = stretch.mean() / data.observations.middle_wavelength
     others = (_without_colour(one, colour) for one in own.model.others)
-    ground = replace(
-        ground,
+    initial = replace(
+        initial,
         observations=observations,
-        conflict=whole.ground.conflict,
-        is_conflict_settled=whole.ground.is_conflict_settled,
+        conflict=whole.initial.conflict,
+        is_conflict_settled=whole.initial.is_conflict_settled,
     )
-    return [whole, Start(ground, own.model.with_others(*others), own.image, (stretch[0], stretch[1]))]
+    return [whole, Start(initial, own.model.with_others(*others), own.image, (stretch[0], stretch[1]))]
 
 
 def _grey_chi2(start: Start) -> float:
-    if not start.ground.found:
-        data, image = start.ground.data.with_model(start.model), start.image
+    if not start.initial.found:
+        data, image = start.initial.data.with_model(start.model), start.image
     else:
-        data, image = start.ground.found.fit.data, start.ground.found.fit.image
-    return float(np.mean((data.differences(data.coefficients(image)) / data.softened().terms.stated_errors) ** 2))
+        data, image = start.initial.found.fit.data, start.initial.found.fit.image
+    return float(
+        np.mean((data.differences(data.coefficients(image)) / data.with_error_floor().terms.stated_errors) ** 2)
+    )
 
 
 def _without_colour(part: Analytic, colour: float) -> Analytic:
@@ -81,41 +83,41 @@ def _without_colour(part: Analytic, colour: float) -> Analytic:
     return replace(part, flux=min(part.flux * colour**part.index, 0.99), index=0) if "index" in part.fitted else part
 
 
-def _start_on(ground: Groundwork, context: Context) -> Start:
-    data = ground.data
+def _start_on(initial: InitialModel, context: Context) -> Start:
+    data = initial.data
     if data.model.is_bare:
-        return Start(ground, replace(data.model, image=_NO_GRID), np.full(_NO_GRID.shape, 0.25))
-    image = ground.start if ground.found else rough_image(data, FieldChoice.RESTARTS, context).point
+        return Start(initial, replace(data.model, image=_NO_GRID), np.full(_NO_GRID.shape, 0.25))
+    image = initial.start if initial.found else rough_image(data, FieldChoice.RESTARTS, context).point
     assert image is not None
     total = data.model.total * data.visibilities(data.coefficients(image))[1]
     model = replace(data.model, free_flux=False, total=total, fits_total=data.model.fits_total or data.model.free_flux)
-    if not ground.sky.chooses_field:
-        return Start(ground, model, image)
-    grid = _grid(Fields.MARGIN * max(data.shape) * data.pixel, ground)
-    return Start(ground, replace(model, image=grid), regridded(image, grid.shape, grid.pixel / data.pixel))
+    if not initial.sky.chooses_field:
+        return Start(initial, model, image)
+    grid = _grid(Fields.MARGIN * max(data.shape) * data.pixel, initial)
+    return Start(initial, replace(model, image=grid), regridded(image, grid.shape, grid.pixel / data.pixel))
 
 
 def has_wide_grey_star(start: Start) -> bool:
     """Beside an image. Its face could not change with wavelength, so the image is better off holding it."""
-    sky, (_, star) = start.ground.sky, start.model.star
+    sky, (_, star) = start.initial.sky, start.model.star
     if star is None or start.model.is_bare or (sky.star_flux, sky.star_diameter) != ("auto", "auto"):
         return False
-    is_wide = "diameter" in star.fitted and star.diameter > Fields.WIDE_STAR * start.ground.observations.scales[0]
+    is_wide = "diameter" in star.fitted and star.diameter > Fields.WIDE_STAR * start.initial.observations.scales[0]
     return is_wide and "index" not in star.fitted
 
 
 def narrower(start: Start, image: np.ndarray) -> Start | None:
     """On a field that just holds this image of it, if that is far smaller. A grey sky needs room to mimic colours."""
-    if start.model.is_bare or not start.ground.sky.chooses_field:
+    if start.model.is_bare or not start.initial.sky.chooses_field:
         return None
-    old, fringe = start.model.image, start.ground.observations.scales[0]
+    old, fringe = start.model.image, start.initial.observations.scales[0]
     width = old.pixel * max(old.shape)
     # A star that the old field showed stays in the cube.
     of_stars = (2 * max(abs(one.east), abs(one.north)) + one.diameter + fringe for one in start.model.all_of(Disc))
     held = (one for one in of_stars if one < FieldChoice.MOST_WIDENING * width)
     if (fov := Fields.MARGIN * max([field_for(image, old, fringe), *held])) > Fields.FAR_SMALLER * width:
         return None
-    grid = _grid(fov, start.ground)
+    grid = _grid(fov, start.initial)
     image = regridded(image, grid.shape, grid.pixel / old.pixel)
     return start._replace(model=replace(start.model, image=grid), image=image)
 
@@ -132,25 +134,25 @@ def coarser(start: Start, knots: int) -> Start:
     grid, side = start.model.image, 2 * int(max(_fewest_pixels(start), (Fields.MOST_PIXELS / knots) ** 0.5) / 2)
     if not _chooses_pixels(start) or side >= grid.shape[0]:
         return start
-    model = replace(start.model, image=PixelImage((side, side), grid.pixel * grid.shape[0] / side))
+    model = replace(start.model, image=Grid((side, side), grid.pixel * grid.shape[0] / side))
     return start._replace(model=model, image=regridded(start.image, (side, side), grid.shape[0] / side))
 
 
 def _chooses_pixels(start: Start) -> bool:
-    return (start.ground.sky.size, start.ground.sky.pixel) == ("auto", "auto") and not start.model.is_bare
+    return (start.initial.sky.size, start.initial.sky.pixel) == ("auto", "auto") and not start.model.is_bare
 
 
 def _fewest_pixels(start: Start) -> float:
     grid = start.model.image
-    return Fields.PER_FRINGE * grid.shape[0] * grid.pixel / start.ground.observations.scales[0]
+    return Fields.PER_FRINGE * grid.shape[0] * grid.pixel / start.initial.observations.scales[0]
 
 
 def with_faint_image(start: Start) -> Start:
     """For stars that do not explain a line by themselves."""
-    ground, (_, star) = start.ground, start.model.star
+    initial, (_, star) = start.initial, start.model.star
     assert star
-    radius = star.diameter / 2 + Fields.FRINGES * ground.observations.scales[0]
-    grid = given_grid(ground.observations, ground.sky) or _grid(2 * max(radius, star.diameter), ground)
+    radius = star.diameter / 2 + Fields.FRINGES * initial.observations.scales[0]
+    grid = given_grid(initial.observations, initial.sky) or _grid(2 * max(radius, star.diameter), initial)
     others = (replace(one, flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in start.model.others)
     north, east = grid.offsets
     image = np.exp(-2 * (north[:, None] ** 2 + east**2) / radius**2)
@@ -158,5 +160,5 @@ def with_faint_image(start: Start) -> Start:
     return start._replace(model=model, image=image / image.sum())
 
 
-def _grid(fov: float, ground: Groundwork) -> PixelImage:
-    return grid_for(fov, ground.observations, ground.sky)
+def _grid(fov: float, initial: InitialModel) -> Grid:
+    return grid_for(fov, initial.observations, initial.sky)

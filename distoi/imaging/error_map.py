@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distoi.images.alignment import best_offset, shifted
-from distoi.images.at_resolution import blurred
+from distoi.rasters.alignment import best_offset, shifted
+from distoi.rasters.at_resolution import blurred
 
 # A feature is measured against its surroundings, which are this many times as wide.
 _SURROUNDINGS = 2.5

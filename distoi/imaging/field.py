@@ -5,25 +5,25 @@ import math
 import numpy as np
 import scipy.ndimage
 
-from distoi.fitting.basin_search import growing_fields
-from distoi.fitting.context import Context
-from distoi.fitting.regularised import Effort, fit
-from distoi.fitting.tuning import FieldChoice, Search
-from distoi.images.pixels import LARGEST_SIDE, parse_size
-from distoi.sky.components import PixelImage
-from distoi.sky.observations import Observations
-from distoi.sky.settings import SkySettings
+from distoi.inference.settings import SkySettings
+from distoi.model.components import Grid
+from distoi.oifits.observations import Observations
+from distoi.rasters.pixels import LARGEST_SIDE, parse_size
+from distoi.regularisation.basin_search import growing_fields
+from distoi.regularisation.context import Context
+from distoi.regularisation.pixel_fit import Effort, fit
+from distoi.regularisation.tuning import FieldChoice, Search
 from distoi.support.errors import InputError
 
 
-def given_grid(observations: Observations, sky: SkySettings) -> PixelImage | None:
+def given_grid(observations: Observations, sky: SkySettings) -> Grid | None:
     """None if the field is to be chosen."""
     observations.only_target()
     if sky.pixel != "auto" and sky.size != "auto":
         shape = parse_size(sky.size)
         if sky.fov != "auto" and not math.isclose(sky.fov, sky.pixel * shape[1], rel_tol=1e-3):
             raise InputError(f"{observations.source}: size, fov and pixel disagree. Give two of them.")
-        return PixelImage(shape, sky.pixel)
+        return Grid(shape, sky.pixel)
     return None if sky.fov == "auto" else grid_for(sky.fov, observations, sky)
 
 
@@ -37,15 +37,13 @@ def largest_shape(observations: Observations, sky: SkySettings) -> tuple[int, in
     return grid_for(widest, observations, sky).shape
 
 
-def grid_for(
-    fov: float, observations: Observations, sky: SkySettings, least: int = FieldChoice.SMALLEST_SIDE
-) -> PixelImage:
+def grid_for(fov: float, observations: Observations, sky: SkySettings, least: int = FieldChoice.SMALLEST_SIDE) -> Grid:
     """With the size or the pixel that the settings give, if any."""
     shape = None if sky.size == "auto" else parse_size(sky.size)
     if sky.fov == "auto":
         fov = float(f"{min(fov, FieldChoice.WIDEST_FRINGES * observations.scales[0]):.3g}")
     if shape:
-        return PixelImage(shape, fov / (min(shape) if sky.fov == "auto" else shape[1]))
+        return Grid(shape, fov / (min(shape) if sky.fov == "auto" else shape[1]))
     fringes = fov / observations.scales[0]
     largest = max(FieldChoice.USUAL_LARGEST_SIDE, Search.COARSE_PIXELS_PER_FRINGE * fringes)
     side = min(max(FieldChoice.PIXELS_PER_FRINGE * fringes, least), largest)
@@ -55,15 +53,15 @@ def grid_for(
             f"{observations.source}: a field of {fov:.4g} mas needs {side:,} pixels a side, "
             f"and the limit is {LARGEST_SIDE}. Lower fov, or raise pixel."
         )
-    return PixelImage((side, side), fov / side if sky.pixel == "auto" else sky.pixel)
+    return Grid((side, side), fov / side if sky.pixel == "auto" else sky.pixel)
 
 
-def widest_field(observations: Observations) -> PixelImage:
+def widest_field(observations: Observations) -> Grid:
     """That a search tries, in its coarse pixels."""
     finest, coarsest = observations.scales
     pixel = finest / Search.COARSE_PIXELS_PER_FRINGE
     side = int(np.clip(FieldChoice.REACH * coarsest / pixel, *FieldChoice.TRIAL_SIDES))
-    return PixelImage((side, side), pixel)
+    return Grid((side, side), pixel)
 
 
 def needed_field(observations: Observations, sky: SkySettings, context: Context) -> float:

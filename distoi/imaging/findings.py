@@ -4,24 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import VERDICTS, Finding, faults_in
-from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.initial_model import InitialModel
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import findings_in_residuals
 from distoi.imaging.samples import Samples
-from distoi.modelling.parameters import Parameters
-from distoi.posterior.tuning import Fits
-from distoi.sky.components import Companion
-from distoi.sky.doubts import one_line
-from distoi.sky.likelihood import SkyLikelihood
+from distoi.inference.gaussian_process.tuning import Fits
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.unknowns import Unknowns
+from distoi.model.components import Companion
+from distoi.oifits.checks import one_line
+from distoi.regularisation.tuning import Verdict
 from distoi.support.wording import counted
 
 __all__ = ["Finding", "findings_about", "findings_in_samples", "gravest_first", "verdict_of"]
 
 
 def findings_about(
-    ground: Groundwork,
+    initial: InitialModel,
     data: SkyLikelihood,
     image: np.ndarray,
     points: PointFit,
@@ -30,10 +30,10 @@ def findings_about(
 ) -> list[Finding]:
     """`for_colour` is what to do about residuals that follow the wavelength."""
     return [
-        *findings_in_residuals(ground, data, data.terms.differences(visibilities), points, for_colour),
-        *faults_in(ground, points),
+        *findings_in_residuals(initial, data, data.terms.differences(visibilities), points, for_colour),
+        *faults_in(initial, points),
         *_coverage(data),
-        *_model(ground, data),
+        *_model(initial, data),
         *([] if data.model.is_bare else _grid(data, image)),
     ]
 
@@ -65,7 +65,7 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
     if not model.is_bare and places < Verdict.FEWEST_BASELINES:
         text = f"There are only {counted(places, 'distinct baseline')}, so very different skies fit equally well."
         yield Finding("coverage", f"{text} Believe the size, and not the details.", "doubtful")
-    if model.is_bare and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Parameters(data).keys) + 1):
+    if model.is_bare and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
         text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
     if not len(observations.t3) and (not model.is_bare or model.all_of(Companion)):
@@ -74,23 +74,23 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
         )
 
 
-def _model(ground: Groundwork, data: SkyLikelihood) -> Iterator[Finding]:
+def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
     model = data.model
-    if model.is_bare and ground.sky.star_index not in ("auto", "fit", 0):
+    if model.is_bare and initial.sky.star_index not in ("auto", "fit", 0):
         yield Finding(
             "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
-    if not ground.sky.chooses_field:
+    if not initial.sky.chooses_field:
         for one in model.all_of(Companion):
-            if ground.canvas.drawn([one]).sum() < one.flux / 2:
+            if initial.canvas.drawn([one]).sum() < one.flux / 2:
                 text = (
                     f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
                 )
                 yield Finding("settings", text)
-    if ground.sky.free_flux == "auto" and model.fits_total:
+    if initial.sky.free_flux == "auto" and model.fits_total:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
-    if ground.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
+    if initial.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
         text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."
         yield Finding("smearing", f"{text} Unless they are simulated, check EFF_BAND.")
 

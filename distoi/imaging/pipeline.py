@@ -7,25 +7,25 @@ from typing import Self
 
 import numpy as np
 
-from distoi.cubes.settings import NO_CUBE, CubeSettings
-from distoi.fitting.context import Context
-from distoi.fitting.validation import resampled
 from distoi.imaging.bootstrap import bootstrap_maps, bootstrap_of_components
 from distoi.imaging.error_map import ErrorMap
 from distoi.imaging.findings import Finding, findings_about, findings_in_samples, gravest_first, verdict_of
-from distoi.imaging.groundwork import Groundwork, lay_groundwork
+from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_stars, samples_with_image
 from distoi.imaging.sky_cube import SkyCube
 from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
+from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
+from distoi.inference.estimates import Estimate, Limits, given_estimates, quoting_order, restated
+from distoi.inference.gaussian_process.tuning import Curvatures
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.settings import SkySettings
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.modelling.estimates import Estimate, Limits, given_estimates, quoting_order, restated
-from distoi.posterior.tuning import Curvatures
-from distoi.sky.likelihood import SkyLikelihood
-from distoi.sky.observations import Observations
-from distoi.sky.settings import SkySettings
+from distoi.oifits.observations import Observations
+from distoi.regularisation.context import Context
+from distoi.regularisation.validation import resampled
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class JudgedImage:
 
     recipe: Recipe
     seed: int
-    ground: Groundwork
+    initial: InitialModel
     data: SkyLikelihood
     #: The method's own, whose image has unit flux and no components.
     result: Result
@@ -71,7 +71,7 @@ class JudgedImage:
     @functools.cached_property
     def points(self) -> PointFit:
         """All the data, whichever of them a resampling left out."""
-        return (self.cube and self.cube.points) or PointFit.of(self.ground, self.data, self.result.image)
+        return (self.cube and self.cube.points) or PointFit.of(self.initial, self.data, self.result.image)
 
     @property
     def image_flux(self) -> float:
@@ -79,7 +79,7 @@ class JudgedImage:
 
     @functools.cached_property
     def extended(self) -> np.ndarray:
-        canvas = self.ground.canvas
+        canvas = self.initial.canvas
         return (
             np.zeros(canvas.grid.shape)
             if self.data.model.is_bare
@@ -88,7 +88,7 @@ class JudgedImage:
 
     @functools.cached_property
     def compact(self) -> np.ndarray:
-        return self.points.total_flux * self.ground.canvas.compact(self.data.model)
+        return self.points.total_flux * self.initial.canvas.compact(self.data.model)
 
     @property
     def whole(self) -> np.ndarray:
@@ -102,7 +102,7 @@ class JudgedImage:
     @functools.cached_property
     def error_map(self) -> ErrorMap | None:
         """Of the whole sky."""
-        fwhm = self.resolution / self.ground.canvas.grid.pixel
+        fwhm = self.resolution / self.initial.canvas.grid.pixel
         return ErrorMap.of(self.whole, self.samples.whole, fwhm) if self.samples else None
 
     @property
@@ -113,19 +113,21 @@ class JudgedImage:
     @functools.cached_property
     def shown_error_map(self) -> ErrorMap:
         assert self.samples
-        return ErrorMap.of(self.shown, self.samples.shown, self.resolution / self.ground.canvas.grid.pixel)
+        return ErrorMap.of(self.shown, self.samples.shown, self.resolution / self.initial.canvas.grid.pixel)
 
     @property
     def whole_result(self) -> Result:
         """With the whole sky as its image, at unit flux."""
         image = (
-            self.whole / (self.whole.sum() or 1) if self.compact.any() else self.ground.canvas.padded(self.result.image)
+            self.whole / (self.whole.sum() or 1)
+            if self.compact.any()
+            else self.initial.canvas.padded(self.result.image)
         )
         return replace(self.result, image=image, details=self.details)
 
     @property
     def scores(self) -> dict[str, float]:
-        more = {"flux": self.points.total_flux, "pixel_size": self.ground.canvas.grid.pixel}
+        more = {"flux": self.points.total_flux, "pixel_size": self.initial.canvas.grid.pixel}
         return self.points.chi2 | more | {"share_used": self.points.share_used}
 
     @property
@@ -134,7 +136,7 @@ class JudgedImage:
 
     @property
     def components(self) -> list[Estimate]:
-        found, model = self.ground.found, self.data.model
+        found, model = self.initial.found, self.data.model
         if not found:
             return given_estimates(model.others)
         is_cube = bool(self.cube and self.cube.points)
@@ -147,26 +149,26 @@ class JudgedImage:
         """Each one's share of each plane of the cube, in the order of `components`. NaN where it is the image."""
         assert self.cube
         model = self.data.model
-        quoted = self.ground.found.fit.model.others if self.ground.found else model.others
+        quoted = self.initial.found.fit.model.others if self.initial.found else model.others
         faces = [np.full(len(self.cube.shares), np.nan)] * (len(self.components) - len(model.others))
         return faces + [self.cube.shares[:, at] for at in quoting_order(quoted)]
 
     @functools.cached_property
     def line_maps(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The flux and the velocity of the cube's line, if it has one."""
-        return self.cube.line_maps(self.resolution / self.ground.canvas.grid.pixel) if self.cube else None
+        return self.cube.line_maps(self.resolution / self.initial.canvas.grid.pixel) if self.cube else None
 
     @property
     def origin(self) -> tuple[float, float]:
         """What the components' places are measured from: East and North of the canvas's central pixel, in mas."""
         if self.data.model.has_centre:
-            return self.ground.canvas.origin
+            return self.initial.canvas.origin
         east, north = self.data.model.image.centre_of_light(self.result.image)
         return float(east), float(north)
 
     @property
     def limits(self) -> Limits | None:
-        return self.ground.found.limits if self.ground.found else None
+        return self.initial.found.limits if self.initial.found else None
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
@@ -174,7 +176,7 @@ class JudgedImage:
         if not (self.cube and self.cube.points):
             remedy = "Give more --planes." if self.cube else "Give --cube, or image a narrower --band."
             visibilities = data.visibilities(data.coefficients(image))[0]
-            findings = findings_about(self.ground, data, image, self.points, visibilities, remedy) + findings
+            findings = findings_about(self.initial, data, image, self.points, visibilities, remedy) + findings
         return gravest_first([*findings, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))])
 
     @property
@@ -196,32 +198,32 @@ def image_sky(
     sky = recipe.sky_in_force
     if sky.has_unknowns or sky.chooses_field:
         announce("Looking for components and faults" if sky.has_unknowns else "Choosing the field")
-    return image_on(lay_groundwork(observations, sky, context), recipe, context, announce)
+    return image_on(initial_model(observations, sky, context), recipe, context, announce)
 
 
 def image_on(
-    ground: Groundwork, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
+    initial: InitialModel, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
 ) -> JudgedImage:
-    data, count = resampled(ground.data, recipe.resampling), recipe.errors.drawn
-    if ground.found and data.model.is_bare:
-        bare = replace(ground.found.fit, progress=context.progress)
+    data, count = resampled(initial.data, recipe.resampling), recipe.errors.drawn
+    if initial.found and data.model.is_bare:
+        bare = replace(initial.found.fit, progress=context.progress)
         bare = refitted_to(bare, data) if recipe.resampling else bare
-        found = JudgedImage(recipe, context.seed, ground, bare.data, bare_result(bare, context.seed))
+        found = JudgedImage(recipe, context.seed, initial, bare.data, bare_result(bare, context.seed))
         if count:
-            found = replace(found, samples=samples_of_stars(ground, ground.found.spread, bare.data, count, context))
+            found = replace(found, samples=samples_of_stars(initial, initial.found.spread, bare.data, count, context))
         if recipe.bootstrap:
             announce(f"Bootstrap: {recipe.bootstrap} resamplings")
-            found = replace(found, spread=bootstrap_of_components(bare, ground.canvas, recipe.bootstrap, context))
+            found = replace(found, spread=bootstrap_of_components(bare, initial.canvas, recipe.bootstrap, context))
         return found
-    solution = solved(ground, recipe.resampling, recipe.method, recipe.options, bool(count), context, announce)
-    ground, data, result, ensemble = solution
-    found = JudgedImage(recipe, context.seed, ground, data, result)
+    solution = solved(initial, recipe.resampling, recipe.method, recipe.options, bool(count), context, announce)
+    initial, data, result, ensemble = solution
+    found = JudgedImage(recipe, context.seed, initial, data, result)
     if count and ensemble:
         announce(f"Drawing {count} samples")
-        found = replace(found, samples=samples_with_image(ensemble, data, result.image, ground.canvas, count, context))
+        found = replace(found, samples=samples_with_image(ensemble, data, result.image, initial.canvas, count, context))
     if not recipe.bootstrap:
         return found
     announce(f"Bootstrap: {recipe.bootstrap} resamplings")
     planes = bootstrap_maps(solution, recipe.method, recipe.options, recipe.bootstrap, context)
-    mean, deviation = (found.image_flux * ground.canvas.padded(plane) for plane in planes)
+    mean, deviation = (found.image_flux * initial.canvas.padded(plane) for plane in planes)
     return replace(found, spread=(mean + found.compact, deviation))

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from distoi.imaging.groundwork import Groundwork
-from distoi.sky.data_terms import DataTerms
-from distoi.sky.likelihood import SkyLikelihood
+from distoi.imaging.initial_model import InitialModel
+from distoi.inference.likelihood.data_terms import DataTerms
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 
 
 class Series(NamedTuple):
@@ -32,24 +32,26 @@ class PointFit:
     total_flux: float
 
     @classmethod
-    def of(cls, ground: Groundwork, data: SkyLikelihood, image: np.ndarray) -> Self:
+    def of(cls, initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> Self:
         coefficients = data.coefficients(image)
         flux = data.visibilities(coefficients)[1] * data.model.total
         every = data.with_model(model := replace(data.model, free_flux=False, total=flux))
-        if len(ground.observations.vis2) + len(ground.observations.t3) > len(data.terms.vis2) + len(data.terms.phasors):
-            every = SkyLikelihood(ground.observations, model, ground.sky.t3amp)
+        if len(initial.observations.vis2) + len(initial.observations.t3) > len(data.terms.vis2) + len(
+            data.terms.phasors
+        ):
+            every = SkyLikelihood(initial.observations, model, initial.sky.t3amp)
             coefficients = every.coefficients(image)
-        return cls.at(ground, data, every.terms, every.visibilities(coefficients)[0], flux)
+        return cls.at(initial, data, every.terms, every.visibilities(coefficients)[0], flux)
 
     @classmethod
     def at(
-        cls, ground: Groundwork, data: SkyLikelihood, terms: DataTerms, visibilities: np.ndarray, flux: float
+        cls, initial: InitialModel, data: SkyLikelihood, terms: DataTerms, visibilities: np.ndarray, flux: float
     ) -> Self:
         """`data` are what was fitted. The `terms` and the model's `visibilities` are those of all the usable points."""
         is_kept = data.terms.split(np.isfinite(data.noise.errors))
         amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
         amplitudes_kept[data.terms.with_amplitude] = is_kept.t3amp
-        _, vis2_bins, t3_bins = ground.binned
+        _, vis2_bins, t3_bins = initial.binned
         sources = (is_kept.vis2, vis2_bins), (is_kept.t3phi, t3_bins), (amplitudes_kept, t3_bins[terms.with_amplitude])
         is_used = np.concatenate([np.append(kept, False)[bins] for kept, bins in sources])
         units = np.where(terms.has_phase, np.degrees(1), 1)

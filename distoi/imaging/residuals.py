@@ -6,38 +6,38 @@ import numpy as np
 import scipy.ndimage
 import scipy.spatial
 
-from distoi.fitting.tuning import Verdict
 from distoi.imaging.faults import Finding
-from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.initial_model import InitialModel
 from distoi.imaging.point_fit import PointFit
-from distoi.modelling.batch_noise import Level
-from distoi.modelling.layout import Batch, Layout
-from distoi.modelling.noise_fit import NoiseFit, is_within_calibration
-from distoi.sky.likelihood import SkyLikelihood
-from distoi.sky.observations import KIND_NAMES
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.noise.batch import Level
+from distoi.inference.noise.layout import Batch, Layout
+from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration
+from distoi.oifits.observations import KIND_NAMES
+from distoi.regularisation.tuning import Verdict
 
 
 def findings_in_residuals(
-    ground: Groundwork, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
+    initial: InitialModel, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
 ) -> Iterator[Finding]:
     worst = max(points.chi2.values())
     if worst <= Verdict.FAIR_CHI2:
         return
     poor = f"The fit is poor, so do not trust this image: χ²/N is {worst:.3g}"
-    if not (ground.found and ground.found.noise_fit):
+    if not (initial.found and initial.found.noise_fit):
         if worst > Verdict.POOR_CHI2:
             remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."
-            remedy = "--robust fits the noise." if ground.sky.automatic else remedy
+            remedy = "--robust fits the noise." if initial.sky.automatic else remedy
             yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
         return
-    # The roughness of a null makes no image poor.
-    softened, layout = data.softened(), ground.found.noise_fit.layout
+    # A miss at a null, where the errors are tiny, makes no image poor.
+    floored, layout = data.with_error_floor(), initial.found.noise_fit.layout
     if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, layout, differences)):
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
-        allows = "doubtful" if is_within_calibration(softened, differences) else "poor"
+        allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
         yield Finding("colour", f"{text} {for_colour}", allows)
         return
-    if worst > Verdict.POOR_CHI2 and (wavelength := _worst_channel(softened, differences)):
+    if worst > Verdict.POOR_CHI2 and (wavelength := _worst_channel(floored, differences)):
         text = (
             f"χ²/N is {worst:.3g}, and the fit is far worse at {1e6 * wavelength:.5g} µm than elsewhere, as in a line."
         )
@@ -46,7 +46,7 @@ def findings_in_residuals(
     noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
     # Only among several channels can scatter be told from a misfit.
     scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
-    if not is_within_calibration(softened, differences, scales=scales):
+    if not is_within_calibration(floored, differences, scales=scales):
         text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
         yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
         return

@@ -6,20 +6,20 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from distoi.cubes.tuning import Errors
-from distoi.fitting.context import Context
-from distoi.images.at_resolution import on_grid
 from distoi.imaging.canvas import Canvas
-from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.initial_model import InitialModel
 from distoi.imaging.shaped import on_grid_of, on_working_grid, working_grid
-from distoi.modelling.parameters import Parameters
-from distoi.posterior.ensemble import Ensemble
-from distoi.posterior.faces import spots
-from distoi.posterior.race import unlikeness
-from distoi.posterior.tuning import Basins
-from distoi.sky.components import Disc
-from distoi.sky.likelihood import SkyLikelihood
-from distoi.sky.settings import Angle
+from distoi.inference.cubes.tuning import Errors
+from distoi.inference.gaussian_process.ensemble import Ensemble
+from distoi.inference.gaussian_process.faces import spots
+from distoi.inference.gaussian_process.multi_start import unlikeness
+from distoi.inference.gaussian_process.tuning import Basins
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.settings import Angle
+from distoi.inference.unknowns import Unknowns
+from distoi.model.components import Disc
+from distoi.rasters.at_resolution import on_grid
+from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator
@@ -100,10 +100,10 @@ def samples_with_image(
 
 
 def samples_of_stars(
-    ground: Groundwork, spread: np.ndarray, data: SkyLikelihood, count: int, context: Context
+    initial: InitialModel, spread: np.ndarray, data: SkyLikelihood, count: int, context: Context
 ) -> Samples:
     """`spread` is the root of the parameters' covariance."""
-    canvas, parameters = ground.canvas, Parameters(data)
+    canvas, parameters = initial.canvas, Unknowns(data)
     whole = np.empty((count, *canvas.grid.shape), np.float32)
     for number in range(count):
         model = parameters.drawn(spread, generator(context.seed, Stream.SAMPLES, number, 1))

@@ -5,72 +5,72 @@ from dataclasses import replace
 import numpy as np
 import scipy.ndimage
 
-from distoi.fitting.context import Context
-from distoi.fitting.regularised import Effort, fit
-from distoi.fitting.tuning import Weights
-from distoi.fitting.validation import Folds
-from distoi.images.alignment import carried
-from distoi.imaging.groundwork import Groundwork
+from distoi.imaging.initial_model import InitialModel
+from distoi.inference.gaussian_process.ensemble import Ensemble
+from distoi.inference.gaussian_process.laplace import Laplace, Sample
+from distoi.inference.gaussian_process.multi_start import entered, multi_start, rivals
+from distoi.inference.gaussian_process.shapes import SHAPES, Arcs, Cloud, Limb, Shape
+from distoi.inference.gaussian_process.tuning import Fits, Shares
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.pruning import freed
 from distoi.methods.interface import Outcome, Result
-from distoi.modelling.pruning import freed
-from distoi.posterior.ensemble import Ensemble
-from distoi.posterior.laplace import Sky, Surroundings
-from distoi.posterior.race import entered, race, rivals
-from distoi.posterior.shapes import SHAPES, Arcs, Cloud, Limb, Shape
-from distoi.posterior.tuning import Fits, Shares
-from distoi.sky.components import PixelImage
-from distoi.sky.likelihood import SkyLikelihood
+from distoi.model.components import Grid
+from distoi.rasters.alignment import carried
+from distoi.regularisation.context import Context
+from distoi.regularisation.pixel_fit import Effort, fit
+from distoi.regularisation.tuning import Weights
+from distoi.regularisation.validation import Folds
 
 
-def working_grid(grid: PixelImage, fringe: float) -> PixelImage | None:
+def working_grid(grid: Grid, fringe: float) -> Grid | None:
     """With larger pixels if there are many. None for a field of too many fringes."""
     scale = max(min(max(grid.shape) / Fits.SIDE, fringe / Fits.PER_FRINGE / grid.pixel), 1)
     shape = max(round(grid.shape[0] / scale), 2), max(round(grid.shape[1] / scale), 2)
-    return PixelImage(shape, scale * grid.pixel) if 4 <= min(shape) <= max(shape) <= Fits.LARGEST_SIDE else None
+    return Grid(shape, scale * grid.pixel) if 4 <= min(shape) <= max(shape) <= Fits.LARGEST_SIDE else None
 
 
-def on_grid_of(data: SkyLikelihood, sky: Sky) -> Sky:
+def on_grid_of(data: SkyLikelihood, sky: Sample) -> Sample:
     """From one grid to that of these data, and with their way of holding the total flux."""
     model = replace(sky.model, image=data.model.image)
     if data.model.free_flux:
         model = replace(model, free_flux=True, total=data.model.total, fits_total=data.model.fits_total)
-    return Sky(model, carried(sky.image, data.shape, data.pixel / sky.model.image.pixel))
+    return Sample(model, carried(sky.image, data.shape, data.pixel / sky.model.image.pixel))
 
 
 def on_working_grid(ensemble: Ensemble, data: SkyLikelihood, image: np.ndarray) -> np.ndarray:
     return carried(image, ensemble.data.shape, ensemble.data.pixel / data.pixel)
 
 
-def fitted_shapes(ground: Groundwork, data: SkyLikelihood, image: np.ndarray, context: Context) -> Ensemble | None:
+def fitted_shapes(initial: InitialModel, data: SkyLikelihood, image: np.ndarray, context: Context) -> Ensemble | None:
     """From this image of the data. None where there is no working grid."""
     if (grid := working_grid(data.model.image, data.finest_fringe)) is None:
         return None
     loose, image = (
-        _loosened(ground, data, image).on_grid(grid.shape, grid.pixel),
+        _loosened(initial, data, image).on_grid(grid.shape, grid.pixel),
         carried(image, grid.shape, grid.pixel / data.pixel),
     )
-    if ground.sky.shape in SHAPES:
-        return Ensemble(race(entered(loose, [SHAPES[ground.sky.shape]], image), context))
+    if initial.sky.shape in SHAPES:
+        return Ensemble(multi_start(entered(loose, [SHAPES[initial.sky.shape]], image), context))
     kinds: list[type[Shape]] = (
-        [Cloud] if ground.sky.shape == "none" else [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
+        [Cloud] if initial.sky.shape == "none" else [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
     )
-    return Ensemble(race(entered(loose, kinds, image) + rivals(loose, image, context), context))
+    return Ensemble(multi_start(entered(loose, kinds, image) + rivals(loose, image, context), context))
 
 
-def _loosened(ground: Groundwork, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:
+def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:
     """With all that is uncertain as a parameter or as noise."""
     model, (_, star) = data.model, data.model.star
     visibilities, flux = data.visibilities(data.coefficients(image))
     if model.free_flux:
         model = replace(model, free_flux=False, fits_total=True, total=flux)
-    if star and ground.sky.star_diameter == "auto":
+    if star and initial.sky.star_diameter == "auto":
         model = model.with_others(*(freed(one, "diameter") if one is star else one for one in model.others))
-    noise_fit = ground.found and ground.found.noise_fit
+    noise_fit = initial.found and initial.found.noise_fit
     noise = noise_fit.with_calibration(data.noise) if noise_fit else data.noise
-    return data.with_model(model).with_noise(noise).softened(Fits.ROUGHNESS, visibilities)
+    return data.with_model(model).with_noise(noise).with_error_floor(Fits.ERROR_FLOOR, visibilities)
 
 
-def finished(data: SkyLikelihood, sky: Sky, rival: np.ndarray, context: Context) -> tuple[SkyLikelihood, np.ndarray]:
+def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Context) -> tuple[SkyLikelihood, np.ndarray]:
     """On the data's grid, and nudged until it fits their own errors about as well as the `rival` image does.
 
     The steepest descent goes first to the few points near a null, and these need only tiny changes of the image.
@@ -98,7 +98,7 @@ def is_too_sharp(image: np.ndarray) -> bool:
 def shaped_result(ensemble: Ensemble, image: np.ndarray, data: SkyLikelihood, folds: int, context: Context) -> Result:
     """With the details that `auto` gives of its other priors. The folds judge by the noise that those have."""
     best = ensemble.best
-    parts, around = Folds(best.data, folds, context.seed), Surroundings(best, None, context.progress)
+    parts, around = Folds(best.data, folds, context.seed), Laplace(best, None, context.progress)
     refits, noise = [around.refitted_to(part) for part in parts.training], replace(data.noise, emphasis=1.0)
     residuals = [noise.whitened(data.terms.differences(one.visibilities)) ** 2 for one in refits]
     prior_value = float(np.sum(((best.point - best.mean) / best.deviations) ** 2))

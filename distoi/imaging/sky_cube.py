@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from distoi.cubes.lines import Line
-from distoi.cubes.total_spectrum import TotalSpectrum
-from distoi.cubes.tuning import Changes
-from distoi.images.at_resolution import blurred
 from distoi.imaging.faults import Finding
 from distoi.imaging.point_fit import PointFit
+from distoi.inference.cubes.lines import Line
+from distoi.inference.cubes.total_spectrum import TotalSpectrum
+from distoi.inference.cubes.tuning import Changes
+from distoi.rasters.at_resolution import blurred
 
 
 class Layers(NamedTuple):

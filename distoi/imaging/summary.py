@@ -9,14 +9,14 @@ from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
 
 
 def summary_of(sky: JudgedImage) -> dict[str, Any]:
-    found, grid, series = sky.ground.found, sky.ground.canvas.grid, sky.points.series
+    found, grid, series = sky.initial.found, sky.initial.canvas.grid, sky.points.series
     limits = (
         None
         if sky.limits is None
         else [{"separation": at, "flux": flux} for at, flux in zip(*map(list, sky.limits), strict=True)]
     )
     return {
-        "object": sky.ground.observations.only_target().name,
+        "object": sky.initial.observations.only_target().name,
         "verdict": sky.verdict,
         "findings": findings_of(sky),
         "components": [component.as_dict() for component in sky.components],
@@ -27,7 +27,7 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "flux": sky.points.total_flux,
         "flux_error": found and found.total_error,
         "image_flux": sky.data.model.image_flux,
-        "wavelength": sky.ground.observations.middle_wavelength,
+        "wavelength": sky.initial.observations.middle_wavelength,
         "pixel_size": grid.pixel,
         "resolution": sky.resolution if sky.samples else None,
         "shape": list(grid.shape),
@@ -62,7 +62,7 @@ def stored_maps(sky: JudgedImage) -> dict[str, Any]:
 
 
 def stored_values(sky: JudgedImage) -> dict[str, Any]:
-    summary, target = summary_of(sky), sky.ground.observations.only_target()
+    summary, target = summary_of(sky), sky.initial.observations.only_target()
     values = {**sky.scores, "object": target.name, "ra": target.ra, "dec": target.dec, "verdict": sky.verdict}
     values |= {name: json.dumps(summary[name], ensure_ascii=False) for name in STORED_LISTS}
     values |= {

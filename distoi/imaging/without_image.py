@@ -4,20 +4,20 @@ from typing import cast
 
 import numpy as np
 
-from distoi.fitting.validation import Folds
+from distoi.inference.fit import Fit
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Outcome, Result
-from distoi.modelling.sky_fit import SkyFit
-from distoi.sky.likelihood import SkyLikelihood
+from distoi.regularisation.validation import Folds
 
 _FOLDS = 5
 
 
-def refitted_to(fit: SkyFit, data: Measurements) -> SkyFit:
+def refitted_to(fit: Fit, data: Measurements) -> Fit:
     return fit.with_noise(cast(SkyLikelihood, data).noise).with_fitted_components()
 
 
-def bare_result(fit: SkyFit, seed: int) -> Result:
+def bare_result(fit: Fit, seed: int) -> Result:
     """With the details that `auto` gives, so that it compares with an image. The image itself is left to the caller."""
     folds = Folds(fit.data, _FOLDS, seed)
     refits = (fit.with_model(refitted_to(fit, part).model) for part in folds.training)

@@ -90,5 +90,5 @@ class Regriddable(Measurements, Protocol):
 
     def on_grid(self, shape: tuple[int, int], pixel: float) -> Self: ...
 
-    def softened(self) -> Self:
+    def with_error_floor(self) -> Self:
         """With the stiffest errors widened, so that a fit from a poor start does not stall."""

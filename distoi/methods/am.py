@@ -13,17 +13,17 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from distoi.fitting.basin_search import recentred
-from distoi.fitting.context import Context, Progress
-from distoi.fitting.priors import PRIORS, Prior, PriorOrNone
-from distoi.fitting.starts import random_blob
-from distoi.fitting.tuning import GRID, MOST_INNER_STEPS, Tuning, tuning_for
-from distoi.fitting.validation import FoldCount, Folds
 from distoi.measurements.interface import Kind, Measurements
 from distoi.measurements.products import Products, normal_equations, trilinear_misfit
 from distoi.measurements.transform import Transform
 from distoi.methods.am_steps import projected_step, relative_change, thin_pass
 from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.regularisation.basin_search import recentred
+from distoi.regularisation.context import Context, Progress
+from distoi.regularisation.priors import PRIORS, Prior, PriorOrNone
+from distoi.regularisation.starts import random_blob
+from distoi.regularisation.tuning import GRID, MOST_INNER_STEPS, Tuning, tuning_for
+from distoi.regularisation.validation import FoldCount, Folds
 from distoi.support.options import Options
 from distoi.support.randomness import Stream, generator
 

@@ -13,17 +13,17 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from distoi.fitting import point_sources
-from distoi.fitting.basin_search import recentred, rough_image
-from distoi.fitting.context import Context, Progress
-from distoi.fitting.lbfgs import Minimum
-from distoi.fitting.priors import PRIORS
-from distoi.fitting.regularised import Effort, fit, step_seconds
-from distoi.fitting.tuning import Averaging, PointSources, Weights, tuning_for
-from distoi.fitting.validation import Folds, for_validation
-from distoi.images.alignment import aligned
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.rasters.alignment import aligned
+from distoi.regularisation import point_sources
+from distoi.regularisation.basin_search import recentred, rough_image
+from distoi.regularisation.context import Context, Progress
+from distoi.regularisation.lbfgs import Minimum
+from distoi.regularisation.pixel_fit import Effort, fit, step_seconds
+from distoi.regularisation.priors import PRIORS
+from distoi.regularisation.tuning import Averaging, PointSources, Weights, tuning_for
+from distoi.regularisation.validation import Folds, for_validation
 from distoi.support.options import Options
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from distoi.fitting.context import Context
 from distoi.measurements.interface import Kind
+from distoi.regularisation.context import Context
 from distoi.support.options import Options
 
 

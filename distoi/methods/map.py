@@ -5,14 +5,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from distoi.fitting.basin_search import recentred, rough_image
-from distoi.fitting.context import Context
-from distoi.fitting.priors import PRIORS, PriorName
-from distoi.fitting.regularised import Effort, fit, step_seconds
-from distoi.fitting.tuning import Weights
-from distoi.fitting.validation import FoldCount, Folds
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Method, Outcome, Result
+from distoi.regularisation.basin_search import recentred, rough_image
+from distoi.regularisation.context import Context
+from distoi.regularisation.pixel_fit import Effort, fit, step_seconds
+from distoi.regularisation.priors import PRIORS, PriorName
+from distoi.regularisation.tuning import Weights
+from distoi.regularisation.validation import FoldCount, Folds
 from distoi.support.options import Options
 
 

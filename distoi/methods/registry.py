@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from distoi.fitting.context import Context
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods import am, auto, nm
 from distoi.methods import map as regularised_map
@@ -14,6 +13,7 @@ from distoi.methods.interface import Method, Result
 from distoi.methods.own import solver as own
 from distoi.methods.own.code import LiveCode, find_code, names_code
 from distoi.methods.own.options import Call, Signature
+from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.wording import suggest

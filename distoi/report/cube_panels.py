@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.sky_cube import SkyCube
+from distoi.model.components import Disc
 from distoi.report.drawing import draw_sky
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_view import MARK_COLOUR, colour_scale, convolved, draw_beam, mark, visible_corners, zoom
-from distoi.sky.components import Disc
 
 #: From its left, bottom, width and height in inches.
 Panel = Callable[[float, float, float, float], Axes]
@@ -41,7 +41,7 @@ def draw_cube(panel: Panel, left: float, bottom: float, sky: JudgedImage, style:
     _draw_spectrum(panel(left, bottom, width - 8.7 if maps else width - 0.3, _LOWER), sky, shown)
     if not (maps and (line := sky.cube.line)):
         return
-    flux = maps[0] * (1 if line.is_emission else -1) / sky.ground.canvas.grid.pixel**2
+    flux = maps[0] * (1 if line.is_emission else -1) / sky.initial.canvas.grid.pixel**2
     reach = float(np.nanquantile(np.abs(maps[1]), 0.98)) if np.isfinite(maps[1]).any() else 1.0
     kind = "emission" if line.is_emission else "absorption"
     planes: tuple[tuple[np.ndarray, Normalize, str, str, str], ...] = (
@@ -73,7 +73,7 @@ def draw_cube(panel: Panel, left: float, bottom: float, sky: JudgedImage, style:
 
 def _drawn(axes: Axes, plane: np.ndarray, sky: JudgedImage, scale: Normalize, colours: str = "inferno") -> Any:
     """With places measured from the star."""
-    canvas = sky.ground.canvas
+    canvas = sky.initial.canvas
     shown = draw_sky(axes, plane, canvas.grid.pixel, scale)
     shown.set(cmap=colours, extent=tuple(np.subtract(shown.get_extent(), np.repeat(canvas.origin, 2))))
     return shown
@@ -87,7 +87,7 @@ def _mark_stars(axes: Axes, sky: JudgedImage) -> None:
 def _channel_maps(sky: JudgedImage, shown: np.ndarray, style: PictureStyle) -> tuple[np.ndarray, str]:
     """In flux per pixel, so that a plane with more flux is brighter. With what they show."""
     assert sky.cube
-    cube, model, pixel = sky.cube, sky.data.model, sky.ground.canvas.grid.pixel
+    cube, model, pixel = sky.cube, sky.data.model, sky.initial.canvas.grid.pixel
     if line := cube.line:  # the continuum would hide it
         excess = line.excess(
             cube.wavelengths, cube.totals, cube.extended.plus(cube.compact).planes(sky.resolution / pixel)
@@ -109,7 +109,7 @@ def _draw_channels(
 ) -> Axes:
     """Returns one of their panels."""
     assert sky.cube
-    cube, canvas, (planes, what) = sky.cube, sky.ground.canvas, _channel_maps(sky, shown, style)
+    cube, canvas, (planes, what) = sky.cube, sky.initial.canvas, _channel_maps(sky, shown, style)
     planes = planes / canvas.grid.pixel**2
     stretch = "linear" if cube.line and style.stretch == "auto" else style.stretch
     scale = colour_scale(planes, stretch, not sky.data.model.others)

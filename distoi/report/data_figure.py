@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from distoi.oifits.observations import MAS, Observations
 from distoi.report.drawing import new_figure, plain
-from distoi.sky.observations import MAS, Observations
 from distoi.support.wording import some
 
 _MOST_POINTS, _EXTREMES = 5000, 20

@@ -22,7 +22,7 @@ _MOST_DEVIATIONS = 8
 def draw_errors(panels: Sequence[tuple[Axes, Axes]], sky: JudgedImage, style: PictureStyle, like: Axes) -> None:
     """Each panel comes with its colour bar. They get the view of `like`."""
     assert sky.samples
-    canvas, light = sky.ground.canvas, sky.shown_error_map
+    canvas, light = sky.initial.canvas, sky.shown_error_map
     pixel, (north, east), (to_east, to_north) = canvas.grid.pixel, canvas.grid.offsets, canvas.origin
     features = ErrorMap.of_features(sky.shown, sky.samples.shown, sky.resolution / pixel)
     peak = light.values.max() or 1.0

@@ -11,11 +11,11 @@ from astropy.io import fits
 from astropy.table import Table
 
 from distoi.imaging.stored_names import STORED_LISTS
+from distoi.oifits.observations import Target
+from distoi.oifits.write import fits_text
 from distoi.report.cube_fits import spectral_axis
 from distoi.report.drawing import unpadded
 from distoi.report.sky_fits import as_used, settings_cards, world_coordinates
-from distoi.sky.observations import Target
-from distoi.sky.oifits.write import fits_text
 from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design

@@ -10,9 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 from distoi.imaging.point_fit import Series
+from distoi.oifits.dates import day_of, night_starts
+from distoi.oifits.observations import MAS, Observations, baselines
 from distoi.report.data_figure import FAINT_VIS2, MEGA_WAVELENGTHS
-from distoi.sky.observations import MAS, Observations, baselines
-from distoi.sky.summary import day_of, night_starts
 
 _MOST_ERROR_BARS, _SHADES, _MOST_NIGHT_LABELS = 3000, 24, 10
 # Residuals beyond this go on a logarithmic scale.

@@ -16,7 +16,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
-from distoi.modelling.estimates import Estimate
+from distoi.inference.estimates import Estimate
 from distoi.report import observation_figures, simulation_figures
 from distoi.report.explorer.scripts import scripts
 from distoi.report.explorer.trials import explorer_data

@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from distoi.grid.simulation import Acquisition
-from distoi.images.alignment import best_offset, shifted
-from distoi.images.sources import display_name
+from distoi.rasters.alignment import best_offset, shifted
+from distoi.rasters.sources import display_name
 from distoi.report.drawing import COLOUR_MAP, add_legend, panels, plain, series_style, unpadded
 from distoi.support.errors import InputError
 from distoi.sweep.store import schema

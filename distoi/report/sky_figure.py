@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.model.components import Companion, Disc, Grid, Star
+from distoi.model.drawing import drawn
 from distoi.report.cube_panels import cube_height, draw_cube
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
 from distoi.report.error_panels import draw_errors
@@ -16,8 +18,6 @@ from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_text import describe_components, describe_cube, describe_fit
 from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, visible_corners, zoom
-from distoi.sky.components import Companion, Disc, PixelImage, Star
-from distoi.sky.drawing import drawn
 
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
 _WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
@@ -52,7 +52,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     def sky_panel(left: float, bottom: float, side: float = _SKY) -> tuple[Axes, Axes]:
         return panel(left, bottom, side, side), panel(left + side + 0.08, bottom, 0.16, side)
 
-    title = plain(sky.ground.observations.only_target().name, 60)
+    title = plain(sky.initial.observations.only_target().name, 60)
     figure.text(_MARGIN / _WIDTH, 1 - 0.42 / height, title, size=18, weight="bold")
     colour = VERDICT_COLOURS[sky.verdict]
     figure.text(0.98, 1 - 0.42 / height, f"verdict: {sky.verdict}", size=16, weight="bold", color=colour, ha="right")
@@ -71,7 +71,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
         axes, bar = sky_panel(left, top)
         shown = plane - sky.compact if name == "mean" and not sky.data.model.is_bare else plane
         figure.colorbar(
-            draw_sky(axes, shown, sky.ground.canvas.grid.pixel, colour_scale(shown, style.stretch)),
+            draw_sky(axes, shown, sky.initial.canvas.grid.pixel, colour_scale(shown, style.stretch)),
             cax=bar,
             format="%.0e",
         )
@@ -79,11 +79,11 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
             title=f"bootstrap {name}",
             xlabel="East (mas)",
             facecolor="black",
-            xlim=np.add(main.get_xlim(), sky.ground.canvas.origin[0]),
-            ylim=np.add(main.get_ylim(), sky.ground.canvas.origin[1]),
+            xlim=np.add(main.get_xlim(), sky.initial.canvas.origin[0]),
+            ylim=np.add(main.get_ylim(), sky.initial.canvas.origin[1]),
         )
 
-    colouring, series, right = Colouring(sky.ground.observations, style.colour_by), sky.points.series, 8.6
+    colouring, series, right = Colouring(sky.initial.observations, style.colour_by), sky.points.series, 8.6
     draw_coverage(panel(right, top + maps + _SKY - _SMALL, _SMALL, _SMALL), series["vis2"], colouring)
     colouring.explain(panel(right + _SMALL + 0.1, top + maps + _SKY - _SMALL, 0.14, _SMALL))
     _draw_limits(panel(right, top + maps, _WIDTH - right - 0.3, _SKY - _SMALL - 0.95), sky)
@@ -104,7 +104,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
 
 def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -> None:
     """Beside an image the stars are only marked, since they would outshine it."""
-    model, canvas, fringe = sky.data.model, sky.ground.canvas, sky.data.finest_fringe
+    model, canvas, fringe = sky.data.model, sky.initial.canvas, sky.data.finest_fringe
     discs = model.all_of(Disc)
     places = np.array([(one.east, one.north) for one in discs]).reshape(-1, 2)
     if model.is_bare:
@@ -134,14 +134,14 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
         if not is_plain_to_see:
             mark(axes, disc.kind, place, f"{100 * disc.flux:.2g} %" if isinstance(disc, Companion) else "")
     title = "stars, with no image" if model.is_bare else "image, without the marked stars" if discs else "image"
-    title += f", at {1e6 * sky.ground.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
+    title += f", at {1e6 * sky.initial.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
     title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
     axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
 
 
 def _bare_picture(discs: list[Disc], held: np.ndarray, fringe: float) -> tuple[np.ndarray, float]:
     """Finer than the FITS image. A point is drawn a few pixels wide, or it could not be seen."""
-    grid = PixelImage((_BARE_SIDE, _BARE_SIDE), 2.7 * max(np.abs(held).max(), _LEAST_FRINGES * fringe / 2) / _BARE_SIDE)
+    grid = Grid((_BARE_SIDE, _BARE_SIDE), 2.7 * max(np.abs(held).max(), _LEAST_FRINGES * fringe / 2) / _BARE_SIDE)
     seen = (replace(one, diameter=max(one.diameter, 4 * grid.pixel)) for one in discs)
     return sum((drawn(one, grid) for one in seen), np.zeros(grid.shape)), grid.pixel
 

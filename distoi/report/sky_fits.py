@@ -8,13 +8,14 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.inference.settings import HOT_STAR
+from distoi.oifits.dates import MJD_ZERO
+from distoi.oifits.exposures import families_of
+from distoi.oifits.observations import KIND_NAMES, Target
+from distoi.oifits.selection import Selection
+from distoi.oifits.write import LONG_STRINGS, fits_text
 from distoi.report.cube_fits import cube_hdus
 from distoi.report.sky_tables import sky_tables
-from distoi.sky.exposures import families_of
-from distoi.sky.observations import KIND_NAMES, MJD_ZERO, Target
-from distoi.sky.oifits.write import LONG_STRINGS, fits_text
-from distoi.sky.selection import Selection
-from distoi.sky.settings import HOT_STAR
 from distoi.version import fingerprint
 
 # So that a HIERARCH card has room for a value.
@@ -55,7 +56,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
-    observations, grid = sky.ground.observations, sky.ground.canvas.grid
+    observations, grid = sky.initial.observations, sky.initial.canvas.grid
     major, minor, angle = sky.data.observations.beam
     shared = world_coordinates(grid.shape, grid.pixel, observations.only_target(), relative)
     shared |= {"BUNIT": "pixel-1", "BMAJ": major / 3600e3, "BMIN": minor / 3600e3, "BPA": angle}
@@ -65,7 +66,7 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
     settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by}
     model, (_, star) = sky.data.model, sky.data.model.star
-    settings |= as_used(dict(sky.ground.sky), star.index if star else None, model.fits_total)
+    settings |= as_used(dict(sky.initial.sky), star.index if star else None, model.fits_total)
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
@@ -100,7 +101,7 @@ def as_used(settings: Mapping[str, Any], star_index: float | None, has_free_flux
 
 def _observation_cards(sky: JudgedImage) -> list[tuple[str, Any, str]]:
     """Of the points that were used."""
-    observations, series = sky.ground.observations, sky.points.series
+    observations, series = sky.initial.observations, sky.points.series
     used = np.concatenate([one.points[one.is_used] for one in series.values()])
     names = ", ".join(dict.fromkeys(np.array(families_of(observations))[np.unique(used["instrument"])]))
     cards = [

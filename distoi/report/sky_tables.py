@@ -6,8 +6,8 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.modelling.estimates import QUANTITIES
-from distoi.sky.oifits.write import fits_text
+from distoi.inference.estimates import QUANTITIES
+from distoi.oifits.write import fits_text
 
 _ASCII = str.maketrans({"²": "2", "χ": "chi", "°": " deg", "µ": "u", "±": "+-"})
 
@@ -36,7 +36,7 @@ def _components(sky: JudgedImage) -> fits.BinTableHDU:
 
 def _points(sky: JudgedImage) -> fits.BinTableHDU:
     """Every usable point, with the model's value. Phases are in degrees."""
-    observations, series = sky.ground.observations, sky.points.series
+    observations, series = sky.initial.observations, sky.points.series
     points, values, errors, model, is_used = (np.concatenate(column) for column in zip(*series.values(), strict=True))
     stations, rows = np.unique(points["stations"], axis=0, return_inverse=True)
     names = ["-".join(observations.stations[at] for at in dict.fromkeys(row)) for row in stations.tolist()]

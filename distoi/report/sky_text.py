@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.modelling.estimates import Estimate, Limits
-from distoi.posterior.shapes import SHAPES
-from distoi.sky.observations import KIND_NAMES
+from distoi.inference.estimates import Estimate, Limits
+from distoi.inference.gaussian_process.shapes import SHAPES
+from distoi.oifits.observations import KIND_NAMES
 from distoi.support.wording import counted
 
 _LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
@@ -27,10 +27,10 @@ def describe_sky(sky: JudgedImage) -> str:
 
 
 def describe_components(sky: JudgedImage) -> list[str]:
-    found, details, model = sky.ground.found, sky.result.details, sky.data.model
+    found, details, model = sky.initial.found, sky.result.details, sky.data.model
     lines = [describe_component(one, found.hidden_diameter if found else None) for one in sky.components]
     if model.is_bare:
-        lines.append("Image: none" + ", since the data need none" * (sky.ground.sky.extended == "auto"))
+        lines.append("Image: none" + ", since the data need none" * (sky.initial.sky.extended == "auto"))
     elif chosen := [*[f"{100 * model.image_flux:.3g} % of the flux"] * bool(model.others), *_describe_prior(details)]:
         lines.append(f"Image: {', '.join(chosen)}")
     if model.free_flux or model.fits_total:
@@ -44,7 +44,7 @@ def describe_cube(sky: JudgedImage) -> list[str]:
     band = " to ".join(dict.fromkeys(f"{1e6 * end:.5g}" for end in cube.wavelengths[[0, -1]]))
     how = f"{cube.is_fitted.sum():,} of them fitted, with a tie of {cube.tie:.3g}" if cube.tie else "from one image"
     lines = [f"Cube: {counted(len(cube.wavelengths), 'plane')} at {band} µm, {how}"]
-    lines[0] += f". The shares are at {1e6 * sky.ground.observations.middle_wavelength:.5g} µm" * bool(
+    lines[0] += f". The shares are at {1e6 * sky.initial.observations.middle_wavelength:.5g} µm" * bool(
         sky.data.model.others
     )
     if cube.line and (maps := sky.line_maps):

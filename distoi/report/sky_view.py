@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LogNorm, Normalize, PowerNorm
 from matplotlib.patches import Ellipse
 
-from distoi.images.at_resolution import FWHM_PER_SIGMA
+from distoi.rasters.at_resolution import FWHM_PER_SIGMA
 
 MARK_COLOUR = "#35e0ff"
 _LABEL_BOX = {"facecolor": "black", "alpha": 0.65, "linewidth": 0, "pad": 1.5}

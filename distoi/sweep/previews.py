@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from distoi.images.alignment import best_offset, shifted
-from distoi.images.sources import display_name
+from distoi.rasters.alignment import best_offset, shifted
+from distoi.rasters.sources import display_name
 from distoi.sweep.design.axes import Design
 from distoi.sweep.design.backlog import PendingTrial
 from distoi.sweep.design.trial import Record

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from distoi.images.sources import display_name
+from distoi.rasters.sources import display_name
 from distoi.support.wording import counted, describe_bytes
 from distoi.sweep.design.axes import Value
 from distoi.sweep.design.plan import Plan

@@ -10,11 +10,11 @@ import psutil
 import threadpoolctl
 import xarray as xr
 
-from distoi.fitting.context import Context
 from distoi.methods.interface import Result
 from distoi.methods.own.code import names_code
 from distoi.methods.own.used_files import edited_files
 from distoi.methods.registry import METHODS, OWN, Parsed, own_signature
+from distoi.regularisation.context import Context
 from distoi.support.errors import InputError, note
 from distoi.support.location import Location
 from distoi.support.options import refuse_unknown

@@ -7,8 +7,8 @@ import pytest
 from common import call
 
 from distoi.cli.image import image
-from distoi.sky.selection import Selection
-from distoi.sky.settings import SkySettings
+from distoi.inference.settings import SkySettings
+from distoi.oifits.selection import Selection
 
 
 def test_help_shows_the_flags_in_groups(capsys):

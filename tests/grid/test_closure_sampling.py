@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import distoi
-from distoi.fitting.starts import blob
-from distoi.images.alignment import shifted
+from distoi.rasters.alignment import shifted
+from distoi.regularisation.starts import blob
 
 
 @pytest.mark.parametrize("share", [0, 0.3])

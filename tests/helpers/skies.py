@@ -7,8 +7,8 @@ from astropy import units
 from astropy.io import fits
 from astropy.wcs import WCS
 
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.simulation import simple_array
+from distoi.oifits.write import to_hdus
+from distoi.simulator.observing import simple_array
 
 MAS = units.mas.to("rad")
 

@@ -5,8 +5,8 @@ import dataclasses
 import numpy as np
 from skies import MAS
 
-from distoi.sky.observations import ABSOLUTE
-from distoi.sky.simulation import simple_array
+from distoi.oifits.observations import ABSOLUTE
+from distoi.simulator.observing import simple_array
 
 WAVES = np.linspace(2.163e-6, 2.169e-6, 9)
 

@@ -13,7 +13,7 @@ from skies import limb_darkened, observed_sky, ring, visibility
 import distoi
 from distoi.api.interval import Interval
 from distoi.imaging.error_map import ErrorMap
-from distoi.sky.oifits.write import to_hdus
+from distoi.oifits.write import to_hdus
 
 SMALL = {"size": 32, "fov": 5.5, "companions": 0, "quiet": True, "workers": 1}
 SPOTTED = [*limb_darkened(3, side=40), (0.04, 0.6, 0.5)]

@@ -8,7 +8,7 @@ from skies import QUICKLY, limb_darkened, observed_sky, ring
 from spectral import flat, observed_spectra, turning_ring
 
 import distoi
-from distoi.sky.simulation import simple_array
+from distoi.simulator.observing import simple_array
 
 PAIR = [(0.8, 0, 0), (0.2, 3, -2)]
 

@@ -10,8 +10,8 @@ from common import call
 from skies import MAS, QUICKLY, binary_in, observed_sky, ring
 
 import distoi
+from distoi.oifits.write import to_hdus
 from distoi.report.sky_view import colour_scale, convolved
-from distoi.sky.oifits.write import to_hdus
 
 
 def test_the_terminal_the_json_and_the_file_tell_one_story(capsys):

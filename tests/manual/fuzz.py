@@ -27,8 +27,8 @@ from skies import BINARY, observed_points
 from spectral import flat, line, observed_spectra
 
 import distoi
-from distoi.sky.oifits.write import to_hdus
-from distoi.sky.summary import describe_use
+from distoi.oifits.summary import describe_use
+from distoi.oifits.write import to_hdus
 from distoi.support.packed_files import read_unpacked
 
 HANG_SECONDS = 30

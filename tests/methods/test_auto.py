@@ -1,7 +1,7 @@
 """What `auto` gains."""
 
 import distoi
-from distoi.fitting.priors import PRIORS
+from distoi.regularisation.priors import PRIORS
 
 
 def test_auto_beats_am_at_low_and_high_noise():

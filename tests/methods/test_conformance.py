@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import distoi
-from distoi.fitting.context import Context
-from distoi.fitting.priors import PRIORS
 from distoi.measurements.interface import Kind
 from distoi.methods import registry
 from distoi.methods.interface import Outcome
-from distoi.sky.simulation import observe, simple_array
+from distoi.regularisation.context import Context
+from distoi.regularisation.priors import PRIORS
+from distoi.simulator.observing import observe, simple_array
 
 METHODS = {name: method for name, method in registry.METHODS.items() if name != "scripted"}
 CASES = [(name, {}) for name in METHODS] + [("nm", {"lowrank": "unfolding"})]

@@ -8,11 +8,11 @@ import scipy.sparse
 import transcription
 
 import distoi
-from distoi.fitting.context import Context
 from distoi.methods.nm.constraint import DataConstraint
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.solver import solve_on
 from distoi.methods.nm.summation import _summed_backprojection
+from distoi.regularisation.context import Context
 from distoi.tensor.engine import MemoryEngine
 from distoi.tensor.layout import Layout
 

@@ -10,7 +10,7 @@ from common import call, write_sweep
 from report_page import opened
 
 import distoi
-from distoi.images.at_resolution import on_grid, snr_at_resolution
+from distoi.rasters.at_resolution import on_grid, snr_at_resolution
 
 
 def through_array(tables="", **keys):

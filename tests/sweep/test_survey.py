@@ -11,8 +11,8 @@ from common import call, write_sweep
 from skies import limb_darkened, observed_sky
 
 import distoi
-from distoi.sky.observations import Target
-from distoi.sky.oifits.write import to_hdus
+from distoi.oifits.observations import Target
+from distoi.oifits.write import to_hdus
 
 SURVEY = {"image": None, "ratio": None, "size": None, "seed": 1, "survey": "stars", "method": "auto"}
 
@@ -61,7 +61,7 @@ def test_each_target_gets_its_components_its_verdict_and_a_place_in_the_report(c
 
 
 def test_the_submitter_chooses_no_field(capsys, monkeypatch):
-    monkeypatch.setattr("distoi.fitting.regularised.minimise", pytest.fail)
+    monkeypatch.setattr("distoi.regularisation.pixel_fit.minimise", pytest.fail)
     status, out, _ = call(capsys, "submit", write_sweep(**SURVEY | {"method": ["auto", "map"]}), "--dry-run")
     assert status == 0 and "6 trials" in out
 

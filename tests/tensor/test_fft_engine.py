@@ -12,9 +12,9 @@ from distributed import Client, get_task_stream
 from processes import Cluster
 
 import distoi
-from distoi.fitting.context import Context
 from distoi.methods import nm
 from distoi.methods.nm.options import NmOptions
+from distoi.regularisation.context import Context
 from distoi.tensor.fft_transform import FftTransform
 
 DATA = distoi.simulate(distoi.load_image("eta_carinae", (7, 5)), ratio=2, width=0.4)

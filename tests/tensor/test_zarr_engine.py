@@ -20,11 +20,11 @@ from distributed import Client
 from processes import ENVIRONMENT, Cluster, start_submit
 
 import distoi
-from distoi.fitting.context import Context
 from distoi.methods import nm
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.sizing import zarr_layout
 from distoi.methods.nm.solver import solve_on
+from distoi.regularisation.context import Context
 from distoi.support.location import Location
 from distoi.tensor import scratch as scratch_module
 from distoi.tensor import zarr_engine

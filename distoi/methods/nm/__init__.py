@@ -1,12 +1,12 @@
 """NM: convex recovery of the supersymmetric tensor x ∘ x ∘ x."""
 
-from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.measurements.interface import Kind
 from distoi.methods.interface import Method, Result
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.sizing import cost, memory_layout, spread_cost
 from distoi.methods.nm.solver import solve_on
+from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.tensor.engine import MemoryEngine

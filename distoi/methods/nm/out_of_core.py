@@ -3,12 +3,12 @@
 import hashlib
 from dataclasses import replace
 
-from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.methods.interface import Result
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.sizing import slab_thickness, zarr_layout
 from distoi.methods.nm.solver import solve_on
+from distoi.regularisation.context import Context
 from distoi.support.location import Location
 from distoi.tensor.dense_scratch import DenseScratch
 from distoi.tensor.fft_engine import FftEngine

@@ -11,7 +11,6 @@ Each step of all the variables is lengthened by `relaxation`, which leads to the
 
 import numpy as np
 
-from distoi.fitting.context import Context
 from distoi.grid.triple_products import TripleProducts
 from distoi.methods.interface import Outcome, Result
 from distoi.methods.nm.constraint import DataConstraint
@@ -19,6 +18,7 @@ from distoi.methods.nm.extraction import extract
 from distoi.methods.nm.options import NmOptions
 from distoi.methods.nm.summation import Summation
 from distoi.methods.nm.unfolding import Unfolding
+from distoi.regularisation.context import Context
 from distoi.tensor.engine import Engine
 
 # Below this residual the iterate is the convex problem's optimum, as far as float32 can tell.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from distoi.fitting.context import Progress
 from distoi.measurements.interface import Measurements
+from distoi.regularisation.context import Progress
 
 
 class Data:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from distoi.fitting.context import Context
 from distoi.measurements.interface import Measurements
 from distoi.methods.interface import Cost, Outcome, Result
 from distoi.methods.own.data import Data
 from distoi.methods.own.options import Call
 from distoi.methods.own.tracebacks import into_users_code
+from distoi.regularisation.context import Context
 
 # Its process, and a guess at its time that holds only until the first trials have been timed.
 COST = Cost(memory=150e6, seconds=1.0)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distoi.images.alignment import best_offset, shifted
+from distoi.rasters.alignment import best_offset, shifted
 from distoi.report.drawing import unpadded
 from distoi.report.explorer.packing import packed, size_of
 from distoi.sweep.store.schema import STEP

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from distoi.images.sources import display_name
+from distoi.rasters.sources import display_name
 from distoi.report.explorer.held_arrays import held_curves, held_images
 from distoi.report.explorer.packing import packed, size_of
 from distoi.report.simulation_figures import axis_label

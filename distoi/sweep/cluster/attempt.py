@@ -5,8 +5,8 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 
-from distoi.fitting.context import Context
 from distoi.methods.own.tracebacks import described
+from distoi.regularisation.context import Context
 from distoi.support.compiled import Stopwatch
 from distoi.sweep.design.trial import Record, Trial, run_trial
 from distoi.version import fingerprint

@@ -20,11 +20,11 @@ import h5py  # noqa: F401  # each method's watch needs it
 import numpy as np
 import psutil
 
-from distoi.fitting.context import Context
 from distoi.methods.own.code import Code, Function
 from distoi.methods.own.loose_files import UNPACK_VARIABLE
 from distoi.methods.own.parcel import Delivered
 from distoi.methods.own.watch import Watch
+from distoi.regularisation.context import Context
 from distoi.support.compiled import when_compiling
 from distoi.support.native_libraries import tune_worker
 from distoi.sweep.cluster.attempt import attempt

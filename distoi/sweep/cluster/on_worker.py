@@ -12,8 +12,8 @@ from typing import Any
 
 import distributed
 
-from distoi.fitting.context import Context
 from distoi.methods.registry import OWN
+from distoi.regularisation.context import Context
 from distoi.support.compiled import when_compiling
 from distoi.support.errors import RunError
 from distoi.support.native_libraries import tune_worker

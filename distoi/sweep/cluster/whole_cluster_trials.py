@@ -10,7 +10,7 @@ import queue
 import threading
 from collections.abc import Iterator
 
-from distoi.fitting.context import Context
+from distoi.regularisation.context import Context
 from distoi.sweep.cluster.attempt import Abandoned, attempt
 from distoi.sweep.cluster.workers import Fleet
 from distoi.sweep.design.backlog import PendingTrial

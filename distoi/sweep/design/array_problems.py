@@ -8,35 +8,35 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from distoi.cubes.channels import channels_of, nearest
-from distoi.cubes.settings import NO_CUBE, CubeSettings
-from distoi.cubes.simulation import observe_cube
-from distoi.fitting.context import Context
-from distoi.images.at_resolution import on_grid, seen_on_grid, snr_at_resolution
-from distoi.images.pixels import parse_size
-from distoi.images.sources import Source
 from distoi.imaging.cube import image_cube
 from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import findings_of, stored_cube, stored_maps
+from distoi.inference.cubes.channels import channels_of, nearest
+from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.settings import Angle, ShapeName, SkySettings
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.sky.components import PixelImage
-from distoi.sky.likelihood import SkyLikelihood
-from distoi.sky.model import SkyModel
-from distoi.sky.observations import Observations
-from distoi.sky.selection import Selection
-from distoi.sky.settings import Angle, ShapeName, SkySettings
-from distoi.sky.simulation import observe
+from distoi.model.components import Grid
+from distoi.model.sky import Sky
+from distoi.oifits.observations import Observations
+from distoi.oifits.selection import Selection
+from distoi.rasters.at_resolution import on_grid, seen_on_grid, snr_at_resolution
+from distoi.rasters.pixels import parse_size
+from distoi.rasters.sources import Source
+from distoi.regularisation.context import Context
+from distoi.simulator.cubes import observe_cube
+from distoi.simulator.observing import observe
 from distoi.sweep.design.problem_files import FileNames, Problems, Size, TrueImageSettings
 from distoi.sweep.design.trial import DETAILS
 
 if TYPE_CHECKING:
-    from distoi.images.on_sky import PlacedImage
-    from distoi.images.true_cubes import TrueCube
+    from distoi.rasters.on_sky import PlacedImage
+    from distoi.rasters.true_cubes import TrueCube
 
 _SCORED_CHANNELS = 17
 
@@ -62,7 +62,7 @@ class ArrayProblem:
     #: Of the true image, in mas.
     pixel: float
     coverage: Observations
-    grid: PixelImage
+    grid: Grid
     blur: float
     settings: ArraySettings
     #: What is made of it, if a cube, and what it is, if a cube.
@@ -97,7 +97,7 @@ class ArrayProblem:
         return result, values | stored_cube(found) | {DETAILS: found.result.details}
 
     def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
-        return SkyLikelihood(self._observed(seed)[1], SkyModel(PixelImage(shape, pixel)))
+        return SkyLikelihood(self._observed(seed)[1], Sky(Grid(shape, pixel)))
 
     def _observed(self, seed: int) -> tuple[np.ndarray, Observations]:
         """With the true image, which for a cube is the plane at the middle of the band."""
@@ -134,8 +134,8 @@ class ArrayProblems(Problems):
         self._skies: dict[str, tuple[PlacedImage, TrueCube | None]] = {}
 
     def problem(self, settings: ArraySettings) -> ArrayProblem:
-        from distoi.images.on_sky import place_on_sky  # astropy is slow to import
-        from distoi.images.true_cubes import true_cube
+        from distoi.rasters.on_sky import place_on_sky  # astropy is slow to import
+        from distoi.rasters.true_cubes import true_cube
 
         if (name := settings.image_name) not in self._skies:
             cube = true_cube(name, "auto", self.folder, seeks_extension=True)
@@ -150,7 +150,7 @@ class ArrayProblems(Problems):
             grid = grid_for(fov := pixel * max(rows, columns), coverage, SkySettings(fov=fov))
         else:
             shape = parse_size(settings.size)
-            grid = PixelImage(shape, pixel * max(rows / shape[0], columns / shape[1]))
+            grid = Grid(shape, pixel * max(rows / shape[0], columns / shape[1]))
         finest = coverage.scales[0] / 2
         for what, width, remedy in (
             ("its", pixel, "a finer image"),

@@ -7,30 +7,30 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from distoi.cubes.settings import CubeSettings
-from distoi.fitting.context import Context
 from distoi.imaging.cube import image_cube
 from distoi.imaging.cube_size import CubeSize, check_cube_method
 from distoi.imaging.field import largest_shape
-from distoi.imaging.groundwork import Groundwork, lay_groundwork
+from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.pipeline import Recipe, image_on, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_values
+from distoi.inference.cubes.settings import CubeSettings
+from distoi.inference.likelihood.data_terms import check_amplitudes
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.settings import SkySettings
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.sky.components import PixelImage
-from distoi.sky.data_terms import check_amplitudes
-from distoi.sky.likelihood import SkyLikelihood
-from distoi.sky.model import SkyModel
-from distoi.sky.observations import Observations
-from distoi.sky.selection import Selection
-from distoi.sky.settings import SkySettings
+from distoi.model.components import Grid
+from distoi.model.sky import Sky
+from distoi.oifits.observations import Observations
+from distoi.oifits.selection import Selection
+from distoi.regularisation.context import Context
 from distoi.sweep.design.problem_files import FileNames, Problems
 from distoi.sweep.design.trial import DETAILS
 
-_KEPT_GROUNDWORKS = 8
-_laid: dict[tuple[str, SkySettings], Groundwork] = {}
+_KEPT_MODELS = 8
+_initial_models: dict[tuple[str, SkySettings], InitialModel] = {}
 
 
 class ObservationSettings(Selection, SkySettings, ErrorSettings, CubeSettings):
@@ -50,7 +50,7 @@ class ObservedProblem:
     sky: SkySettings
     #: The largest that its image can have, since a worker chooses the field.
     shape: tuple[int, int]
-    #: Names these observations and settings to a worker, which lays their groundwork once.
+    #: Names these observations and settings to a worker, which lays their initial model once.
     token: str
     resampling: int
     errors: ErrorSettings
@@ -72,19 +72,19 @@ class ObservedProblem:
         if self.cube:
             found = image_cube(self.observations, replace(recipe, cube=self.cube.settings), context)
         else:
-            found = image_on(self._groundwork(recipe.sky_in_force, context), recipe, context)
+            found = image_on(self._initial_model(recipe.sky_in_force, context), recipe, context)
         return found.whole_result, stored_values(found) | {DETAILS: found.result.details}
 
     def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
-        return SkyLikelihood(self.observations, SkyModel(PixelImage(shape, pixel)), self.sky.t3amp)
+        return SkyLikelihood(self.observations, Sky(Grid(shape, pixel)), self.sky.t3amp)
 
-    def _groundwork(self, sky: SkySettings, context: Context) -> Groundwork:
+    def _initial_model(self, sky: SkySettings, context: Context) -> InitialModel:
         """Two threads may both lay it, since one that waited for the other could not be stopped."""
-        if (ground := _laid.get(key := (self.token, sky))) is None:
-            ground = _laid[key] = lay_groundwork(self.observations, sky, context)
-            for old in list(_laid)[:-_KEPT_GROUNDWORKS]:
-                _laid.pop(old, None)
-        return ground
+        if (initial := _initial_models.get(key := (self.token, sky))) is None:
+            initial = _initial_models[key] = initial_model(self.observations, sky, context)
+            for old in list(_initial_models)[:-_KEPT_MODELS]:
+                _initial_models.pop(old, None)
+        return initial
 
 
 class ObservedProblems(Problems):

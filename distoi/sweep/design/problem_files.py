@@ -7,13 +7,13 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from distoi.cubes.settings import CubeSettings
-from distoi.images.pixels import size_setting
-from distoi.images.sources import canonical_name
 from distoi.imaging.cube_size import CubeSize
 from distoi.imaging.samples import ErrorSettings
-from distoi.sky.observations import Observations
-from distoi.sky.selection import Selection
+from distoi.inference.cubes.settings import CubeSettings
+from distoi.oifits.observations import Observations
+from distoi.oifits.selection import Selection
+from distoi.rasters.pixels import size_setting
+from distoi.rasters.sources import canonical_name
 from distoi.support.options import Options
 
 #: Between the files of one data set, and before its target where they hold several.
@@ -60,7 +60,7 @@ class Problems:
 
     def observations(self, names: str, selection: Selection) -> Observations:
         """Of one target."""
-        from distoi.sky.oifits.read import read_oifits  # astropy is slow to import
+        from distoi.oifits.read import read_oifits  # astropy is slow to import
 
         chosen = selection.model_dump(include=set(Selection.model_fields))
         if (key := (names, *chosen.values())) not in self._read:
@@ -86,7 +86,7 @@ class Problems:
 
 def _checksum(path: Path, read: tuple[Path, ...]) -> str:
     """Of a file, or of those that a folder or a pattern stands for, whatever their names."""
-    from distoi.sky.oifits.files import members
+    from distoi.oifits.files import members
 
     inside = members(path)
     files = [path] if inside is None else [file for file in inside if file.absolute() in read]

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from distoi.fitting.context import Context
 from distoi.grid.sampling import LOW_CYCLES, low_products, measurement_count
 from distoi.grid.simulation import Acquisition
-from distoi.images.pixels import parse_size
-from distoi.images.snr import snr
-from distoi.images.sources import Source, resolve
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
+from distoi.rasters.pixels import parse_size
+from distoi.rasters.snr import snr
+from distoi.rasters.sources import Source, resolve
+from distoi.regularisation.context import Context
 from distoi.sweep.design.problem_files import Problems, Size, TrueImageSettings
 
 # The paper's profile has a quarter of its products there. At 24×24 the same `width` leaves 4 %, and NM fails.

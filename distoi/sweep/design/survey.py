@@ -13,7 +13,7 @@ from distoi.sweep.design.table_values import as_list
 
 def data_sets(places: Any, folder: Path) -> list[str]:
     """Each target with all the files that hold it. `places` are files, folders or patterns, starting at `folder`."""
-    from distoi.sky.oifits.read import read_quietly  # astropy is slow to import
+    from distoi.oifits.read import read_quietly  # astropy is slow to import
 
     listed = as_list("survey", places, "[sweep]")
     if not all(isinstance(place, str) for place in listed):

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from distoi.fitting.validation import MOST_RESAMPLINGS
 from distoi.grid.simulation import BOTH_PROFILES, Acquisition
-from distoi.images.sources import canonical_name
 from distoi.methods.own.parcel import Parcel
 from distoi.methods.registry import Choice, Model
+from distoi.rasters.sources import canonical_name
+from distoi.regularisation.validation import MOST_RESAMPLINGS
 from distoi.support.errors import InputError
 from distoi.support.options import refuse_unknown
 from distoi.support.text_files import read_text

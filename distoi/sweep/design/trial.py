@@ -8,13 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from distoi.fitting.context import Context
 from distoi.imaging.cube_size import CubeSize
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.own.data import Data
 from distoi.methods.own.watch import Usage
 from distoi.methods.registry import OWN, Parsed
+from distoi.regularisation.context import Context
 from distoi.sweep.design.own_figures import Figure, Metric, as_figure
 
 #: In a record, the user's own figures by name, until they have a place in the store.

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from distoi.images.sources import DEFAULT_SHAPE
 from distoi.methods.registry import METHODS, Model
+from distoi.rasters.sources import DEFAULT_SHAPE
 from distoi.sweep.design.axes import Design, Settings, Value, Variant
 from distoi.sweep.design.sweep_file import KINDS
 from distoi.sweep.store import schema

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distoi
-from distoi.fitting.context import Context
+from distoi.regularisation.context import Context
 from distoi.sweep.design import axes
 from distoi.sweep.design.axes import Design, Settings, Variant
 from distoi.sweep.design.plan import make_plan

@@ -1,0 +1,114 @@
+"""All that is settled before a method runs: the points, the components, the noise and the field."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from distoi.imaging.canvas import Canvas, canvas_for
+from distoi.imaging.field import given_grid, grid_for, needed_field, widest_field
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.find_sky import FoundSky, find_sky
+from distoi.inference.settings import SkySettings
+from distoi.model.components import Grid, Star
+from distoi.oifits.binning import Binned, binned, unbinned
+from distoi.oifits.checks import Disagreement, disagreement
+from distoi.oifits.exposures import families_of
+from distoi.oifits.observations import Observations
+from distoi.rasters.alignment import regridded
+from distoi.regularisation.basin_search import coarsened
+from distoi.regularisation.context import Context
+from distoi.regularisation.tuning import FieldChoice
+
+# Binning loses nothing out to this many fringes, which is the widest field that is chosen.
+_BINNING_RADIUS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class InitialModel:
+    #: All the usable points, and the settings in force.
+    observations: Observations
+    sky: SkySettings
+    #: Between instruments, and whether the lesser one was set aside for it.
+    conflict: Disagreement | None
+    is_conflict_settled: bool
+    #: Its bins are those of all the usable points, with −1 for any that were left out.
+    binned: Binned
+    #: What a method fits.
+    data: SkyLikelihood
+    canvas: Canvas
+    #: None where only the image was unknown.
+    found: FoundSky | None
+
+    @property
+    def distrusted(self) -> list[int]:
+        """The instruments that were set aside."""
+        return _distrusted(self.observations, self.conflict) if self.is_conflict_settled else []
+
+    @property
+    def start(self) -> np.ndarray | None:
+        if self.found is None:
+            return None
+        return regridded(self.found.fit.image, self.data.shape, self.data.pixel / self.found.fit.data.pixel)
+
+    def finer(self) -> "InitialModel | None":
+        """With up to twice the pixels a side. None if the user chose them, or if there are many already."""
+        side = min(2 * self.data.shape[0], FieldChoice.USUAL_LARGEST_SIDE)
+        is_ours = (self.sky.size, self.sky.pixel) == ("auto", "auto")
+        if not is_ours or side < FieldChoice.LEAST_REFINING * self.data.shape[0]:
+            return None
+        data = self.data.on_grid((side, side), self.data.pixel * self.data.shape[0] / side)
+        return replace(self, data=data, canvas=canvas_for(data.model, self.observations, self.sky))
+
+
+def initial_model(observations: Observations, sky: SkySettings, context: Context) -> InitialModel:
+    """It does not depend on the seed, so that all the trials of one data set can be compared."""
+    context = replace(context, seed=0)
+    grid, conflict = given_grid(observations, sky), disagreement(observations)
+    distrusted = _distrusted(observations, conflict) if sky.robust else []
+    points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)
+    used, found = points.observations, None
+    if not sky.has_unknowns:
+        data = sky.likelihood(used, grid or grid_for(needed_field(used, sky, context), used, sky))
+    else:
+        widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
+        found = find_sky(sky.likelihood(used, widest), sky, context)
+        data = found.fit.data
+        if not data.model.is_bare:
+            least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
+            grid = grid or grid_for(found.field, observations, sky, least)
+            data = data.on_grid(grid.shape, grid.pixel)
+    canvas = canvas_for(data.model, observations, sky)
+    return InitialModel(observations, sky, conflict, bool(distrusted), points, data, canvas, found)
+
+
+def trusted(initial: InitialModel) -> Observations:
+    """Every point but those of an instrument that was set aside, unbinned."""
+    points = _binned(initial.observations, initial.distrusted, None).observations
+    return points.with_further(lambda own: own[~np.isin(own["instrument"], initial.distrusted)])
+
+
+def all_kept(initial: InitialModel) -> InitialModel:
+    """For data that are just the `trusted` points."""
+    return replace(initial, binned=_binned(initial.observations, initial.distrusted, None))
+
+
+def _distrusted(observations: Observations, conflict: Disagreement | None) -> list[int]:
+    """Of two different instruments that disagree, the one with fewer points, such as a fringe tracker."""
+    families = families_of(observations)
+    if conflict is None or families[conflict.lesser] == families[conflict.greater]:
+        return []
+    return [at for at, family in enumerate(families) if family == families[conflict.lesser]]
+
+
+def _radius(observations: Observations, sky: SkySettings, grid: Grid | None) -> float:
+    given = [one.separation for one in sky.known_companions] + ([max(grid.shape) * grid.pixel / 2] if grid else [])
+    return max([_BINNING_RADIUS * observations.scales[0], *given])
+
+
+def _binned(observations: Observations, distrusted: list[int], radius: float | None) -> Binned:
+    masks = [np.isin(points["instrument"], distrusted) for points in (observations.vis2, observations.t3)]
+    kept = replace(observations.without("distrusted", *masks), middle=observations.middle_wavelength)
+    points = unbinned(kept) if radius is None else binned(kept, radius)
+    bins = [np.full(len(mask), -1) for mask in masks]
+    bins[0][~masks[0]], bins[1][~masks[1]] = points.vis2_bins, points.t3_bins
+    return Binned(points.observations, *bins)

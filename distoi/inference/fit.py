@@ -1,0 +1,162 @@
+"""A sky that is being fitted: its components, its image if it has one, and the noise that it leaves."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy.optimize
+
+from distoi.inference.joint_fit import fit_jointly
+from distoi.inference.likelihood.covariance import Noise
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.noise.layout import Layout
+from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, with_tails
+from distoi.inference.tuning import Trials
+from distoi.inference.unknowns import Unknowns
+from distoi.model.components import Analytic
+from distoi.model.sky import Sky
+from distoi.rasters.alignment import regridded
+from distoi.regularisation.context import Progress
+from distoi.regularisation.pixel_fit import Effort
+from distoi.regularisation.priors import PRIORS
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    data: SkyLikelihood
+    #: Of unit flux. A bare sky's is never used.
+    image: np.ndarray
+    #: None where the errors are to stay as stated.
+    layout: Layout | None
+    progress: Progress
+
+    @property
+    def model(self) -> Sky:
+        return self.data.model
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        return self.data.coefficients(self.image)
+
+    @property
+    def visibilities(self) -> np.ndarray:
+        return self.data.visibilities(self.coefficients)[0]
+
+    @cached_property
+    def differences(self) -> np.ndarray:
+        return self.data.differences(self.coefficients)
+
+    @cached_property
+    def noise_fit(self) -> NoiseFit | None:
+        return NoiseFit(self.data, self.layout, self.differences) if self.layout else None
+
+    @property
+    def chi2(self) -> float:
+        """With the noise that is in force."""
+        return float(np.sum(self.data.noise.whitened(self.differences) ** 2))
+
+    @cached_property
+    def penalty(self) -> float:
+        """−2 log of the priors."""
+        parameters, (prior, weight) = Unknowns(self.data), Trials.PRIOR
+        # The prior is of an image at unit flux, and goes as the root of the flux.
+        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image_flux**0.5
+        return float(np.sum(parameters.surprise(parameters.values) ** 2)) + of_image
+
+    @property
+    def score(self) -> float:
+        """−2 log of the posterior, with the noise that suits this sky best. Skies are compared by it."""
+        return (self.noise_fit.cost if self.noise_fit else self.chi2) + self.penalty
+
+    @property
+    def is_within_calibration(self) -> bool:
+        return is_within_calibration(self.data, self.differences)
+
+    @property
+    def central_beam(self) -> np.ndarray:
+        """For each pixel, how far the data confuse it with the centre: from 1 there, to 0."""
+        (north, east), (major, minor, _) = self.model.image.offsets, self.data.observations.beam
+        return 0.5 ** (4 * (north[:, None] ** 2 + east**2) / min(major * minor, 4 * minor**2))
+
+    def gains_clearly_on(self, other: Self, per_point: float = Trials.GAIN_PER_POINT) -> bool:
+        """By more than a freer model gains from errors that are a little off."""
+        return bool(other.score - self.score > Trials.CLEAR_GAIN + per_point * self.data.count)
+
+    def with_model(self, model: Sky) -> Self:
+        return replace(self, data=self.data.with_model(model))
+
+    def with_others(self, *others: Analytic) -> Self:
+        return self.with_model(self.model.with_others(*others))
+
+    def changed(self, at: int, part: Analytic | None) -> Self:
+        """With another component in this place, or with none."""
+        return self.with_others(*self.model.others[:at], *filter(None, [part]), *self.model.others[at + 1 :])
+
+    def on_grid(self, shape: tuple[int, int], pixel: float) -> Self:
+        image = regridded(self.image, shape, pixel / self.data.pixel)
+        return replace(self, data=self.data.on_grid(shape, pixel), image=image)
+
+    def with_fitted_noise(self) -> Self:
+        if not self.noise_fit:
+            return self
+        twin = self.with_noise(self.noise_fit.tolerant)
+        vars(twin).update(noise_fit=self.noise_fit)
+        return twin
+
+    def with_tails(self) -> Self:
+        return self.with_noise(with_tails(self.data, self.differences)) if self.layout else self
+
+    def refitted(self, weight: float = Trials.PRIOR[1], allowed: np.ndarray | bool = True) -> Self:
+        """Everything that is free, at the noise in force. The image stays within the `allowed` pixels."""
+        if self.model.is_bare:
+            return self.with_fitted_components()
+        effort = Effort(*Trials.STOP, self.progress)
+        model, image = fit_jointly(self.data, self.image, Trials.PRIOR[0], weight, effort, allowed)
+        return replace(self, data=self.data.with_model(model), image=image).with_fitted_components(Trials.MENDING_STEPS)
+
+    def with_noise(self, noise: Noise) -> Self:
+        return replace(self, data=self.data.with_noise(noise))
+
+    def settled(self) -> Self:
+        """The noise that a fit to the stated errors leaves, and then the sky that suits it.
+
+        More rounds would let a wrong sky and ever larger errors excuse each other.
+        """
+        return self.with_tails().refitted().with_fitted_noise().refitted()
+
+    def with_fitted_components(self, most_steps: int = Trials.COMPONENT_STEPS) -> Self:
+        """With the image as it is."""
+        parameters, noise = Unknowns(self.data), self.data.noise
+        if not parameters.keys:
+            return self
+
+        def visibilities(values: np.ndarray) -> np.ndarray:
+            return self.data.with_model(parameters.model(values)).visibilities(self.coefficients)[0]
+
+        def residuals(values: np.ndarray) -> np.ndarray:
+            differences = self.data.terms.differences(visibilities(values))
+            return np.concatenate([noise.whitened(differences), parameters.surprise(values)])
+
+        def jacobian(values: np.ndarray) -> np.ndarray:
+            fixed, share = parameters.slopes(values)
+            slopes = (self.data.terms.slopes(visibilities(values)) @ (fixed + share * self.coefficients).T).real
+            return np.vstack([noise.whitened(slopes.T).T, np.diag(1 / parameters.deviation)])
+
+        self.progress(0, 0)
+        # The solver takes its first step's length from that of its start, and that is nothing for a start at 0.
+        origin = parameters.values - parameters.reach
+        found = scipy.optimize.least_squares(
+            lambda steps: residuals(origin + steps),
+            parameters.reach,
+            lambda steps: jacobian(origin + steps),
+            (
+                np.minimum(parameters.low - origin, parameters.reach),
+                np.maximum(parameters.high - origin, parameters.reach),
+            ),
+            method="dogbox",
+            x_scale=parameters.reach,
+            ftol=Trials.COMPONENT_TOLERANCE,
+            max_nfev=most_steps,
+        )
+        return self.with_model(parameters.model(origin + found.x))

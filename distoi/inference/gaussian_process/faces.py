@@ -1,0 +1,39 @@
+"""Where a sky is stars alone: the spots that the data still allow on those that they resolve."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.inference.gaussian_process.draws import draws_from, widened
+from distoi.inference.gaussian_process.laplace import Anchor, Posterior
+from distoi.inference.gaussian_process.log_image import LogImage
+from distoi.inference.gaussian_process.multi_start import multi_start
+from distoi.inference.gaussian_process.shapes import Face
+from distoi.inference.gaussian_process.tuning import Draws
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.model.components import Disc, Grid
+from distoi.model.drawing import drawn
+from distoi.regularisation.context import Context
+
+
+def spots(bare: SkyLikelihood, placed: list[Disc], grid: Grid, count: int, context: Context) -> list[np.ndarray] | None:
+    """What each draw adds to the pixels of the discs, as they are `placed` on the grid. None if none is resolved."""
+    fringe = bare.finest_fringe
+    faces = [one for one in placed if one.diameter > Draws.RESOLVED * fringe and drawn(one, grid).sum() > one.flux / 2]
+    if not faces:
+        return None
+    light = sum((drawn(one, grid) for one in faces), np.zeros(grid.shape))
+    rest = [one for one in placed if one not in faces] + [one for one in bare.model.others if not isinstance(one, Disc)]
+    others = tuple(replace(one, fitted=frozenset()) for one in rest)
+    model = replace(bare.model, image=grid, others=others, is_bare=False, fits_total=False, free_flux=False)
+    data, image = bare.with_model(model), light / light.sum()
+    # Pixels are not quite a disc, so the data are moved to leave the residuals that the discs leave.
+    misses = data.differences(data.coefficients(image)) - bare.differences(bare.coefficients(image))
+    data, pixels = (
+        data.with_values(data.terms.values + misses),
+        LogImage(data, Face, np.full(grid.shape, 1 / light.size)),
+    )
+    start = Posterior.starting(data, pixels.through(pixels.start, image), image, Anchor.on(data, image))
+    (posterior,) = multi_start([start], context)
+    skies = draws_from(widened(posterior, Draws.WIDENINGS[1], None, context), list(range(count)), context)
+    return [light.sum() * sky.image - light for sky in skies]

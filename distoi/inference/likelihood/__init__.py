@@ -1,0 +1,1 @@
+"""How well a sky's visibilities fit the data, for a given noise."""

@@ -1,0 +1,101 @@
+"""The noise that a model's residuals show."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.inference.likelihood.covariance import Noise, SharedError
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.noise.batch import BatchNoise, deviation, widening
+from distoi.inference.noise.layout import Layout
+from distoi.inference.tuning import Faults, Restart
+
+
+class NoiseFit:
+    def __init__(self, data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> None:
+        self.layout, self._stated, self._noise = layout, data.terms.stated_errors, data.noise
+        self._loadings = np.where(data.has_phase, 1, data.terms.values + differences)
+        residuals, loadings = differences / self._stated, self._loadings / self._stated
+        self._batches = [BatchNoise(one, residuals[one.points], loadings[one.points]) for one in layout.batches]
+        self.levels = [one.level for one in self._batches]
+        #: −2 log of the likelihood, up to a constant.
+        self.cost = sum(one.cost for one in self._batches)
+
+        self.scales, self._row_errors, self._block_errors = self._by_point([np.array([one]) for one in self.levels]).T
+        #: For each point: data less model for its whole row.
+        self.offsets = -self._by_row([one.offsets for one in self._batches])
+        self._wildness = self._by_point([one.wildness for one in self._batches])
+        is_faulty = self._by_row([one.is_faulty for one in self._batches])
+        is_alone = np.bincount(layout.exposures, is_faulty)[layout.exposures] == 1
+        #: What is set aside: whole rows, and single points.
+        self.in_faulty_row = is_faulty & ~is_alone
+        self.is_wild = (is_faulty | (self._wildness > Faults.WILD)) & ~self.in_faulty_row
+
+    def _by_point(self, of_batches: list[np.ndarray]) -> np.ndarray:
+        values = np.empty((len(self._stated), *of_batches[0].shape[1:]), of_batches[0].dtype)
+        for batch, own in zip(self.layout.batches, of_batches, strict=True):
+            values[batch.points] = own
+        return values
+
+    def _by_row(self, of_batches: list[np.ndarray]) -> np.ndarray:
+        return self._by_point([own[batch.rows] for batch, own in zip(self.layout.batches, of_batches, strict=True)])
+
+    @property
+    def calibration(self) -> float:
+        """The largest shared error, as a multiple of what a poor calibration can add."""
+        pairs = zip(self.layout.batches, self.levels, strict=True)
+        return max(max(level.row_error, level.block_error) / Faults.CALIBRATION[batch.kind] for batch, level in pairs)
+
+    @property
+    def is_plausible(self) -> bool:
+        return self.calibration <= 1 and max(level.scale for level in self.levels) <= Restart.LARGEST_SCALE
+
+    @property
+    def tolerant(self) -> Noise:
+        """Wild points and rows get little weight, but a better sky can still win them back."""
+        row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))
+        return self._with(self._stated * self.scales * widening(self._wildness), row_errors, self._loadings)
+
+    def strict(self, stated: np.ndarray, has_image: bool) -> Noise:
+        """With them set aside, and these errors in place of the stated ones.
+
+        Where the stated errors have the calibration's in them, the file knows best how that differs between rows.
+        A few parameters then have it shared in proportion to them. An image has it left out, or it would count twice.
+        """
+        departures = self._by_row([one.departures for one in self._batches])
+        errors = stated * self.scales * widening(self._wildness) * widening(departures)
+        loadings = self._loadings.copy()
+        for at in (
+            batch.points for batch, one in zip(self.layout.batches, self._batches, strict=True) if one.is_covered
+        ):
+            loadings[at] = 0 if has_image else stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
+        return self._with(np.where(self.in_faulty_row | self.is_wild, np.inf, errors), self._row_errors, loadings)
+
+    def with_calibration(self, noise: Noise) -> Noise:
+        """With all the shared errors that were found. An error map would be too sure without them."""
+        return replace(noise, shared=self._with(noise.errors, self._row_errors, self._loadings).shared)
+
+    def _with(self, errors: np.ndarray, row_errors: np.ndarray, loadings: np.ndarray) -> Noise:
+        shared = (
+            SharedError(self.layout.rows, row_errors * loadings),
+            SharedError(self.layout.blocks, self._block_errors * loadings),
+        )
+        return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
+
+
+def with_tails(data: SkyLikelihood, differences: np.ndarray) -> Noise:
+    """The stated errors, widened only for points far worse than the rest. A poor model gets no excuse from this."""
+    errors, kinds = data.terms.stated_errors, data.terms.kinds
+    sizes = np.abs(differences) / errors
+    typical = np.array([deviation(sizes[kinds == kind]) for kind in range(kinds.max() + 1)])
+    return replace(data.noise, errors=errors * widening(sizes / typical[kinds]), shared=())
+
+
+def is_within_calibration(
+    data: SkyLikelihood, differences: np.ndarray, share: float = 1, scales: np.ndarray | float = 1
+) -> bool:
+    """Whether the stated errors times `scales`, and that `share` of a poor calibration, could account for these."""
+    terms = data.terms
+    slack = share * np.array(Faults.CALIBRATION)[terms.kinds] * np.where(terms.has_phase, 1, np.abs(terms.values))
+    sizes = np.abs(differences) / np.hypot(scales * terms.stated_errors, slack)
+    return all(np.quantile(part, Faults.BULK) < Faults.BULK_DEVIATIONS for part in terms.split(sizes) if len(part))

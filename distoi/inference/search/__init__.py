@@ -1,0 +1,1 @@
+"""Which components the sky has, and where their fit starts."""

@@ -1,0 +1,141 @@
+"""The sky as a star and its companions, with no image."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.inference.companions import Candidate, Sensitivity, candidates, threshold
+from distoi.inference.fit import Fit
+from distoi.inference.linearised import Linearised
+from distoi.inference.search.central_star import plateau
+from distoi.inference.search.pruning import freed, with_free_total, with_loose_flux
+from distoi.inference.settings import SkySettings
+from distoi.inference.tuning import Bare, Companions, Stars, Trials
+from distoi.model.components import Background, Companion, Disc, Star
+
+
+def bare_sky(start: Fit, sky: SkySettings) -> Fit:
+    fits = [lone_star(start, sky)]
+    wanted = None if sky.companions == "auto" else sky.companions - len(sky.known_companions)
+    while len(fits) <= (Companions.MOST if wanted is None else wanted):
+        if (richer := _with_companion(fits[-1], sky, is_forced=wanted is not None)) is None:
+            break
+        fits.append(richer)
+    # One companion can hide behind another's signal, so each is doubted only after all have been tried.
+    while wanted is None and len(fits) > 1:
+        # The further fit may have brought the others nearer to their best, which is no merit of the last.
+        fits[-2] = min(
+            fits[-2], fits[-1].changed(len(fits[-1].model.others) - 1, None).refitted(), key=lambda fit: fit.score
+        )
+        if _is_sure(fits[-1], fits[-2]):
+            break
+        fits.pop()
+    return fits[-1]
+
+
+def could_be_all(fit: Fit) -> bool:
+    """Discs that overlap are a poor man's image."""
+    pairs = itertools.combinations(fit.model.all_of(Disc), 2)
+    are_apart = all(one.distance_to(other) > (one.diameter + other.diameter) / 2 for one, other in pairs)
+    return are_apart and fit.is_within_calibration
+
+
+def lone_star(start: Fit, sky: SkySettings) -> Fit:
+    """The diameter comes from a scan, since each lobe of the visibility makes a false minimum."""
+    others = [part for part in sky.given_parts(0) if not isinstance(part, Star)]
+    fringe, coarsest = start.data.observations.scales
+    diameters = np.geomspace(fringe / 10, 2 * coarsest, Bare.DIAMETERS) if isinstance(sky.star_diameter, str) else [0]
+    # The star's colour is the one that the others' are measured against.
+    stars = (sky.model_copy(update={"star_index": 0.0, "star_flux": "fit"}).star(1, one) for one in diameters)
+    bare = replace(start.model, is_bare=True, total=1.0, fits_total=False)
+    fits = [start.with_model(with_loose_flux(bare.with_others(star, *others), sky)) for star in stars]
+    best = min(fits, key=lambda fit: float(np.sum(np.log1p((fit.differences / fit.data.terms.stated_errors) ** 2))))
+    best = best.with_tails().refitted().settled()
+    brighter = with_free_total(best, sky)
+    return min(best, brighter.settled(), key=lambda fit: fit.score) if brighter else best
+
+
+def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Fit | None:
+    """None if no candidate promises enough."""
+    smearings = [True, False] if sky.smearing == "auto" and not fit.model.all_of(Companion) else [fit.model.is_smeared]
+    found, is_near = candidates(Linearised(fit), 0, smearings), fit.is_within_calibration
+    rival = max((one.gain for one in found), default=0)
+    promising = [
+        one
+        for one in found
+        if one.gain > Companions.PROMISE * max(threshold(fit.data, one.companion.separation), rival)
+    ]
+    star, *others = fit.model.others
+    starts = [
+        replace(fit.model, is_smeared=one.is_smeared).with_others(
+            star, *others, replace(one.companion, flux=min(one.companion.flux, star.flux / 2))
+        )
+        for one in promising or found[:is_forced]
+    ]
+    tried = [fit.with_model(model).with_fitted_components(Companions.FIRST_STEPS) for model in starts]
+    tried.sort(key=lambda one: one.chi2 + threshold(fit.data, one.model.all_of(Companion)[-1].separation))
+    if not (tried := tried[:1] + ([] if is_near else _as_twins(fit, found))):
+        return None
+    best = min(tried, key=lambda one: one.score).with_fitted_noise()
+    # Where the sky is far from bare, a point anywhere gains a little.
+    least = 0 if is_near else Bare.GREAT_GAIN * (fit.score - fit.data.count)
+    if not is_forced and (fit.score - best.score < least / 2 or _is_a_spot(best)):
+        return None
+    if sky.automatic:
+        best = best.changed(len(best.model.others) - 1, freed(best.model.others[-1], "diameter"))
+    best = best.refitted().with_fitted_noise().refitted()
+    if swapped := _swapped(best, sky):
+        best = min(
+            best, swapped.with_tails().refitted().with_fitted_noise().refitted(), key=_score_with_brightest_first
+        )
+    return best if is_forced or fit.score - best.score > max(Companions.THRESHOLD, least) else None
+
+
+def _as_twins(fit: Fit, found: list[Candidate]) -> list[Fit]:
+    """A pair of like stars is far from any small change to one. The V² still give its place, but for the side."""
+    if fit.model.all_of(Companion) or plateau(fit) < Bare.TWIN_PLATEAU:
+        return []
+    star, *others = (
+        replace(one, flux=0) if isinstance(one, Background) and one.fitted else one for one in fit.model.others
+    )
+    if isinstance(star, Star) and "diameter" in star.fitted:
+        star = replace(star, diameter=min(star.diameter, Stars.POINT_LIKE * fit.data.finest_fringe))
+    errors = np.where(fit.data.has_phase, np.inf, fit.data.terms.stated_errors)
+    blind = fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
+    starts = (blind.with_others(star, *others, replace(one.companion, flux=Bare.TWIN_FLUX)) for one in found)
+    best = min(
+        (one.with_fitted_components(Companions.FIRST_STEPS) for one in starts), key=lambda one: one.chi2, default=None
+    )
+    if best is None:
+        return []
+    twin = best.model.all_of(Companion)[-1]
+    turned = best.changed(len(best.model.others) - 1, replace(twin, east=-twin.east, north=-twin.north))
+    return [one.with_tails().with_fitted_components(Companions.FIRST_STEPS) for one in (best, turned)]
+
+
+def _score_with_brightest_first(fit: Fit) -> float:
+    return fit.score + Trials.CLEAR_GAIN * (fit.model.others[-1].flux > fit.model.others[0].flux)
+
+
+def _swapped(fit: Fit, sky: SkySettings) -> Fit | None:
+    """With the last companion as the star, if it is about as bright. Only the smearing then tells the two apart."""
+    star, *others, last = fit.model.others
+    if last.flux < Bare.TWIN_RATIO * star.flux or sky.known_companions or not isinstance(last, Companion):
+        return None
+    moved = [
+        replace(one, east=one.east - last.east, north=one.north - last.north) if isinstance(one, Companion) else one
+        for one in others
+    ]
+    return fit.with_others(star, *moved, replace(last, flux=star.flux, east=-last.east, north=-last.north))
+
+
+def _is_a_spot(fit: Fit) -> bool:
+    (star,), companion = fit.model.all_of(Star), fit.model.all_of(Companion)[-1]
+    return companion.separation <= max(star.diameter / 2, Companions.NEAREST * fit.data.finest_fringe)
+
+
+def _is_sure(fit: Fit, without: Fit) -> bool:
+    """Of the last companion."""
+    companion = fit.model.all_of(Companion)[-1]
+    return not _is_a_spot(fit) and Sensitivity(Linearised(fit)).accepts(companion, without.score - fit.score)

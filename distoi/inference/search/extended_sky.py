@@ -1,0 +1,55 @@
+"""The sky as an image, with the components that the data demand beside it."""
+
+from dataclasses import replace
+
+from distoi.inference.fit import Fit
+from distoi.inference.search.beside_image import with_companions, without_doubtful_companions
+from distoi.inference.search.central_star import (
+    has_lost_its_star,
+    plateau,
+    with_star_if_demanded,
+    without_doubtful_star,
+)
+from distoi.inference.search.field_search import search_fields
+from distoi.inference.settings import SkySettings
+from distoi.inference.tuning import Companions, Stars
+from distoi.model.components import Disc, Star
+from distoi.rasters.alignment import centred
+from distoi.regularisation.context import Context
+
+
+def extended_sky(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) -> Fit:
+    """`start` has the widest field, and `bare` is the best sky without an image."""
+    parts, fringe, is_nearly_bare = sky.given_parts(plateau(start)), start.data.finest_fringe, False
+    if bare:
+        star, *companions = bare.model.all_of(Disc)
+        found = [one for one in companions if "east" in one.fitted]
+        is_nearly_bare = bare.is_within_calibration and star.diameter < fringe and sky.star_flux in ("auto", "fit")
+        if is_nearly_bare:
+            parts = [part for part in parts if not isinstance(part, Star)]
+            parts.insert(0, sky.star(Stars.NEARLY_ALL * star.flux, star.diameter))
+        parts += [
+            one
+            for one in found
+            if one.separation > (star.diameter + one.diameter) / 2 + Companions.FAR * fringe * (not is_nearly_bare)
+        ]
+    fit = search_fields(start.with_others(*parts), sky, context)
+    fit = _centred(fit).settled()
+    fit = with_star_if_demanded(fit if is_nearly_bare or sky.star_flux != "auto" else without_doubtful_star(fit), sky)
+    fit = without_doubtful_companions(fit, sky, is_nearly_bare)
+    if is_nearly_bare and sky.star_flux == "auto" and has_lost_its_star(fit):
+        fit = with_star_if_demanded(without_doubtful_star(fit), sky)
+    return _centred(with_companions(fit, sky))
+
+
+def _centred(fit: Fit) -> Fit:
+    """On the image's light, unless a star or a given companion says where the centre is."""
+    if fit.model.has_centre:
+        return fit
+    image = centred(fit.image)
+    east, north = fit.model.image.centre_of_light(image) - fit.model.image.centre_of_light(fit.image)
+    others = (
+        replace(one, east=one.east + east, north=one.north + north) if isinstance(one, Disc) else one
+        for one in fit.model.others
+    )
+    return replace(fit.with_others(*others), image=image)

@@ -1,0 +1,159 @@
+"""The constants of this package.
+
+They were chosen on the real stars of docs/observations.md, on simulated data with a true image, and on the random
+skies of benchmarks/components.py. A change here changes results: measure it on all three. A "gain" is a fall in
+−2 log of the posterior, and a "fringe" is λ/B at the longest baseline.
+"""
+
+from distoi.regularisation.tuning import Stop
+
+
+class Faults:
+    """The noise."""
+
+    #: In deviations. Up to the first an error is Gaussian. Past the second a row is faulty, past the third a point.
+    CORE, TRIMMED, WILD = 3.0, 4.0, 5.0
+    #: A faulty row is also off by this share of V², or by so many radians.
+    LEAST_OFFSET = 0.1
+    #: The bulk of the rows counts as at least this share of their fitted error wide.
+    NARROWEST_BULK = 0.5
+    #: Fewer rows than this have no bulk to be judged against.
+    FEWEST_ROWS = 8
+    #: With this share of its rows faulty, a whole exposure is set aside.
+    SPOILT_SHARE = 1 / 3
+    #: The gain that a scale or a shared error must bring.
+    TERM_COST = 6.0
+    #: Stated errors hold, and have the shared ones in them, within this factor.
+    COVERED = 1.5
+    #: What a poor calibration can add to V², phases and amplitudes. It explains a fit whose bulk lies within it.
+    CALIBRATION, BULK, BULK_DEVIATIONS = (0.15, 0.06, 0.15), 0.8, 1.6
+
+
+class Restart:
+    """For a sky whose noise is not plausible."""
+
+    #: It is not if errors are scaled by more than this.
+    LARGEST_SCALE = 1.3
+    RESTARTS, PRIOR, ERROR_FLOORS = 9, ("root_tv", 3.0), (0.03, 0.01, 0.003)
+    #: An image that reaches this χ² for each point shows that the stated errors hold.
+    FAIR_CHI2 = 1.3
+    #: The floor that the errors then keep.
+    LAST_ERROR_FLOOR = 0.002
+
+
+class Trials:
+    """Fitting and comparing skies."""
+
+    #: The (prior, weight) and the stop of every trial image.
+    PRIOR, STOP = ("root_tv", 1.0), Stop(2e-3, 300)
+    #: Of a fit of the components alone, and of the one that follows a joint fit.
+    COMPONENT_STEPS, COMPONENT_TOLERANCE, MENDING_STEPS = 30, 1e-4, 3
+    #: A richer sky must gain this much, and this much more for each point.
+    CLEAR_GAIN, GAIN_PER_POINT = 12.0, 0.1
+    #: A parameter is kept if it is this many errors from its plain value, or a companion's size or colour this many.
+    LEAST_DEVIATIONS, COMPANION_DEVIATIONS = 3.0, 5.0
+    #: A background or an excess of flux below this is none.
+    LEAST_FLUX = 0.01
+
+
+class Errors:
+    """The linear model that errors and limits come from."""
+
+    #: A visibility below this is taken as this in a phase's slope.
+    FAINTEST = 0.003
+    #: A parameter without a prior gets one this many times its reach.
+    WIDEST = 50
+    #: Pixels of a third of a fringe are each uncertain by this share of the light within this blur of them.
+    PIXELS_PER_FRINGE, PIXEL_SHARE, PIXEL_BLUR = 3, 1.0, 1.0
+    #: Only so many count, and none below this share of the peak.
+    MOST_PIXELS, DARK = 600, 1e-3
+    #: The pixels below this share of the peak are a haze, which may as a whole be twice as bright, or absent.
+    HAZE = 0.05
+
+
+class Bare:
+    """A sky without an image."""
+
+    #: Scanned for the first guess.
+    DIAMETERS = 60
+    #: No image is tried if this share of a poor calibration explains the residuals, and they have no pattern.
+    #: Otherwise, without a pattern, an image must gain this much for each point.
+    GOOD_NIGHT, GAIN_WITHOUT_PATTERN = 0.15, 0.35
+    #: Where the fit is far off, a companion must take away this share of the excess.
+    GREAT_GAIN = 0.1
+    #: Then, if the longest baselines still see this share of the flux, a companion of this share is tried.
+    TWIN_PLATEAU, TWIN_FLUX = 0.3, 0.4
+    #: From this share of the star's flux on, a companion is also tried in the star's role.
+    TWIN_RATIO = 0.9
+
+
+class Stars:
+    """A star beside an image."""
+
+    #: A star that nearly explains the data starts with this share of its flux.
+    NEARLY_ALL = 0.97
+    #: A peak is tried as a star from this share of the flux on, at first with this weight of the prior.
+    LEAST_PEAK, FIRST_WEIGHT = 0.05, 10
+    #: A star is of another colour from this index on, and like a point up to this many fringes across.
+    LEAST_INDEX, POINT_LIKE = 1.0, 0.5
+    #: One of the image's colour must be this many times as bright as any other peak.
+    DOMINANCE = 2
+    #: As the light a beam out rises between these shares of that at the centre, the star gets these shares of the
+    #: light beneath it, but no more than so many errors. Its error includes this share of the light that
+    #: lies within about a beam and a half.
+    OUTWARDS, BENEATH, MOST_DEVIATIONS, BENEATH_ERROR = (0.4, 0.6), (-0.1, 0.55), 2.0, 0.13
+    #: An image is a star's face if it differs from a disc by less than this. The diameter's relative error then
+    #: includes this share of the difference.
+    SURFACE_MISMATCH, SURFACE_ERROR = 0.25, 0.13
+
+
+class Fields:
+    """The growing fields that an image is sought in."""
+
+    RESTARTS = 6
+    #: A field is judged with up to this many pixels a side, and up to this many times the search's.
+    FINE_SIDE, MOST_FINENESS = 42, 2
+    #: A fit is good below this median residual, unless an edge pixel has this share of the peak.
+    MEDIAN_RESIDUAL, EDGE_BRIGHTNESS = 0.7, 0.15
+    #: For each point, the gain that a larger field must bring, and the same beside a background above `HALO`.
+    GAIN_PER_POINT, HALO_GAIN_PER_POINT, HALO = 0.15, 0.05, 0.05
+    #: The same for a total flux above 1.
+    TOTAL_GAIN_PER_POINT = 0.7
+    #: No calibration makes a larger one, and a fit that wants it has gone astray.
+    MOST_TOTAL = 1.25
+    #: Above this χ² per point a field this many times as wide is tried, and kept if it leaves this share of the cost.
+    FAIR_CHI2, FAINT_REACH, FAINT_GAIN = 1.5, 2.25, 0.7
+    #: The field is this many times as wide as the one found, and this many times the reach of the pixels that have
+    #: this share of the peak.
+    MARGIN, RADII, BRIGHT_SHARE = 1.3, 2.2, 0.05
+
+
+class Companions:
+    MOST = 3
+    #: The search ends where a channel spans this many cycles of the longest baseline, or at this many fringes.
+    SMEARED_CYCLES, MOST_FRINGES = 1.5, 128
+    #: Its map has so many pixels to a fringe and nodes to a channel, and gives so many peaks in each octave.
+    PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 6
+    #: Nearer than the map is of use, it tries rings of these radii in fringes.
+    CLOSE_FRINGES = (0.3, 0.5, 0.75, 1.05, 1.4)
+    #: Within this many fringes of the star nothing is a companion.
+    NEAREST = 0.2
+    #: So many candidates get a fit of so many steps, if they promise this share of the threshold and of the best.
+    TRIED, FIRST_STEPS, PROMISE = 5, 8, 0.5
+    BRIGHTEST_GUESS = 0.4
+    #: The gain that makes a detection within about so many fringes, and the factor by which it must beat any rival.
+    THRESHOLD, NEAR_FRINGES, OVER_RIVALS = 36.0, 5.0, 2.0
+    #: None is claimed below this share of the flux that the longest baselines resolve.
+    LEAST_FLUX = 0.003
+    #: The probes: rings, probes on each, and the deviation in log radius over which they are pooled.
+    RINGS, ANGLES, NEIGHBOURHOOD = 20, 16, 0.7
+    #: Residuals have a pattern if the probes' variance is anywhere this many times the outermost ones'.
+    PATTERN = 4.0
+    #: In fringes: a companion's own light, and the sky round it, which may hold at most this share of its flux.
+    CORE, RING, ISOLATION = 0.75, 1.75, 0.4
+    #: Beside a faint image it need only have this share of the image's light within its core.
+    OUTSHINING = 0.3
+    #: One that was found without an image is kept for the image's search from this many fringes off the star.
+    FAR = 2
+    #: The image is lit where it has this share of its peak.
+    LIT_SHARE = 0.05

@@ -1,0 +1,1 @@
+"""The sky as a sum of components."""

@@ -1,0 +1,1 @@
+"""OIFITS data: reading, writing, selecting, binning and checking."""

@@ -1,0 +1,72 @@
+"""What the numbers of an OI_VIS table are. Version 2 says so in AMPTYP and PHITYP, and version 1 does not."""
+
+import numpy as np
+import scipy.spatial
+
+from distoi.oifits.observations import ABSOLUTE, CORRELATED_FLUX, DIFFERENTIAL
+from distoi.oifits.tables import Say, Table
+
+# No visibility is larger, even a noisy one, in more than this share of the points.
+_LARGEST_AMPLITUDE, _NOISY_SHARE = 1.2, 0.1
+# In degrees: a pipeline that took a row's mean phase out has left less than this.
+_CENTRED = 15.0
+# The mean cosine between the phases of neighbouring baselines at which they are the sky's, and not the air's.
+_AGREEMENT, _FEWEST_ROWS = 0.7, 6
+_HIGHEST_ORDER = 3
+
+
+def amplitude_form(table: Table, amplitudes: np.ndarray, say: Say) -> int:
+    """`amplitudes` are the usable ones."""
+    stated = table.keyword("AMPTYP").lower()
+    for start, form in (("abs", ABSOLUTE), ("corr", CORRELATED_FLUX), ("diff", DIFFERENTIAL)):
+        if stated.startswith(start):
+            return form
+    is_flux = "MIDI" in table.keyword("INSNAME").upper() and amplitudes.max() > 1
+    is_flux |= np.mean(amplitudes > _LARGEST_AMPLITUDE) > _NOISY_SHARE
+    reading = "correlated fluxes, since they pass 1" if is_flux else "visibilities"
+    say(f"OI_VIS has no AMPTYP, so its amplitudes were taken as {reading}. To overrule that, give --visamp.")
+    return CORRELATED_FLUX if is_flux else ABSOLUTE
+
+
+def phase_form(table: Table, points: np.ndarray, usable: np.ndarray, say: Say) -> int:
+    """ABSOLUTE, or the number of terms of the polynomial that each row has lost. Both are [row, channel]."""
+    stated, order = table.keyword("PHITYP").lower(), table.keyword("PHIORDER")
+    if stated.startswith("abs"):
+        return ABSOLUTE
+    if stated.startswith("diff"):
+        # An offset and a slope are what the air adds. Leaving one free that was not taken out only loses a little.
+        terms = int(order) if order.isdecimal() else 0 if table.has_keyword("PHIORDER") else 1
+        return DIFFERENTIAL + min(terms, _HIGHEST_ORDER)
+    is_absolute = _are_the_skys(points, usable)
+    reading = (
+        "absolute, since neighbouring baselines agree" if is_absolute else "differential, less an offset and a slope"
+    )
+    say(f"OI_VIS has no PHITYP, so its phases were taken as {reading}. To overrule that, give --visphi.")
+    return ABSOLUTE if is_absolute else DIFFERENTIAL + 1
+
+
+def _are_the_skys(points: np.ndarray, usable: np.ndarray) -> bool:
+    means = np.where(usable, np.exp(1j * np.radians(np.nan_to_num(points["value"]))), 0).sum(axis=1)
+    phases, places = np.angle(means[usable.any(axis=1)]), points["legs"][usable.any(axis=1), 0, 0]
+    if len(phases) < _FEWEST_ROWS or (points.shape[1] > 1 and np.quantile(np.abs(phases), 0.9) < np.radians(_CENTRED)):
+        return False
+    nearest = scipy.spatial.KDTree(np.vstack([places, -places])).query(places, 2)[1][:, 1]
+    return bool(np.mean(np.cos(phases - np.concatenate([phases, -phases])[nearest])) > _AGREEMENT)
+
+
+def reference_factors(table: Table, channels: int) -> np.ndarray | None:
+    """[row, channel]: what undoes a VISREFMAP that leaves each channel out of its own reference.
+
+    Any reference that a row's channels share is only an offset. None for a map of neither kind.
+    """
+    if "VISREFMAP" not in table:
+        return np.ones((table.rows, channels))
+    maps = table.flags("VISREFMAP")
+    if maps.shape[1] != channels**2:
+        return None
+    maps, others = maps.reshape(-1, channels, channels), ~np.eye(channels, dtype=bool)
+    shared = maps.max(axis=1)
+    if ((maps != shared[:, None]) & others).any():
+        return None
+    counts = np.maximum(shared.sum(axis=1, keepdims=True), 2)
+    return np.where(shared & ~np.diagonal(maps, axis1=1, axis2=2), 1 - 1 / counts, 1)

@@ -1,0 +1,257 @@
+"""Reading OIFITS files as instruments really write them."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distoi.oifits import axes, further, names
+from distoi.oifits.checks import data_checks
+from distoi.oifits.derived import with_derived
+from distoi.oifits.files import NotOifits, Paths, beyond_reach, members, open_hdus, path_list
+from distoi.oifits.further import CorrelationReader
+from distoi.oifits.identity import apart_by_position
+from distoi.oifits.observations import FURTHER_KINDS, POINT, Observations, Target, Unused
+from distoi.oifits.selection import Selection, select
+from distoi.oifits.summary import left_out
+from distoi.oifits.tables import Say, Table, Unreadable
+from distoi.support.errors import InputError, note
+from distoi.support.wording import counted, some
+
+# For each kind: its table, its value and error columns with their unit, and its baseline columns.
+_TABLES = {
+    "vis2": ("OI_VIS2", "VIS2DATA", "VIS2ERR", "", ("UCOORD", "VCOORD")),
+    "t3phi": ("OI_T3", "T3PHI", "T3PHIERR", "deg", ("U1COORD", "V1COORD", "U2COORD", "V2COORD")),
+}
+_READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY")
+# The column that tells how many points a table that is not used holds.
+_POINTS_OF = {"OI_VIS": ("VISAMP", "VISPHI"), "OI_FLUX": ("FLUXDATA", "FLUX")}
+# In metres. No baseline is longer, and no value or error is larger or smaller, short of damage.
+_LONGEST_BASELINE, _LARGEST_VALUE = 1e9, 1e30
+# But a flux may be in SI units, where a jansky is 1e-26.
+_FAINTEST_FLUX = 1e-40
+
+
+def read_oifits(paths: Paths, **selection: Any) -> Observations:
+    """The usable V² and closure phases of a file, a folder, a pattern, or a list of those.
+
+    The keywords select points and set error floors: see docs/observations.md. Whatever was assumed, left out or
+    found doubtful is told in an `InputWarning`.
+    """
+    data = read_quietly(paths, selection)
+    tell_left_out(data)
+    tell(data)
+    return data
+
+
+def tell_left_out(data: Observations) -> None:
+    """But for what the selection asked to leave out."""
+    if lines := left_out(data, asked_for=False):
+        note(f"{data.source}: {'; '.join(lines)}.")
+
+
+def tell(data: Observations, are_judged: bool = False, uses_all: bool = False) -> None:
+    """How the files were read, and what is doubtful in them. `uses_all` is whether OI_VIS and OI_FLUX matter."""
+    assumed = data.assumed if uses_all or data.column("is_derived").any() else ()
+    for text in (*data.notes, *assumed, *(f"{data.source}: {one}" for one in data_checks(data, are_judged))):
+        note(text)
+
+
+def read_quietly(paths: Paths, selection: Mapping[str, Any]) -> Observations:
+    given = path_list(paths)
+    if not given:
+        raise InputError("read_oifits: the list of files is empty. Give at least one.")
+    source = some(given, 4)
+    Selection.parse(selection, source)  # before the files, which can take long to read
+    reader = _Reader()
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for path in given:
+            if (inside := members(path)) is None:
+                reader.add(path)
+            else:
+                reader.add_those_that_are_oifits(path, inside)
+    return select(with_derived(apart_by_position(reader.observations(source))), selection)
+
+
+def _number(numbers: dict[Any, int], key: Any) -> int:
+    return numbers.setdefault(key, len(numbers))
+
+
+class _Reader:
+    """Collects the points of several files under one list of targets, instruments and stations."""
+
+    def __init__(self) -> None:
+        self._points: dict[str, list[np.ndarray]] = {kind: [np.empty(0, POINT)] for kind in (*_TABLES, *FURTHER_KINDS)}
+        self._correlations = CorrelationReader()
+        self._dropped = {kind: Counter[str]() for kind in _TABLES}
+        self._unused: dict[str, Unused] = {}
+        self._targets: dict[Target, int] = {}
+        self._instruments: dict[str, int] = {}
+        self._stations: dict[str, int] = {}
+        self._files: dict[Path, Path] = {}
+        #: The files of which each thing is to be said.
+        self._notes: dict[str, dict[Path, None]] = {}
+        self._assumed: dict[str, dict[Path, None]] = {}
+
+    def observations(self, source: str) -> Observations:
+        vis2, t3 = (np.concatenate(self._points[kind]) for kind in _TABLES)
+        lists = tuple(self._targets), tuple(self._instruments), tuple(self._stations)
+        notes, assumed = (
+            tuple(f"{some(files, 3)}: {text}" for text, files in said.items()) for said in (self._notes, self._assumed)
+        )
+        files = tuple(path.absolute() for path in self._files.values())
+        visamp, visphi, spectrum = (np.concatenate(self._points[kind]) for kind in FURTHER_KINDS)
+        found = Observations(source, vis2, t3, *lists, self._dropped, files, unused=self._unused, notes=notes)
+        pairs = self._correlations.pairs
+        return replace(found, visamp=visamp, visphi=visphi, spectrum=spectrum, assumed=assumed, correlations=pairs)
+
+    def add_those_that_are_oifits(self, place: Path, files: list[Path]) -> None:
+        others = []
+        for path in files:
+            try:
+                self.add(path, is_named=False)
+            except NotOifits:
+                others.append(path.name)
+        if len(others) == len(files):
+            what = "the folder holds no OIFITS file" if place.is_dir() else "no OIFITS file matches"
+            raise InputError(f"{place}: {what}. Check the path. For the folders below one, write FOLDER/**/*.fits.")
+        if unread := beyond_reach(place):
+            self._say(place)(f"did not look into {some(unread, 4)}. Name those too, if they hold its observations.")
+        if others:
+            self._say(place)(f"passed over {counted(len(others), 'file')} of other kinds: {some(others, 4)}.")
+
+    def add(self, path: Path, is_named: bool = True) -> None:
+        say = self._say(path)
+        if path.resolve() in self._files:
+            if is_named:
+                say("is listed twice, and was read once.")
+            return
+        hdus = open_hdus(path, say)
+        self._files[path.resolve()] = path
+        try:
+            tables: dict[str, list[Table]] = {name: [] for name in _READ}
+            every = [Table(hdu, at, say) for at, hdu in enumerate(hdus) if not hdu.is_image]
+            for table in every:
+                if table.name in _READ and table.rows:
+                    tables[table.name].append(table)
+                elif not (table.rows and (table.name in _POINTS_OF or self._correlations.add(table, path, say))):
+                    self._leave(table)
+            data = [table for table in every if table.rows and table.name in (*_READ[:2], *_POINTS_OF)]
+            for kind, (name, *_) in _TABLES.items():
+                for table in tables[name]:
+                    self._add_table(kind, table, tables, data, path)
+            for table in (table for table in data if table.name in _POINTS_OF):
+                self._add_further(table, tables, data, path)
+        except Unreadable as error:
+            raise InputError(f"{path}: {error}.") from None
+        except Exception as error:  # astropy has many errors for a damaged table
+            raise InputError(
+                f"{path}: not valid OIFITS: {str(error)[:200]}. Write it again from its pipeline."
+            ) from None
+
+    def _say(self, path: Path) -> Say:
+        return lambda text: self._notes.setdefault(text, {}).setdefault(path)
+
+    def _leave(self, table: Table) -> None:
+        points = 0
+        if table.rows and (column := next((one for one in _POINTS_OF.get(table.name, ()) if one in table), None)):
+            points = table.numbers(column).size
+        name = (table.name or "a table without a name") + " (empty)" * (not table.rows)
+        tables, earlier = self._unused.get(name, Unused(0, 0))
+        self._unused[name] = Unused(tables + 1, earlier + points)
+
+    def _add_table(
+        self, kind: str, table: Table, tables: dict[str, list[Table]], data: list[Table], path: Path
+    ) -> None:
+        _, value, error, unit, coordinates = _TABLES[kind]
+        points = self._placed(table, (value, error, unit), coordinates, tables, data, path, self._say(path))
+        points["amplitude"], points["amplitude_error"] = _amplitudes(table)
+        points["table"] = len(self._points[kind])
+        usable, reasons = _usable(table, points)
+        self._dropped[kind] += reasons
+        self._points[kind].append(points[usable])
+
+    def _add_further(self, table: Table, tables: dict[str, list[Table]], data: list[Table], path: Path) -> None:
+        """Most files can be imaged without it, so one that cannot be read is only left."""
+
+        def say(text: str) -> None:
+            self._assumed.setdefault(text, {}).setdefault(path)
+
+        found = {}
+        try:
+            for kind, columns, coordinates in further.columns_of(table):
+                points = self._placed(table, columns, coordinates, tables, data, path, say)
+                points["table"] = len(self._points[kind])
+                if kind == "spectrum":  # a model's has no errors, or next to none
+                    np.maximum(
+                        points["error"], 1e-6 * np.abs(points["value"]), out=points["error"], where=points["error"] >= 0
+                    )
+                usable, _ = _usable(table, points) if kind == "visphi" else _usable(table, points, _FAINTEST_FLUX)
+                found[kind] = further.interpreted(kind, table, points, usable, say)
+        except (ValueError, TypeError, IndexError) as error:
+            say(f"{table.name} was not used: {str(error)[:200]}.")
+        for kind, points in found.items():
+            self._points[kind].append(points)
+        if not any(map(len, found.values())):
+            self._leave(table)
+
+    def _placed(
+        self,
+        table: Table,
+        columns: tuple[str, str, str],
+        coordinates: tuple[str, ...],
+        tables: dict[str, list[Table]],
+        data: list[Table],
+        path: Path,
+        say: Say,
+    ) -> np.ndarray:
+        """[row, channel], from the columns of the value and its error, and their unit."""
+        value, error, unit = columns
+        values = table.measured(value, unit)
+        points = np.zeros(values.shape, POINT)
+        points["value"], points["error"] = values, table.measured(error, unit, like=value)
+        channels = axes.channels_of(table, values.shape[1], tables["OI_WAVELENGTH"], data, say)
+        points["wavelength"], points["bandwidth"] = channels
+        points["mjd"], points["file"] = axes.dates(table, say), len(self._files) - 1
+        for at, name in enumerate(coordinates):
+            points["legs"][:, :, at // 2, at % 2] = table.measured(name, "m")
+        points["legs"][np.abs(points["legs"]) < 1 / _LARGEST_VALUE] = 0
+        points["amplitude"] = points["amplitude_error"] = np.nan
+        points["correlated"] = self._correlations.numbers(table, value, path, values.shape[1])
+        points["instrument"] = _number(self._instruments, table.keyword("INSNAME"))
+        found, rows = names.targets(table, tables["OI_TARGET"], data, say)
+        points["target"] = np.array([_number(self._targets, target) for target in found])[rows, None]
+        if coordinates:
+            stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
+            points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
+        return points
+
+
+def _usable(
+    table: Table, points: np.ndarray, least_error: float = 1 / _LARGEST_VALUE
+) -> tuple[np.ndarray, Counter[str]]:
+    """With the number that each reason rules out."""
+    placed = (np.abs(points["legs"]) < _LONGEST_BASELINE).all(axis=(2, 3)) & (points["wavelength"] < _LARGEST_VALUE)
+    usable, reasons = np.ones(points.shape, bool), Counter[str]()
+    for reason, passes in (
+        ("flagged", table.numbers("FLAG", 0) == 0),
+        ("value not finite", np.abs(points["value"]) < _LARGEST_VALUE),
+        ("error not positive and finite", (points["error"] > least_error) & np.isfinite(points["error"])),
+        ("coordinates not finite", placed & (points["wavelength"] > 1 / _LARGEST_VALUE)),
+    ):
+        reasons[reason] = int(np.sum(usable & ~passes))
+        usable &= passes
+    return usable, reasons
+
+
+def _amplitudes(table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """T3AMP and its error, with NaN where they are unusable or a placeholder."""
+    amplitude, error = np.broadcast_arrays(table.numbers("T3AMP", np.nan), table.numbers("T3AMPERR", np.nan))
+    usable = np.isfinite(amplitude) & np.isfinite(error) & (error > 0)
+    if np.isin(amplitude[usable], (0, 1, -1)).all():
+        usable[:] = False
+    return np.where(usable, amplitude, np.nan), np.where(usable, error, np.nan)

@@ -1,0 +1,1 @@
+"""Made-up observations of a known sky."""

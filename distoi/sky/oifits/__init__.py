@@ -1,1 +1,0 @@
-"""The OIFITS file format, versions 1 and 2."""
