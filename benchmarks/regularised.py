@@ -9,7 +9,7 @@ from timing import fastest, timed
 
 import distoi
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.model.transform import GriddedTransform, NufftTransform, continuous_transform
 from distoi.regularisation.pixel_fit import Effort, fit
 from distoi.regularisation.starts import blob

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from distoi.version import RELEASE as __version__
 
 if TYPE_CHECKING:
-    from distoi import figures
+    from distoi import figures, model
     from distoi.api.image import image
     from distoi.api.reconstruct import reconstruct
     from distoi.api.sky_image import SkyImage
@@ -40,6 +40,7 @@ __all__ = [
     "image",
     "load_image",
     "merge",
+    "model",
     "open_results",
     "open_tensor",
     "rank",
@@ -77,8 +78,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "figures":
-        return importlib.import_module("distoi.figures")
+    if name in ("figures", "model"):
+        return importlib.import_module(f"distoi.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'distoi' has no attribute {name!r}")
     return getattr(importlib.import_module(f"distoi.{_HOMES[name]}"), name)

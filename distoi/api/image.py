@@ -21,7 +21,7 @@ from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.imaging.samples import ErrorSettings
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
 from distoi.inference.settings import SkySettings
-from distoi.methods.registry import METHODS, Choice, check_method, choose
+from distoi.methods.registry import METHODS, Choice, check_method, choose, has_own_option
 from distoi.oifits.files import Paths, path_list
 from distoi.oifits.observations import Observations
 from distoi.oifits.read import read_quietly, tell, tell_left_out
@@ -66,6 +66,8 @@ def image(
 
     The result has an error map for a FWHM of `resolution` mas. It comes from `samples` skies that the data allow: a
     few by default, and with 0 there is no map.
+
+    With `model`, just those components are fitted: "star+ring+background", or a `distoi.model.Sky`.
 
     With `cube`, all wavelengths are imaged together, each with a plane of its own. The settings `planes` and `tie` go
     with it.
@@ -120,8 +122,9 @@ def _sorted_out(settings: dict[str, Any], method: Choice, bootstrap: int, source
     def among(names: Sequence[str] | dict[str, Any]) -> dict[str, Any]:
         return {name: settings[name] for name in names if name in settings}
 
-    sky = SkySettings.parse(among(SkySettings.model_fields), source)
-    general = [*SkySettings.model_fields, *Selection.model_fields]
+    of_sky = SkySettings.names("model" in settings and has_own_option(method, "model"))
+    sky = SkySettings.parse(among(of_sky), source)
+    general = [*of_sky, *Selection.model_fields]
     if isinstance(method, str) and method.lower() in METHODS:
         check_method(method := method.lower(), sky.kind)
         if method == "auto" and among(["prior", "weight"]):

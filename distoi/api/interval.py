@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.support.errors import InputError
 
 

@@ -8,7 +8,7 @@ from distoi.grid.triple_products import TripleProducts
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.inference.settings import SkySettings
 from distoi.methods.interface import Result
-from distoi.methods.registry import Choice, choose, solve
+from distoi.methods.registry import Choice, choose, has_own_option, solve
 from distoi.oifits.observations import Observations
 from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
@@ -32,6 +32,7 @@ def reconstruct(
             "reconstruct: the data must come from TripleProducts, simulate or read_oifits. "
             "Inside a method of your own, give `data.source`."
         )
-    sky = SkySettings.parse({key: options.pop(key) for key in SkySettings.model_fields if key in options}, data.source)
+    of_sky = SkySettings.names("model" in options and has_own_option(method, "model"))
+    sky = SkySettings.parse({key: options.pop(key) for key in of_sky if key in options}, data.source)
     name, parsed = choose(method, options, sky.kind)
     return image_sky(data, Recipe(sky, name, parsed), context).whole_result

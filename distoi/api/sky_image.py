@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from distoi.api.interval import Interval, aperture, check_level
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.summary import summary_of
+from distoi.model.sky import Sky
 from distoi.rasters.files import FITS_ENDINGS
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_figure import sky_figure
@@ -42,6 +43,11 @@ class SkyImage:
     def extended(self) -> "xarray.DataArray":
         """The same without the stars."""
         return self._on_sky(self._found.extended, "extended")
+
+    @property
+    def sky(self) -> Sky:
+        """The fitted components, the image among them. Its `visibility` predicts any other measurement."""
+        return self._found.sky
 
     @property
     def blurred(self) -> "xarray.DataArray | None":

@@ -45,6 +45,9 @@ def image(
     tie: Annotated[
         float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
     ] = None,
+    model: Annotated[
+        str | None, flag("A+B+...", "Fit just these: star, companion, gaussian, ring, background, image.", PARTS)
+    ] = None,
     star_flux: Annotated[str | None, flag("SHARE", "Of a central star.", PARTS)] = None,
     star_index: Annotated[str | None, flag("POWER", "Star / image goes as wavelength to this.", PARTS)] = None,
     star_diameter: Annotated[str | None, flag("ANGLE", "Of its limb-darkened disc.", PARTS)] = None,

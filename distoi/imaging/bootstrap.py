@@ -12,7 +12,6 @@ from distoi.inference.fit import Fit
 from distoi.inference.gaussian_process.laplace import Laplace
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.methods.registry import Parsed, parse_options, solve
-from distoi.model.components import Disc
 from distoi.rasters.alignment import aligned, turned
 from distoi.regularisation.context import Context, Progress
 from distoi.regularisation.validation import MOST_RESAMPLINGS, resampled
@@ -39,7 +38,7 @@ def bootstrap_maps(
 def bootstrap_of_components(fit: Fit, canvas: Canvas, count: int, context: Context) -> tuple[np.ndarray, np.ndarray]:
     """The same for a sky without an image."""
     models = (refitted_to(fit, resampled(fit.data, number)).model for number in _numbers(count, context))
-    images = [model.total * canvas.drawn(model.all_of(Disc)) for model in models]
+    images = [model.total * canvas.drawn(model.others) for model in models]
     return spread_of(images, images[0], False, False)
 
 

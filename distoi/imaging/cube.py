@@ -78,7 +78,7 @@ def image_cube(
 
 def _other_starts(starts: list[Start]) -> list[Start]:
     """For when the last fits poorly: stars with an image beside them, and the first grey sky of all the channels."""
-    lit = [with_faint_image(one) for one in starts[::-1] if one.model.is_bare and one.initial.sky.extended]
+    lit = [with_faint_image(one) for one in starts[::-1] if not one.model.has_image and one.initial.sky.extended]
     return lit[:1] + starts[:-1]
 
 

@@ -9,19 +9,18 @@ from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.cube_findings import findings_in_cube, findings_in_spectrum
 from distoi.imaging.cube_start import Start
 from distoi.imaging.faults import Finding
-from distoi.imaging.initial_model import InitialModel, all_kept
+from distoi.imaging.initial_model import all_kept
 from distoi.imaging.pipeline import JudgedImage, Recipe
-from distoi.imaging.point_fit import PointFit, Series
+from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import Samples
 from distoi.imaging.sky_cube import Layers, SkyCube, errors_from
-from distoi.inference.cubes.data import CubeData
 from distoi.inference.cubes.fit import Fitted
-from distoi.inference.cubes.operator import CubeOperator, Light
+from distoi.inference.cubes.operator import Light
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.inference.search.find_sky import FoundSky
 from distoi.inference.unknowns import Unknowns
 from distoi.methods.interface import Outcome, Result
-from distoi.model.components import Star
+from distoi.model.components import Disc, Star
 from distoi.model.sky import Sky
 from distoi.rasters.alignment import best_offset, carried
 from distoi.support.randomness import Stream, generator
@@ -37,12 +36,14 @@ def grey_cube(
     """Only the components' own colours tell its planes apart."""
     model, canvas, total = sky.data.model, sky.initial.canvas, sky.points.total_flux
     shares = model.shares(wavelengths / sky.initial.observations.middle_wavelength).T
-    of_image = (1 - shares.sum(axis=1, keepdims=True)) / (model.image_flux or np.inf)
-    extended, compact = Layers(sky.extended[None], of_image), Layers(_unit_parts(canvas, model), total * shares)
+    of_image = (1 - shares.sum(axis=1, keepdims=True)) / (model.image.flux or np.inf)
+    extended, compact = Layers(sky.pixels[None], of_image), Layers(_unit_parts(canvas, model), total * shares)
     errors = None
     if sky.samples:
-        of_stars = compact.weights @ compact.images.sum(axis=(1, 2)) / (sky.compact.sum() or 1)
-        weights = np.column_stack([of_stars if model.is_bare else of_image, of_stars])
+        lights, is_star = compact.weights * compact.images.sum(axis=(1, 2)), _are_stars(model)
+        of_stars = lights @ is_star / (sky.compact.sum() or 1)
+        of_rest = (lights @ ~is_star + sky.pixels.sum() * of_image[:, 0]) / (sky.extended.sum() or 1)
+        weights = np.column_stack([of_rest if model.has_extended_light else of_stars, of_stars])
         pairs = zip(sky.samples.shown, sky.samples.whole, strict=True)
         draws = (Layers(np.array([shown, whole - shown]), weights) for shown, whole in pairs)
         errors = errors_from(extended.plus(compact), draws, sky.resolution / canvas.grid.pixel)
@@ -56,7 +57,7 @@ def grey_cube(
 
 def _unit_parts(canvas: Canvas, model: Sky) -> np.ndarray:
     """[component, row, column]. One that is not drawn is dark."""
-    planes = [canvas.compact(replace(model, others=(replace(one, flux=1),))) for one in model.others]
+    planes = [canvas.drawn([one.changed(flux=1)]) for one in model.others]
     return np.reshape(planes, (-1, *canvas.grid.shape))
 
 
@@ -74,8 +75,8 @@ def judged_cube(
     middle = np.array([start.initial.observations.middle_wavelength])
     of_planes, (of_parts,), _ = operator.shares(light, middle)
     pairs = zip(start.model.others, of_parts.tolist(), strict=True)
-    others = (replace(one, flux=share) if "flux" in one.fitted else one for one, share in pairs)
-    sky = data.sky.with_model(model := replace(start.model, others=tuple(others)))
+    others = (one.changed(flux=share) if "flux" in one.fitted else one for one, share in pairs)
+    sky = data.sky.with_model(model := start.model.with_others(*others))
     image = np.tensordot(of_planes[0], light.planes, 1)
     image /= image.sum() or 1
     canvas = canvas_for(model, start.initial.observations, start.initial.sky)
@@ -84,13 +85,13 @@ def judged_cube(
 
     def layers(own: Light, parts: np.ndarray, at: np.ndarray) -> tuple[Layers, Layers]:
         shares = operator.shares(own, at)
-        planes = [np.zeros(canvas.grid.shape) if model.is_bare else canvas.padded(plane) for plane in own.planes]
+        planes = list(map(canvas.padded, own.planes))
         return Layers(np.array(planes), model.total * shares.of_planes), Layers(parts, model.total * shares.of_parts)
 
     draws = draws if model.has_centre else [_moved_onto(one, light) for one in draws]
     stars = (_reshaped(model, found, generator(seed, Stream.SAMPLES, number, 1)) for number in range(len(draws)))
     drawn = [(one, _unit_parts(canvas, own)) for one, own in zip(draws, stars, strict=True)]
-    samples = _samples((layers(*one, middle) for one in drawn), model.is_bare) if draws else None
+    samples = _samples((layers(*one, middle) for one in drawn), model) if draws else None
     fwhm = recipe.errors.fwhm(sky.finest_fringe) / canvas.grid.pixel
     extended, compact = layers(light, _unit_parts(canvas, model), wavelengths)
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(*one, wavelengths)) for one in drawn), fwhm)
@@ -98,7 +99,8 @@ def judged_cube(
     totals /= np.median(totals)
     findings = findings + findings_in_spectrum(data.total, wavelengths, totals)
     totals = data.total.matched(wavelengths, totals) if data.total and data.total.is_the_sources else totals
-    points = _point_fit(initial, fit)
+    delivered = operator.sky(light)
+    points = PointFit.of(initial, data.sky, delivered, data.phases)
     findings = [*findings, *findings_in_cube(initial, data, image, fit.visibilities, points, recipe)]
     is_fitted = np.isin(wavelengths, operator.knots)
     cube = SkyCube(
@@ -113,9 +115,10 @@ def judged_cube(
         findings,
         fit.penalty.tie,
         points,
+        delivered,
     )
     details: dict[str, float | str] = {"chosen_prior": "none", "chosen_weight": 0.0, "prior_value": 0.0}
-    if not model.is_bare:
+    if model.has_image:
         prior, weight = fit.penalty.prior, fit.penalty.weight
         details = {"chosen_prior": prior, "chosen_weight": weight, "prior_value": fit.model.prior(prior)(image)[0]}
     details |= {"validation": fit.validation, "chosen_tie": fit.penalty.tie}
@@ -132,9 +135,9 @@ def _reshaped(model: Sky, found: FoundSky | None, rng: np.random.Generator) -> S
     for part, other in zip(model.others, varied.others, strict=True):
         changes = {name: getattr(other, name) for name in part.fitted - {"flux", "index"}}
         if isinstance(part, Star) and found.hidden_diameter:
-            changes["diameter"] = rng.uniform(0, found.hidden_diameter)
-        others.append(replace(part, **changes))
-    return replace(model, others=tuple(others))
+            changes |= {"diameter": rng.uniform(0, found.hidden_diameter), "limb_darkening": 0}
+        others.append(part.changed(**changes))
+    return model.with_others(*others)
 
 
 def _moved_onto(light: Light, reference: Light) -> Light:
@@ -143,30 +146,14 @@ def _moved_onto(light: Light, reference: Light) -> Light:
     return light._replace(planes=np.array([one.sum() * carried(one, one.shape, 1, offset) for one in light.planes]))
 
 
-def _samples(draws: Iterable[tuple[Layers, Layers]], is_bare: bool) -> Samples:
-    extended, compact = np.array([[part.planes()[0] for part in pair] for pair in draws]).swapaxes(0, 1)
-    return Samples(extended + compact, compact if is_bare else extended)
+def _samples(draws: Iterable[tuple[Layers, Layers]], model: Sky) -> Samples:
+    planes = []
+    for pixels, parts in draws:
+        stars = parts._replace(weights=parts.weights * _are_stars(model))
+        planes.append((pixels.plus(parts).planes()[0], stars.planes()[0]))
+    whole, stars_alone = np.array(planes).swapaxes(0, 1)
+    return Samples(whole, whole - stars_alone if model.has_extended_light else whole)
 
 
-def _point_fit(initial: InitialModel, fitted: Fitted) -> PointFit:
-    """Of every usable point, which may be more than were fitted."""
-    data, visibilities = fitted.model.data, fitted.visibilities
-    every, is_trusted = data, np.ones(len(data.phases), bool)
-    if initial.is_conflict_settled:
-        every = CubeData.of(initial.observations, data.sky.model, initial.sky.t3amp, data.channels)
-        visibilities = (
-            CubeOperator(every.sky, fitted.model.operator.knots).seen(fitted.model.light(fitted.point)).visibilities
-        )
-        is_trusted = np.isin(every.phases.points["instrument"], data.phases.points["instrument"])
-    phases = every.phases
-    fit = PointFit.at(initial, data.sky, every.sky.terms, visibilities, data.sky.model.total)
-    if not len(phases):
-        return fit
-    is_used = is_trusted.copy()
-    is_used[is_trusted] = np.isfinite(data.phases.noise.errors)
-    phases = phases.with_noise(
-        replace(phases.noise, errors=np.where(is_used | ~is_trusted, phases.stated_errors, np.inf))
-    )
-    points, differences = phases.points, np.degrees(phases.differences(visibilities))
-    series = Series(points, points["value"], points["error"], points["value"] + differences, is_used)
-    return replace(fit, series=fit.series | {"visphi": series})
+def _are_stars(model: Sky) -> np.ndarray:
+    return np.array([isinstance(one, Disc) for one in model.others], bool)

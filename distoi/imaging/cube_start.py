@@ -11,16 +11,15 @@ from distoi.inference.cubes.channels import nearest, spectra_of
 from distoi.inference.cubes.tuning import Channels, Fields
 from distoi.inference.search.find_sky import field_for
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Analytic, Disc, Grid
+from distoi.model.component import Component
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
+from distoi.model.source import Source
 from distoi.oifits.observations import Observations
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.basin_search import rough_image
 from distoi.regularisation.context import Context
 from distoi.regularisation.tuning import FieldChoice
-
-# A sky without an image still has a grid, on which nothing is fitted.
-_NO_GRID = Grid((2, 2), 1.0)
 
 
 class Start(NamedTuple):
@@ -78,15 +77,15 @@ def _grey_chi2(start: Start) -> float:
     )
 
 
-def _without_colour(part: Analytic, colour: float) -> Analytic:
+def _without_colour(part: Component, colour: float) -> Component:
     """A narrow stretch says nothing of the spectrum outside it."""
-    return replace(part, flux=min(part.flux * colour**part.index, 0.99), index=0) if "index" in part.fitted else part
+    return part.changed(flux=min(part.flux * colour**part.index, 0.99), index=0) if "index" in part.fitted else part
 
 
 def _start_on(initial: InitialModel, context: Context) -> Start:
     data = initial.data
-    if data.model.is_bare:
-        return Start(initial, replace(data.model, image=_NO_GRID), np.full(_NO_GRID.shape, 0.25))
+    if not data.model.has_image:
+        return Start(initial, data.model, np.full(data.shape, 1 / np.prod(data.shape)))
     image = initial.start if initial.found else rough_image(data, FieldChoice.RESTARTS, context).point
     assert image is not None
     total = data.model.total * data.visibilities(data.coefficients(image))[1]
@@ -94,13 +93,13 @@ def _start_on(initial: InitialModel, context: Context) -> Start:
     if not initial.sky.chooses_field:
         return Start(initial, model, image)
     grid = _grid(Fields.MARGIN * max(data.shape) * data.pixel, initial)
-    return Start(initial, replace(model, image=grid), regridded(image, grid.shape, grid.pixel / data.pixel))
+    return Start(initial, model.on_grid(grid), regridded(image, grid.shape, grid.pixel / data.pixel))
 
 
 def has_wide_grey_star(start: Start) -> bool:
     """Beside an image. Its face could not change with wavelength, so the image is better off holding it."""
     sky, (_, star) = start.initial.sky, start.model.star
-    if star is None or start.model.is_bare or (sky.star_flux, sky.star_diameter) != ("auto", "auto"):
+    if star is None or not start.model.has_image or (sky.star_flux, sky.star_diameter) != ("auto", "auto"):
         return False
     is_wide = "diameter" in star.fitted and star.diameter > Fields.WIDE_STAR * start.initial.observations.scales[0]
     return is_wide and "index" not in star.fitted
@@ -108,18 +107,18 @@ def has_wide_grey_star(start: Start) -> bool:
 
 def narrower(start: Start, image: np.ndarray) -> Start | None:
     """On a field that just holds this image of it, if that is far smaller. A grey sky needs room to mimic colours."""
-    if start.model.is_bare or not start.initial.sky.chooses_field:
+    if not start.model.has_image or not start.initial.sky.chooses_field:
         return None
-    old, fringe = start.model.image, start.initial.observations.scales[0]
+    old, fringe = start.model.grid, start.initial.observations.scales[0]
     width = old.pixel * max(old.shape)
     # A star that the old field showed stays in the cube.
-    of_stars = (2 * max(abs(one.east), abs(one.north)) + one.diameter + fringe for one in start.model.all_of(Disc))
+    of_stars = (2 * max(abs(one.east), abs(one.north)) + one.extent + fringe for one in start.model.all_of(Source))
     held = (one for one in of_stars if one < FieldChoice.MOST_WIDENING * width)
     if (fov := Fields.MARGIN * max([field_for(image, old, fringe), *held])) > Fields.FAR_SMALLER * width:
         return None
     grid = _grid(fov, start.initial)
     image = regridded(image, grid.shape, grid.pixel / old.pixel)
-    return start._replace(model=replace(start.model, image=grid), image=image)
+    return start._replace(model=start.model.on_grid(grid), image=image)
 
 
 def most_knots(start: Start) -> int:
@@ -131,19 +130,19 @@ def most_knots(start: Start) -> int:
 
 def coarser(start: Start, knots: int) -> Start:
     """With larger pixels, if so many planes would otherwise have too many."""
-    grid, side = start.model.image, 2 * int(max(_fewest_pixels(start), (Fields.MOST_PIXELS / knots) ** 0.5) / 2)
+    grid, side = start.model.grid, 2 * int(max(_fewest_pixels(start), (Fields.MOST_PIXELS / knots) ** 0.5) / 2)
     if not _chooses_pixels(start) or side >= grid.shape[0]:
         return start
-    model = replace(start.model, image=Grid((side, side), grid.pixel * grid.shape[0] / side))
+    model = start.model.on_grid(Grid((side, side), grid.pixel * grid.shape[0] / side))
     return start._replace(model=model, image=regridded(start.image, (side, side), grid.shape[0] / side))
 
 
 def _chooses_pixels(start: Start) -> bool:
-    return (start.initial.sky.size, start.initial.sky.pixel) == ("auto", "auto") and not start.model.is_bare
+    return (start.initial.sky.size, start.initial.sky.pixel) == ("auto", "auto") and start.model.has_image
 
 
 def _fewest_pixels(start: Start) -> float:
-    grid = start.model.image
+    grid = start.model.grid
     return Fields.PER_FRINGE * grid.shape[0] * grid.pixel / start.initial.observations.scales[0]
 
 
@@ -153,10 +152,10 @@ def with_faint_image(start: Start) -> Start:
     assert star
     radius = star.diameter / 2 + Fields.FRINGES * initial.observations.scales[0]
     grid = given_grid(initial.observations, initial.sky) or _grid(2 * max(radius, star.diameter), initial)
-    others = (replace(one, flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in start.model.others)
+    others = (one.changed(flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in start.model.others)
     north, east = grid.offsets
     image = np.exp(-2 * (north[:, None] ** 2 + east**2) / radius**2)
-    model = replace(start.model, image=grid, others=tuple(others), is_bare=False)
+    model = start.model.on_grid(grid).with_others(*others)
     return start._replace(model=model, image=image / image.sum())
 
 

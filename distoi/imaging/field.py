@@ -6,7 +6,7 @@ import numpy as np
 import scipy.ndimage
 
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.oifits.observations import Observations
 from distoi.rasters.pixels import LARGEST_SIDE, parse_size
 from distoi.regularisation.basin_search import growing_fields

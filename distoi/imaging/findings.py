@@ -34,7 +34,7 @@ def findings_about(
         *faults_in(initial, points),
         *_coverage(data),
         *_model(initial, data),
-        *([] if data.model.is_bare else _grid(data, image)),
+        *(_grid(data, image) if data.model.has_image else []),
     ]
 
 
@@ -62,13 +62,13 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
         remedy = "Believe only the profile along that line, or add baselines across it."
         yield Finding("coverage", f"{text[0].upper()}{text[1:]} {remedy}", "doubtful")
     places = len(np.unique(data.groups[: len(observations.vis2)]))
-    if not model.is_bare and places < Verdict.FEWEST_BASELINES:
+    if model.has_image and places < Verdict.FEWEST_BASELINES:
         text = f"There are only {counted(places, 'distinct baseline')}, so very different skies fit equally well."
         yield Finding("coverage", f"{text} Believe the size, and not the details.", "doubtful")
-    if model.is_bare and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
+    if not model.has_image and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
         text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
-    if not len(observations.t3) and (not model.is_bare or model.all_of(Companion)):
+    if not len(observations.t3) and (model.has_image or model.all_of(Companion)):
         yield Finding(
             "phases", "There are no closure phases, so the image turned by 180° fits just as well.", "doubtful"
         )
@@ -76,7 +76,7 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
 
 def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
     model = data.model
-    if model.is_bare and initial.sky.star_index not in ("auto", "fit", 0):
+    if not model.has_image and initial.sky.star_index not in ("auto", "fit", 0):
         yield Finding(
             "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
@@ -101,6 +101,6 @@ def _grid(data: SkyLikelihood, image: np.ndarray) -> Iterator[Finding]:
             f"The pixels are too coarse for the longest baseline, which needs {data.finest_fringe / 2:.2g} mas or less."
         )
         yield Finding("pixels", f"{text} Raise --size, or lower --fov.", "doubtful")
-    if (edge := (1 - image[1:-1, 1:-1].sum()) * data.model.image_flux) > Verdict.EDGE_FLUX:
+    if (edge := (1 - image[1:-1, 1:-1].sum()) * data.model.image.flux) > Verdict.EDGE_FLUX:
         text = f"Flux is piled up at the edge of the field: {edge:.0%} of it is in the outermost pixels."
         yield Finding("field", f"{text} Try a wider --fov, such as {2 * data.pixel * data.shape[1]:.3g}.", "doubtful")

@@ -9,7 +9,8 @@ from distoi.imaging.field import given_grid, grid_for, needed_field, widest_fiel
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.search.find_sky import FoundSky, find_sky
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid, Star
+from distoi.model.components import Star
+from distoi.model.grid import Grid
 from distoi.oifits.binning import Binned, binned, unbinned
 from distoi.oifits.checks import Disagreement, disagreement
 from distoi.oifits.exposures import families_of
@@ -73,7 +74,7 @@ def initial_model(observations: Observations, sky: SkySettings, context: Context
         widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
         found = find_sky(sky.likelihood(used, widest), sky, context)
         data = found.fit.data
-        if not data.model.is_bare:
+        if data.model.has_image:
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
             grid = grid or grid_for(found.field, observations, sky, least)
             data = data.on_grid(grid.shape, grid.pixel)

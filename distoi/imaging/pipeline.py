@@ -12,7 +12,7 @@ from distoi.imaging.error_map import ErrorMap
 from distoi.imaging.findings import Finding, findings_about, findings_in_samples, gravest_first, verdict_of
 from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.point_fit import PointFit
-from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_stars, samples_with_image
+from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_components, samples_with_image
 from distoi.imaging.sky_cube import SkyCube
 from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
@@ -23,6 +23,7 @@ from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import SkySettings
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
+from distoi.model.sky import Sky
 from distoi.oifits.observations import Observations
 from distoi.regularisation.context import Context
 from distoi.regularisation.validation import resampled
@@ -68,23 +69,38 @@ class JudgedImage:
     #: Where there is one, the rest are of the plane at the middle of the band.
     cube: SkyCube | None = None
 
+    @property
+    def fitted_cube(self) -> SkyCube | None:
+        """None too for a cube whose planes come from one image."""
+        return self.cube if self.cube and self.cube.sky else None
+
+    @functools.cached_property
+    def sky(self) -> Sky:
+        """As it is delivered."""
+        if self.cube and self.cube.sky:
+            return self.cube.sky
+        data, image = self.data, self.result.image
+        total = data.visibilities(data.coefficients(image))[1] * data.model.total
+        model = replace(data.model, free_flux=False, total=total, wavelength=data.observations.middle_wavelength)
+        return model.with_pixels(image)
+
     @functools.cached_property
     def points(self) -> PointFit:
         """All the data, whichever of them a resampling left out."""
-        return (self.cube and self.cube.points) or PointFit.of(self.initial, self.data, self.result.image)
+        return (self.cube and self.cube.points) or PointFit.of(self.initial, self.data, self.sky)
 
     @property
     def image_flux(self) -> float:
-        return self.points.total_flux * self.data.model.image_flux
+        return self.points.total_flux * self.data.model.image.flux
+
+    @functools.cached_property
+    def pixels(self) -> np.ndarray:
+        """The image alone."""
+        return self.image_flux * self.initial.canvas.padded(self.result.image)
 
     @functools.cached_property
     def extended(self) -> np.ndarray:
-        canvas = self.initial.canvas
-        return (
-            np.zeros(canvas.grid.shape)
-            if self.data.model.is_bare
-            else self.image_flux * canvas.padded(self.result.image)
-        )
+        return self.pixels + self.points.total_flux * self.initial.canvas.diffuse(self.data.model)
 
     @functools.cached_property
     def compact(self) -> np.ndarray:
@@ -108,7 +124,7 @@ class JudgedImage:
     @property
     def shown(self) -> np.ndarray:
         """The image without the stars, which would outshine it. Where there is none, the stars."""
-        return self.whole if self.data.model.is_bare else self.extended
+        return self.extended if self.data.model.has_extended_light else self.whole
 
     @functools.cached_property
     def shown_error_map(self) -> ErrorMap:
@@ -118,11 +134,8 @@ class JudgedImage:
     @property
     def whole_result(self) -> Result:
         """With the whole sky as its image, at unit flux."""
-        image = (
-            self.whole / (self.whole.sum() or 1)
-            if self.compact.any()
-            else self.initial.canvas.padded(self.result.image)
-        )
+        is_alone = np.array_equal(self.whole, self.pixels)
+        image = self.initial.canvas.padded(self.result.image) if is_alone else self.whole / (self.whole.sum() or 1)
         return replace(self.result, image=image, details=self.details)
 
     @property
@@ -139,10 +152,9 @@ class JudgedImage:
         found, model = self.initial.found, self.data.model
         if not found:
             return given_estimates(model.others)
-        is_cube = bool(self.cube and self.cube.points)
-        if model.is_bare and not is_cube:
+        if not (model.has_image or self.fitted_cube):
             return found.estimates
-        return restated(found.estimates, found.fit.model, model, self.result.image, is_same_light=not is_cube)
+        return restated(found.estimates, found.fit.model, model, self.result.image, is_same_light=not self.fitted_cube)
 
     @property
     def component_spectra(self) -> list[np.ndarray]:
@@ -163,7 +175,7 @@ class JudgedImage:
         """What the components' places are measured from: East and North of the canvas's central pixel, in mas."""
         if self.data.model.has_centre:
             return self.initial.canvas.origin
-        east, north = self.data.model.image.centre_of_light(self.result.image)
+        east, north = self.data.model.grid.centre_of_light(self.result.image)
         return float(east), float(north)
 
     @property
@@ -173,7 +185,7 @@ class JudgedImage:
     @functools.cached_property
     def findings(self) -> list[Finding]:
         findings, data, image = self.cube.findings if self.cube else [], self.data, self.result.image
-        if not (self.cube and self.cube.points):
+        if not self.fitted_cube:
             remedy = "Give more --planes." if self.cube else "Give --cube, or image a narrower --band."
             visibilities = data.visibilities(data.coefficients(image))[0]
             findings = findings_about(self.initial, data, image, self.points, visibilities, remedy) + findings
@@ -205,12 +217,14 @@ def image_on(
     initial: InitialModel, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
 ) -> JudgedImage:
     data, count = resampled(initial.data, recipe.resampling), recipe.errors.drawn
-    if initial.found and data.model.is_bare:
+    if initial.found and not data.model.has_image:
         bare = replace(initial.found.fit, progress=context.progress)
         bare = refitted_to(bare, data) if recipe.resampling else bare
         found = JudgedImage(recipe, context.seed, initial, bare.data, bare_result(bare, context.seed))
         if count:
-            found = replace(found, samples=samples_of_stars(initial, initial.found.spread, bare.data, count, context))
+            found = replace(
+                found, samples=samples_of_components(initial, initial.found.spread, bare.data, count, context)
+            )
         if recipe.bootstrap:
             announce(f"Bootstrap: {recipe.bootstrap} resamplings")
             found = replace(found, spread=bootstrap_of_components(bare, initial.canvas, recipe.bootstrap, context))

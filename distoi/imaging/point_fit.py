@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from distoi.imaging.initial_model import InitialModel
-from distoi.inference.likelihood.data_terms import DataTerms
+from distoi.inference.likelihood.baseline_phases import BaselinePhases
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.model.sky import Sky
 
 
 class Series(NamedTuple):
@@ -32,22 +33,10 @@ class PointFit:
     total_flux: float
 
     @classmethod
-    def of(cls, initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> Self:
-        coefficients = data.coefficients(image)
-        flux = data.visibilities(coefficients)[1] * data.model.total
-        every = data.with_model(model := replace(data.model, free_flux=False, total=flux))
-        if len(initial.observations.vis2) + len(initial.observations.t3) > len(data.terms.vis2) + len(
-            data.terms.phasors
-        ):
-            every = SkyLikelihood(initial.observations, model, initial.sky.t3amp)
-            coefficients = every.coefficients(image)
-        return cls.at(initial, data, every.terms, every.visibilities(coefficients)[0], flux)
-
-    @classmethod
-    def at(
-        cls, initial: InitialModel, data: SkyLikelihood, terms: DataTerms, visibilities: np.ndarray, flux: float
-    ) -> Self:
-        """`data` are what was fitted. The `terms` and the model's `visibilities` are those of all the usable points."""
+    def of(cls, initial: InitialModel, data: SkyLikelihood, sky: Sky, phases: BaselinePhases | None = None) -> Self:
+        """`data`, and a cube's `phases`, are what was fitted. They say only which points were used."""
+        every = SkyLikelihood(initial.observations, sky, initial.sky.t3amp, with_phases=bool(phases))
+        terms, visibilities = every.terms, sky.observed(every.sampling)
         is_kept = data.terms.split(np.isfinite(data.noise.errors))
         amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
         amplitudes_kept[data.terms.with_amplitude] = is_kept.t3amp
@@ -58,7 +47,12 @@ class PointFit:
         values, errors = units * terms.values, units * terms.stated_errors
         columns = terms.points, values, errors, values + units * terms.differences(visibilities), is_used
         parts = zip(("vis2", "t3phi", "t3amp"), zip(*map(terms.split, columns), strict=True), strict=True)
-        return cls({kind: Series(*part) for kind, part in parts if len(part[0])}, flux)
+        series = {kind: Series(*part) for kind, part in parts if len(part[0])}
+        if phases:
+            series["visphi"] = _of_phases(
+                BaselinePhases(every.observations, every.frequencies.phases), phases, visibilities
+            )
+        return cls(series, sky.total)
 
     @property
     def chi2(self) -> dict[str, float]:
@@ -70,3 +64,14 @@ class PointFit:
     @property
     def share_used(self) -> float:
         return float(np.concatenate([one.is_used for one in self.series.values()]).mean())
+
+
+def _of_phases(every: BaselinePhases, fitted: BaselinePhases, visibilities: np.ndarray) -> Series:
+    points = every.points
+    is_trusted = np.isin(points["instrument"], fitted.points["instrument"])
+    is_used = is_trusted.copy()
+    is_used[is_trusted] = np.isfinite(fitted.noise.errors)
+    # A wild point must not set the offset and the slope of its row.
+    every = every.with_noise(replace(every.noise, errors=np.where(is_used | ~is_trusted, every.stated_errors, np.inf)))
+    model = points["value"] + np.degrees(every.differences(visibilities))
+    return Series(points, points["value"], points["error"], model, is_used)

@@ -50,7 +50,7 @@ def findings_in_residuals(
         text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
         yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
         return
-    if noise.calibration > Verdict.WORST_CALIBRATION and not data.model.is_bare:
+    if noise.calibration > Verdict.WORST_CALIBRATION and data.model.has_image:
         text = f"χ²/N is {worst:.3g}, and whole baselines are further off than any calibration would leave them."
         yield Finding("fit", f"{text} This may be a false minimum. Compare with other --seed values.", "doubtful")
         return

@@ -17,7 +17,7 @@ from distoi.inference.gaussian_process.tuning import Basins
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import Angle
 from distoi.inference.unknowns import Unknowns
-from distoi.model.components import Disc
+from distoi.model.source import Source
 from distoi.rasters.at_resolution import on_grid
 from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
@@ -79,7 +79,7 @@ class Samples:
     """[draw, row, column], in fractions of the total flux."""
 
     whole: np.ndarray
-    #: Without the stars. A bare sky has no such part, and this is then the whole.
+    #: Without the stars. Where there are only stars, the whole.
     shown: np.ndarray
     #: Among those that the map needs, so that the verdict does not depend on how many are kept.
     unlike_share: float = 0.0
@@ -93,23 +93,24 @@ def samples_with_image(
     whole, extended = np.empty((2, count, *canvas.grid.shape), np.float32)
     for at, sky in enumerate(skies):
         model, own = on_grid_of(data, sky)
-        extended[at] = sky.model.total * model.image_flux * canvas.padded(own)
+        extended[at] = sky.model.total * (model.image.flux * canvas.padded(own) + canvas.diffuse(model))
         whole[at] = extended[at] + sky.model.total * canvas.compact(model)
     unlike = [unlikeness(ensemble.data, sky.image, reference) > Basins.UNLIKE for sky in skies[:FEWEST_FOR_MAP]]
     return Samples(whole, extended, float(np.mean(unlike)))
 
 
-def samples_of_stars(
+def samples_of_components(
     initial: InitialModel, spread: np.ndarray, data: SkyLikelihood, count: int, context: Context
 ) -> Samples:
     """`spread` is the root of the parameters' covariance."""
     canvas, parameters = initial.canvas, Unknowns(data)
-    whole = np.empty((count, *canvas.grid.shape), np.float32)
+    whole, extended = np.empty((2, count, *canvas.grid.shape), np.float32)
     for number in range(count):
         model = parameters.drawn(spread, generator(context.seed, Stream.SAMPLES, number, 1))
-        whole[number] = model.total * canvas.compact(model)
-    placed = list(map(canvas.placed, data.model.all_of(Disc)))
+        extended[number] = model.total * canvas.diffuse(model)
+        whole[number] = extended[number] + model.total * canvas.compact(model)
+    placed = list(map(canvas.placed, data.model.all_of(Source)))
     if grid := working_grid(canvas.grid, data.finest_fringe):
         for plane, added in zip(whole, spots(data, placed, grid, count, context) or [], strict=False):
             plane += data.model.total * on_grid(added, grid.pixel, canvas.grid.shape, canvas.grid.pixel)
-    return Samples(np.maximum(whole, 0, out=whole), whole)
+    return Samples(np.maximum(whole, 0, out=whole), extended if data.model.has_extended_light else whole)

@@ -12,9 +12,8 @@ from distoi.inference.gaussian_process.multi_start import entered, multi_start, 
 from distoi.inference.gaussian_process.shapes import SHAPES, Arcs, Cloud, Limb, Shape
 from distoi.inference.gaussian_process.tuning import Fits, Shares
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.search.pruning import freed
 from distoi.methods.interface import Outcome, Result
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.rasters.alignment import carried
 from distoi.regularisation.context import Context
 from distoi.regularisation.pixel_fit import Effort, fit
@@ -31,10 +30,10 @@ def working_grid(grid: Grid, fringe: float) -> Grid | None:
 
 def on_grid_of(data: SkyLikelihood, sky: Sample) -> Sample:
     """From one grid to that of these data, and with their way of holding the total flux."""
-    model = replace(sky.model, image=data.model.image)
+    model = sky.model.on_grid(data.model.grid)
     if data.model.free_flux:
         model = replace(model, free_flux=True, total=data.model.total, fits_total=data.model.fits_total)
-    return Sample(model, carried(sky.image, data.shape, data.pixel / sky.model.image.pixel))
+    return Sample(model, carried(sky.image, data.shape, data.pixel / sky.model.grid.pixel))
 
 
 def on_working_grid(ensemble: Ensemble, data: SkyLikelihood, image: np.ndarray) -> np.ndarray:
@@ -43,7 +42,7 @@ def on_working_grid(ensemble: Ensemble, data: SkyLikelihood, image: np.ndarray) 
 
 def fitted_shapes(initial: InitialModel, data: SkyLikelihood, image: np.ndarray, context: Context) -> Ensemble | None:
     """From this image of the data. None where there is no working grid."""
-    if (grid := working_grid(data.model.image, data.finest_fringe)) is None:
+    if (grid := working_grid(data.model.grid, data.finest_fringe)) is None:
         return None
     loose, image = (
         _loosened(initial, data, image).on_grid(grid.shape, grid.pixel),
@@ -64,7 +63,7 @@ def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> 
     if model.free_flux:
         model = replace(model, free_flux=False, fits_total=True, total=flux)
     if star and initial.sky.star_diameter == "auto":
-        model = model.with_others(*(freed(one, "diameter") if one is star else one for one in model.others))
+        model = model.with_others(*(one.freed("diameter") if one is star else one for one in model.others))
     noise_fit = initial.found and initial.found.noise_fit
     noise = noise_fit.with_calibration(data.noise) if noise_fit else data.noise
     return data.with_model(model).with_noise(noise).with_error_floor(Fits.ERROR_FLOOR, visibilities)

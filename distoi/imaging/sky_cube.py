@@ -12,6 +12,7 @@ from distoi.imaging.point_fit import PointFit
 from distoi.inference.cubes.lines import Line
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.inference.cubes.tuning import Changes
+from distoi.model.sky import Sky
 from distoi.rasters.at_resolution import blurred
 
 
@@ -55,9 +56,10 @@ class SkyCube:
     #: One standard deviation of the whole, at the error map's resolution.
     errors: np.ndarray | None
     findings: list[Finding]
-    #: Both are None for a grey source, whose planes come from one image.
+    #: These are None for a grey source, whose planes come from one image.
     tie: float | None = None
     points: PointFit | None = None
+    sky: Sky | None = None
 
     @functools.cached_property
     def whole(self) -> np.ndarray:

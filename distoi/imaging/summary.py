@@ -26,7 +26,7 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "points_used": {kind: int(one.is_used.sum()) for kind, one in series.items()},
         "flux": sky.points.total_flux,
         "flux_error": found and found.total_error,
-        "image_flux": sky.data.model.image_flux,
+        "image_flux": sky.data.model.image.flux,
         "wavelength": sky.initial.observations.middle_wavelength,
         "pixel_size": grid.pixel,
         "resolution": sky.resolution if sky.samples else None,

@@ -1,5 +1,6 @@
 """Where a companion could be, how sure one is, and how faint a one would have been found."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import scipy.ndimage
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.linearised import Linearised
 from distoi.inference.tuning import Companions
-from distoi.model.components import PLACED, Companion
+from distoi.model.components import Companion
 
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
@@ -20,6 +21,11 @@ class Candidate(NamedTuple):
     is_smeared: bool
     #: The fall in χ² that it promises.
     gain: float
+
+
+def point_at(east: float, north: float, flux: float) -> Companion:
+    """A grey one, with these as its first guess."""
+    return Companion(index=0, diameter=0).changed(east=east, north=north, flux=flux)
 
 
 def search_radius(data: SkyLikelihood) -> float:
@@ -33,7 +39,7 @@ def threshold(data: SkyLikelihood, separation: np.ndarray | float) -> np.ndarray
     return Companions.THRESHOLD + 2 * np.log1p((separation / data.finest_fringe / Companions.NEAR_FRINGES) ** 2)
 
 
-def candidates(around: Linearised, nearest: float, smearings: list[bool]) -> list[Candidate]:
+def candidates(around: Linearised, nearest: float, smearings: Sequence[bool]) -> list[Candidate]:
     """The best first, none of them within `nearest` mas of the centre."""
     data, found = around.fit.data, list[Candidate]()
     close = _rings(data.finest_fringe * np.array(Companions.CLOSE_FRINGES), Companions.ANGLES)
@@ -43,7 +49,7 @@ def candidates(around: Linearised, nearest: float, smearings: list[bool]) -> lis
         places = places[np.hypot(*places.T) >= nearest]
         fluxes, errors = around.of_points(places, bandwidths)
         for (east, north), flux, error in zip(places.tolist(), fluxes.tolist(), errors.tolist(), strict=True):
-            companion = Companion(min(flux, Companions.BRIGHTEST_GUESS), 0, east=east, north=north, fitted=PLACED)
+            companion = point_at(east, north, min(flux, Companions.BRIGHTEST_GUESS))
             found += [Candidate(companion, is_smeared, (flux / error) ** 2)] * (flux > 0)
     found.sort(key=lambda one: float(threshold(data, one.companion.separation)) - one.gain)
     distinct: list[Candidate] = []
@@ -91,7 +97,7 @@ class Sensitivity:
         self._around, self._nearest, data = around, nearest, around.fit.data
         self._data, closest = data, Companions.CLOSE_FRINGES[0] * data.finest_fringe
         self.separations = np.geomspace(closest, max(search_radius(data), 4 * closest), Companions.RINGS)
-        fluxes, errors = around.of_points(_rings(self.separations, Companions.ANGLES), data.bandwidths)
+        fluxes, errors = around.of_points(_rings(self.separations, Companions.ANGLES), data.sampling.bandwidths)
         self._squares = ((fluxes / errors) ** 2).reshape(Companions.RINGS, -1)
         self._errors = errors.reshape(Companions.RINGS, -1)
 

@@ -12,13 +12,17 @@ from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
 from distoi.inference.tuning import Stars
 from distoi.inference.unknowns import WHOLE
-from distoi.model.components import Analytic, Background, Companion, Disc, Star
-from distoi.model.drawing import drawn
+from distoi.model.component import Component
+from distoi.model.components import Background, Companion, Star
+from distoi.model.notation import KINDS
+from distoi.model.parameter import Parameter
 from distoi.model.sky import Sky
+from distoi.model.source import Source
 
-#: With their units. Each comes with its error, under the same name and "_error".
+#: With their units: what every component's row has, if only as null. Each error has the same name and "_error".
 QUANTITIES = {"flux": "", "east": "mas", "north": "mas", "separation": "mas", "position_angle": "deg"}
-QUANTITIES |= {"diameter": "mas", "limb_darkening": "", "index": ""}
+QUANTITIES |= {"diameter": "mas", "limb_darkening": "", "index": "", "axis_ratio": "", "major_axis_angle": "deg"}
+_BEARING = Parameter(0, "deg", period=360)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Estimate:
     #: What does not apply is missing from both, and what was given is missing from the errors.
     values: dict[str, float]
     errors: dict[str, float] = field(default_factory=dict)
+    #: The declarations of its values.
+    declared: dict[str, Parameter] = field(default_factory=dict)
 
     @property
     def significance(self) -> float | None:
@@ -35,11 +41,18 @@ class Estimate:
 
     @classmethod
     def from_dict(cls, found: dict[str, Any]) -> Self:
+        """Of what `as_dict` gave, in this release or an earlier one."""
+        names = [name for name in found if f"{name}_error" in found]
         values, errors = (
-            {name: found[name + ending] for name in QUANTITIES if found[name + ending] is not None}
+            {name: found[name + ending] for name in names if found[name + ending] is not None}
             for ending in ("", "_error")
         )
-        return cls(found["kind"], values, errors)
+        return cls(found["kind"], values, errors, KINDS.get(found["kind"], Component).declared)
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of all the columns of its row."""
+        return QUANTITIES | {name: one.unit for name, one in self.declared.items() if name in self.values}
 
     def without(self, *names: str) -> Self:
         return replace(self, values={name: value for name, value in self.values.items() if name not in names})
@@ -48,13 +61,15 @@ class Estimate:
         """No error is less than the change, which shows how much the number depends on the image's prior."""
         moved = {name: values.get(name, value) for name, value in self.values.items()}
         changes = {name: moved[name] - value for name, value in self.values.items()}
-        changes["position_angle"] = (changes.get("position_angle", 0) + 180) % 360 - 180
+        for name, one in self.declared.items():
+            if one.period and name in changes:
+                changes[name] = (changes[name] + one.period / 2) % one.period - one.period / 2
         errors = {name: max(error, abs(changes.get(name, 0))) for name, error in self.errors.items()}
         return replace(self, values=moved, errors=errors)
 
     def as_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {"kind": self.kind}
-        for name in QUANTITIES:
+        for name in self.units:
             found |= {name: self.values.get(name), f"{name}_error": self.errors.get(name)}
         return found | {"significance": self.significance}
 
@@ -73,14 +88,16 @@ class Limits(NamedTuple):
 
 
 def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]:
-    """The star, the companions from the brightest, and the background."""
-    parts = sorted(enumerate(around.fit.model.others), key=lambda entry: (_rank(entry[1]), -entry[1].flux))
-    return [_estimate(around, sensitivity, at, part) for at, part in parts]
+    others = around.fit.model.others
+    return [_estimate(around, sensitivity, at, others[at]) for at in quoting_order(others)]
 
 
 def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
-    parts = (None if at == WHOLE else around.fit.model.others[at] for at, _ in around.parameters.keys)
-    return around.spread * np.sqrt([_excess(sensitivity, part) for part in parts])[:, None]
+    """With the same allowance as the estimates' errors."""
+    keys, others = around.parameters.keys, around.fit.model.others
+    excesses = (_excess(sensitivity, None if at == WHOLE else others[at]) for at, _ in keys)
+    errors = np.array([around.error({key: 1}, excess=excess) for key, excess in zip(keys, excesses, strict=True)])
+    return around.spread * (errors / np.linalg.norm(around.spread, axis=1))[:, None]
 
 
 def restated(
@@ -90,10 +107,10 @@ def restated(
 
     Where that was of another wavelength, a change of flux says nothing of its error.
     """
-    origin = np.zeros(2) if model.has_centre else model.image.centre_of_light(image)
+    origin = np.zeros(2) if model.has_centre else model.grid.centre_of_light(image)
     faces, parts = len(estimates) - len(model.others), []
     for one, at in zip(estimates[faces:], quoting_order(found.others), strict=True):
-        values = _values(model.others[at], origin)
+        values = _quoted(model.others[at], origin).values
         if not is_same_light:
             one = replace(
                 one.without("index"), errors={name: error for name, error in one.errors.items() if name != "index"}
@@ -103,75 +120,74 @@ def restated(
     return estimates[:faces] + parts
 
 
-def quoting_order(parts: tuple[Analytic, ...]) -> list[int]:
-    return sorted(range(len(parts)), key=lambda at: (_rank(parts[at]), -parts[at].flux))
+def quoting_order(parts: tuple[Component, ...]) -> list[int]:
+    """The star, the companions from the brightest, other sources as they were given, and the background."""
+
+    def rank(part: Component) -> tuple[int, float]:
+        number = next(at for at, kind in enumerate((Star, Companion, Source, Component)) if isinstance(part, kind))
+        return number, -part.flux * isinstance(part, Companion)
+
+    return sorted(range(len(parts)), key=lambda at: rank(parts[at]))
 
 
-def given_estimates(parts: tuple[Analytic, ...]) -> list[Estimate]:
-    return [Estimate(part.kind, _values(part, np.zeros(2))) for part in (parts[at] for at in quoting_order(parts))]
+def given_estimates(parts: tuple[Component, ...]) -> list[Estimate]:
+    return [_quoted(parts[at], np.zeros(2)) for at in quoting_order(parts)]
 
 
-def _rank(part: Analytic) -> int:
-    return ("star", "companion", "background").index(part.kind)
-
-
-def _excess(sensitivity: Sensitivity, part: Analytic | None) -> float:
+def _excess(sensitivity: Sensitivity, part: Component | None) -> float:
     return sensitivity.excess(part.separation if isinstance(part, Companion) else np.inf)
 
 
-def _values(part: Analytic, origin: np.ndarray) -> dict[str, float]:
-    values = {"flux": part.flux} | ({"index": part.index} if part.index or "index" in part.fitted else {})
-    if isinstance(part, Disc):
-        east, north = part.east - origin[0], part.north - origin[1]
-        values |= {"east": east, "north": north} | (
-            {"diameter": part.diameter} if part.diameter or "diameter" in part.fitted else {}
-        )
-        if isinstance(part, Companion):
-            values |= {
-                "separation": math.hypot(east, north),
-                "position_angle": math.degrees(math.atan2(east, north)) % 360,
-            }
-        elif part.diameter:
-            values["limb_darkening"] = part.darkening
-    return {name: float(value) for name, value in values.items()}
+def _quoted(part: Component, origin: np.ndarray) -> Estimate:
+    """Without errors, and with its place measured from the `origin`."""
+    values, declared = {name: part.values[name] for name in part.quoted}, dict(part.parameters)
+    if isinstance(part, Source):
+        values["east"], values["north"] = east, north = part.east - origin[0], part.north - origin[1]
+        if east or north or isinstance(part, Companion):
+            values |= {"separation": math.hypot(east, north), "position_angle": math.degrees(math.atan2(east, north))}
+            declared["position_angle"] = _BEARING
+    values |= {name: values[name] % one.period for name, one in declared.items() if one.period and name in values}
+    return Estimate(part.kind, {name: float(value) for name, value in values.items()}, {}, declared)
 
 
-def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Analytic) -> Estimate:
-    model = around.fit.model
+def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Component) -> Estimate:
+    model, excess = around.fit.model, _excess(sensitivity, part)
     is_from_light = not model.has_centre
-    origin = model.image.centre_of_light(around.fit.image) * is_from_light
-    values, slopes = _values(part, origin), {name: {(at, name): 1.0} for name in part.fitted}
-    if model.is_bare and at == 0:
+    quoted = _quoted(part, model.grid.centre_of_light(around.fit.image) if is_from_light else np.zeros(2))
+    values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted}
+    if at == model.remainder:
         slopes["flux"] = {key: -1.0 for key in around.parameters.keys if key[1] == "flux"}
-    errors = {name: around.error(own) for name, own in slopes.items() if own}
-    if "east" in part.fitted:
+    errors = {name: around.error(own, excess=excess) for name, own in slopes.items() if own}
+    if isinstance(part, Source) and not part.is_anchored and values.get("separation"):
         east, north = np.array([values["east"], values["north"]]) / values["separation"]
-        directions = np.array([(1, 0), (0, 1), (east, north), np.degrees([north, -east]) / values["separation"]])
-        for name, (to_east, to_north) in zip(
-            ("east", "north", "separation", "position_angle"), directions, strict=True
-        ):
+        across = math.degrees(1) / values["separation"]
+        directions = {"separation": (east, north), "position_angle": (across * north, -across * east)}
+        directions |= {name: axis for name, axis in (("east", (1, 0)), ("north", (0, 1))) if name in part.fitted}
+        for name, (to_east, to_north) in directions.items():
             light = np.array([to_east, to_north]) * is_from_light
-            errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light)
-    excess = _excess(sensitivity, part)
-    errors = {name.replace("darkening", "limb_darkening"): error * excess**0.5 for name, error in errors.items()}
+            errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light, excess)
     if isinstance(part, Background) and "flux" in errors:  # the prior spreads some of it evenly over the field
-        floor = model.image_flux * float(np.median(around.fit.image)) * around.fit.image.size
+        floor = model.image.flux * float(np.median(around.fit.image)) * around.fit.image.size
         errors["flux"] = math.hypot(errors["flux"], floor / 2)
-    if "diameter" in errors:  # so far of its square
-        square = values["diameter"] ** 2
-        errors["diameter"] = (
-            math.sqrt(square + errors["diameter"]) - math.sqrt(max(square - errors["diameter"], 0))
-        ) / 2
-    return Estimate(part.kind, values, {name: error for name, error in errors.items() if name in values})
+    for name in errors.keys() & quoted.declared.keys():
+        errors[name] = _plain_error(quoted.declared[name], values[name], errors[name])
+    return replace(quoted, errors=errors)
+
+
+def _plain_error(parameter: Parameter, value: float, error: float) -> float:
+    """From that of its unknown. None is wider than the deviation of a flat prior over the parameter's range."""
+    if parameter.is_size:
+        error = (math.sqrt(value**2 + error) - math.sqrt(max(value**2 - error, 0))) / 2
+    return min(error, (parameter.period or parameter.bounds[1] - parameter.bounds[0]) / math.sqrt(12))
 
 
 def surface_diameter(fit: Fit, bare: Fit) -> list[Estimate]:
     """Where the image is the face of a star, the disc that fits it best. Its flux is the image's, so it has none."""
-    (star,), grid = bare.model.all_of(Star), fit.model.image
+    (star,), grid = bare.model.all_of(Star), fit.model.grid
     if fit.model.all_of(Star) or star.diameter < fit.data.finest_fringe:
         return []
     east, north = grid.centre_of_light(fit.image)
-    disc = drawn(replace(star, flux=1, east=east, north=north), grid)
+    disc = star.changed(flux=1, east=east, north=north).render(grid)
     blur = fit.data.finest_fringe / grid.pixel / 4
     face, disc = (scipy.ndimage.gaussian_filter(image, blur) for image in (fit.image, disc))
     likeness = np.vdot(face, disc) / (np.linalg.norm(face) * np.linalg.norm(disc) or 1)
@@ -182,4 +198,4 @@ def surface_diameter(fit: Fit, bare: Fit) -> list[Estimate]:
     values, errors = ({name: one[name] for name in kept if name in one} for one in (whole.values, whole.errors))
     # Spots shift a disc's diameter, beyond what they add to its residuals.
     errors["diameter"] = math.hypot(errors.get("diameter", 0), Stars.SURFACE_ERROR * mismatch * star.diameter)
-    return [Estimate("star", values, errors)]
+    return [replace(whole, values=values, errors=errors)]

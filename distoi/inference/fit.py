@@ -14,7 +14,7 @@ from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, with_tails
 from distoi.inference.tuning import Trials
 from distoi.inference.unknowns import Unknowns
-from distoi.model.components import Analytic
+from distoi.model.component import Component
 from distoi.model.sky import Sky
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.context import Progress
@@ -25,11 +25,13 @@ from distoi.regularisation.priors import PRIORS
 @dataclass(frozen=True, eq=False)
 class Fit:
     data: SkyLikelihood
-    #: Of unit flux. A bare sky's is never used.
+    #: The pixels of the model's image, at unit flux.
     image: np.ndarray
     #: None where the errors are to stay as stated.
     layout: Layout | None
     progress: Progress
+    #: Whether its last optimisation stopped by itself, and not at its limit.
+    converged: bool = True
 
     @property
     def model(self) -> Sky:
@@ -61,7 +63,7 @@ class Fit:
         """−2 log of the priors."""
         parameters, (prior, weight) = Unknowns(self.data), Trials.PRIOR
         # The prior is of an image at unit flux, and goes as the root of the flux.
-        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image_flux**0.5
+        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image.flux**0.5
         return float(np.sum(parameters.surprise(parameters.values) ** 2)) + of_image
 
     @property
@@ -76,7 +78,7 @@ class Fit:
     @property
     def central_beam(self) -> np.ndarray:
         """For each pixel, how far the data confuse it with the centre: from 1 there, to 0."""
-        (north, east), (major, minor, _) = self.model.image.offsets, self.data.observations.beam
+        (north, east), (major, minor, _) = self.model.grid.offsets, self.data.observations.beam
         return 0.5 ** (4 * (north[:, None] ** 2 + east**2) / min(major * minor, 4 * minor**2))
 
     def gains_clearly_on(self, other: Self, per_point: float = Trials.GAIN_PER_POINT) -> bool:
@@ -84,12 +86,16 @@ class Fit:
         return bool(other.score - self.score > Trials.CLEAR_GAIN + per_point * self.data.count)
 
     def with_model(self, model: Sky) -> Self:
-        return replace(self, data=self.data.with_model(model))
+        image = self.image if model.has_image else model.image.planes[0]
+        return replace(self, data=self.data.with_model(model), image=image)
 
-    def with_others(self, *others: Analytic) -> Self:
+    def with_others(self, *others: Component) -> Self:
         return self.with_model(self.model.with_others(*others))
 
-    def changed(self, at: int, part: Analytic | None) -> Self:
+    def without_image(self, *others: Component) -> Self:
+        return self.with_model(self.model.with_image(None).with_others(*others))
+
+    def changed(self, at: int, part: Component | None) -> Self:
         """With another component in this place, or with none."""
         return self.with_others(*self.model.others[:at], *filter(None, [part]), *self.model.others[at + 1 :])
 
@@ -109,11 +115,12 @@ class Fit:
 
     def refitted(self, weight: float = Trials.PRIOR[1], allowed: np.ndarray | bool = True) -> Self:
         """Everything that is free, at the noise in force. The image stays within the `allowed` pixels."""
-        if self.model.is_bare:
+        if not self.model.has_image:
             return self.with_fitted_components()
         effort = Effort(*Trials.STOP, self.progress)
-        model, image = fit_jointly(self.data, self.image, Trials.PRIOR[0], weight, effort, allowed)
-        return replace(self, data=self.data.with_model(model), image=image).with_fitted_components(Trials.MENDING_STEPS)
+        model, found = fit_jointly(self.data, self.image, Trials.PRIOR[0], weight, effort, allowed)
+        mended = replace(self.with_model(model), image=found.point).with_fitted_components(Trials.MENDING_STEPS)
+        return replace(mended, converged=found.converged)
 
     def with_noise(self, noise: Noise) -> Self:
         return replace(self, data=self.data.with_noise(noise))
@@ -159,4 +166,4 @@ class Fit:
             ftol=Trials.COMPONENT_TOLERANCE,
             max_nfev=most_steps,
         )
-        return self.with_model(parameters.model(origin + found.x))
+        return replace(self.with_model(parameters.model(origin + found.x)), converged=found.status > 0)

@@ -9,8 +9,9 @@ import scipy.ndimage
 
 from distoi.inference.fit import Fit
 from distoi.inference.tuning import Errors, Stars
-from distoi.inference.unknowns import Unknowns
-from distoi.model.components import Star, point_visibility
+from distoi.inference.unknowns import Key, Unknowns
+from distoi.model.components import Star
+from distoi.model.source import point_visibility
 
 # So many pixels are taken at a time. All at once, with many points, they would take a gigabyte.
 _BLOCK = 32
@@ -27,12 +28,13 @@ class Linearised:
         self._widths = np.minimum(parameters.deviation, Errors.WIDEST * parameters.reach)
         self._columns = self._whitened(self._widths[:, None] * (fixed + share * fit.coefficients))
         self._light_slopes = np.zeros((2, len(self._widths)))
-        if not fit.model.is_bare:
+        if fit.model.has_image:
             self._add_pixels()
             self._add_what_the_prior_decided()
-        curvature = self._columns @ self._columns.T
-        curvature[np.diag_indices_from(curvature)] += 1 + 1e-13 * np.diag(curvature)
-        self._root = np.linalg.cholesky(curvature)
+        self._curvature = self._columns @ self._columns.T
+        self._curvature[np.diag_indices_from(self._curvature)] += 1 + 1e-13 * np.diag(self._curvature)
+        self._root = np.linalg.cholesky(self._curvature)
+        self._roots = {1.0: self._root}
         self.residuals = data.noise.whitened(-fit.differences)
 
     def _whitened(self, changes: np.ndarray) -> np.ndarray:
@@ -49,7 +51,7 @@ class Linearised:
         widths = Errors.PIXEL_SHARE * light.ravel()
         lit = np.argsort(-widths, kind="stable")[: min(Errors.MOST_PIXELS, np.sum(widths > Errors.DARK * widths.max()))]
         rows, columns = np.unravel_index(lit, data.shape)
-        (north, east), (u, v) = fit.model.image.offsets, data.frequencies.uv.T
+        (north, east), (u, v) = fit.model.grid.offsets, data.frequencies.uv.T
         down, across = np.exp(-2j * np.pi * np.outer(north, v)), np.exp(-2j * np.pi * np.outer(east, u))
         known = len(self._columns)
         self._columns = np.pad(self._columns, ((0, len(lit)), (0, 0)))
@@ -59,7 +61,7 @@ class Linearised:
             waves -= fit.coefficients  # the image keeps its flux
             waves *= data.mixture.image_share
             self._columns[known:][own] = widths[lit[own], None] * self._whitened(waves)
-        places = np.array([east[columns], north[rows]]) - fit.model.image.centre_of_light(fit.image)[:, None]
+        places = np.array([east[columns], north[rows]]) - fit.model.grid.centre_of_light(fit.image)[:, None]
         self._light_slopes = np.hstack([self._light_slopes, places * widths[lit]])
 
     def _add_what_the_prior_decided(self) -> None:
@@ -72,11 +74,19 @@ class Linearised:
         self._columns = np.vstack([self._columns, self._whitened(np.array(changes) * data.mixture.image_share)])
         self._light_slopes = np.pad(self._light_slopes, ((0, 0), (0, len(changes))))
 
-    def error(self, slopes: dict[tuple[int, str], float], light: np.ndarray | None = None) -> float:
-        """Of a weighted sum of parameters, less the East and North of the image's light with the weights `light`."""
+    def error(self, slopes: dict[Key, float], light: np.ndarray | None = None, excess: float = 1.0) -> float:
+        """Of a weighted sum of parameters, less the East and North of the image's light with the weights `light`.
+
+        All variances but those of the parameters' priors are taken as `excess` times as large.
+        """
         vector = np.zeros(len(self._root)) if light is None else -light @ self._light_slopes
         vector[: len(self._widths)] = [slopes.get(key, 0) for key in self.parameters.keys] * self._widths
-        return float(np.linalg.norm(scipy.linalg.solve_triangular(self._root, vector, lower=True)))
+        if excess not in self._roots:
+            has_prior = np.flatnonzero(np.isfinite(self.parameters.deviation))
+            curvature = self._curvature / excess
+            curvature[has_prior, has_prior] += 1 - 1 / excess
+            self._roots[excess] = np.linalg.cholesky(curvature)
+        return float(np.linalg.norm(scipy.linalg.solve_triangular(self._roots[excess], vector, lower=True)))
 
     @property
     def spread(self) -> np.ndarray:

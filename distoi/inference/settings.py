@@ -1,16 +1,22 @@
 """What a user can say about the sky's model."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, field_validator, model_validator
 
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.measurements.interface import Kind
-from distoi.model.components import Analytic, Background, Companion, Grid, Star
+from distoi.model.component import Component
+from distoi.model.components import Background, Companion, Star
+from distoi.model.grid import Grid
+from distoi.model.notation import checked, parsed
 from distoi.model.sky import Sky
 from distoi.oifits.observations import Observations
 from distoi.rasters.pixels import size_setting
+from distoi.support.errors import InputError
 from distoi.support.options import Options
 from distoi.support.units import quantity
 
@@ -20,11 +26,20 @@ Open = Literal["auto", "fit"]
 Switch = bool | Literal["auto"]
 ShapeName = Literal["auto", "none", "cloud", "limb", "arcs"]
 # What "auto" stands for where nothing is automatic.
-_PLAIN = {"star_flux": 0.0, "star_diameter": 0.0, "background": 0.0, "extended": True, "shape": "none"}
-_PLAIN |= dict.fromkeys(("free_flux", "robust", "smearing", "binning"), False)
+_NOTHING_SOUGHT = {"star_flux": 0.0, "star_diameter": 0.0, "background": 0.0, "companions": 0, "free_flux": False}
+_PLAIN = _NOTHING_SOUGHT | {"extended": True, "shape": "none"} | dict.fromkeys(("robust", "smearing", "binning"), False)
 #: A hot star against a disc that is flat in F_λ.
 HOT_STAR = -4.0
-_USUAL_DARKENING = 0.3
+OF_COMPONENTS = (
+    "star_flux",
+    "star_index",
+    "star_diameter",
+    "limb_darkening",
+    "companions",
+    "companion",
+    "background",
+    "extended",
+)
 
 
 def _in_mas(angle: Any) -> Any:
@@ -48,6 +63,8 @@ class SkySettings(Options):
     fov: Angle = "auto"
     pixel: Angle = "auto"
     t3amp: bool = False
+    #: Just these components, as text or as a `Sky`. It stands for all the settings in `OF_COMPONENTS`.
+    model: str | InstanceOf[Sky] = "auto"
     #: Whether the data decide those of the following that are "auto". By default they do with the method `auto`.
     automatic: Switch = "auto"
     #: The star's share of the flux at the middle of the band, and the power of λ that star / image follows.
@@ -68,6 +85,10 @@ class SkySettings(Options):
     smearing: Switch = "auto"
     binning: Switch = "auto"
 
+    @classmethod
+    def names(cls, is_model_taken: bool) -> list[str]:
+        return [name for name in cls.model_fields if not (is_model_taken and name == "model")]
+
     @field_validator("size", mode="before")
     @classmethod
     def _size(cls, size: Any) -> int | str:
@@ -82,8 +103,25 @@ class SkySettings(Options):
             given = ";".join(one if isinstance(one, str) else ",".join(map(str, one)) for one in entries)
         return ";".join(",".join(f"{number:.12g}" for number in entry) for entry in _numbers_of(str(given)))
 
+    @field_validator("model", mode="before")
+    @classmethod
+    def _model(cls, given: Any) -> str | Sky:
+        try:
+            if not isinstance(given, str):
+                parts = given.components if isinstance(given, Sky) else given
+                return checked(parts if isinstance(parts, Sequence) else [parts])
+            if given != "auto":
+                parsed(given)
+        except InputError as error:
+            raise ValueError(str(error).removesuffix(".")) from None
+        return "".join(given.split())
+
     @model_validator(mode="after")
     def _agrees(self) -> Self:
+        usual = self.defaults()
+        for name in (name for name in OF_COMPONENTS if self.named and getattr(self, name) != usual[name]):
+            example = "star(flux=0.4)+background+image"
+            raise ValueError(f"`model` names all the components. Leave {name} out, and write it there, as in {example}")
         if self.companions != "auto" and self.companions < len(self.known_companions):
             raise ValueError("`companion` lists more than `companions` allows. Raise `companions`, or leave it out")
         if self.extended is False and not isinstance(self.star_flux, str):
@@ -109,12 +147,35 @@ class SkySettings(Options):
             meanings["star_diameter"] = "fit"
         if not automatic and meanings["star_flux"] == 0:
             meanings["star_index"] = HOT_STAR
+        if self.named:  # nothing is sought beside it
+            meanings |= _NOTHING_SOUGHT | {"extended": self.named.has_image}
         changes = {name: value for name, value in meanings.items() if getattr(self, name) == "auto"}
         return self.model_copy(update=changes | {"automatic": automatic})
 
     @property
+    def named(self) -> Sky | None:
+        """The sky that `model` names."""
+        return self.model if isinstance(self.model, Sky) else None if self.model == "auto" else parsed(self.model)
+
+    @property
+    def hides_star(self) -> bool:
+        """A star whose share is given by `star_flux` stays out of the pixels."""
+        return not isinstance(self.star_flux, str) and self.star_flux > 0
+
+    def requires(self, part: Component) -> bool:
+        """Whether the user asked for it, so that no search may drop it."""
+        if isinstance(part, Companion):
+            return part.is_anchored or self.companions != "auto"
+        return {Star: self.star_flux, Background: self.background}.get(type(part)) != "auto"
+
+    @property
     def chooses_field(self) -> bool:
         return self.fov == "auto" and "auto" in (self.size, self.pixel)
+
+    @property
+    def smearings(self) -> list[bool]:
+        """Those that are tried."""
+        return [True, False] if self.smearing == "auto" else [self.smearing]
 
     @property
     def may_be_bare(self) -> bool:
@@ -129,48 +190,46 @@ class SkySettings(Options):
         """Of settings in force: whether anything besides the image comes from the data."""
         is_open = "auto" in (self.star_flux, self.background, self.free_flux, self.smearing, self.extended)
         is_open |= self.seeks_companions or not self.extended or bool(self.robust)
-        return is_open or any(part.fitted for part in self.given_parts(0))
+        return is_open or any(part.fitted or part.undecided for part in self.given_parts(0))
 
     @property
     def kind(self) -> Kind:
         """Of the data that a method other than `auto` may be given."""
         sky = self.in_force(False)
+        if self.named:
+            return self.named.kind
         return Kind.OBSERVED_WITH_COMPONENTS if sky.star_flux or sky.companions else Kind.OBSERVED
 
     @property
     def known_companions(self) -> list[Companion]:
         return [
-            Companion(flux[0] if flux else 0.01, 0, east=east, north=north, fitted=frozenset(["flux"][len(flux) :]))
+            Companion(flux=flux[0] if flux else "fit", index=0, diameter=0, east=east, north=north).started_at(
+                flux=0.01
+            )
             for east, north, *flux in _numbers_of(self.companion)
         ]
 
     def star(self, flux: float, diameter: float = 0) -> Star:
         """The arguments are first guesses, for what is not given."""
-        darkening = self.limb_darkening if self.star_diameter else 0
-        given = {
-            "flux": self.star_flux,
-            "index": self.star_index,
-            "diameter": self.star_diameter,
-            "darkening": darkening,
-        }
-        guesses = {"flux": flux, "index": 0.0, "diameter": diameter, "darkening": _USUAL_DARKENING}
-        numbers = {name: value for name, value in given.items() if not isinstance(value, str)}
-        return Star(**guesses | numbers, fitted=frozenset(given.keys() - numbers))
+        given = {"flux": self.star_flux, "index": self.star_index, "diameter": self.star_diameter}
+        given["limb_darkening"] = self.limb_darkening
+        star = Star(**{name: "fit" if isinstance(value, str) else value for name, value in given.items()}, axis_ratio=1)
+        return star.started_at(flux=flux, diameter=diameter)
 
-    def given_parts(self, star_flux: float) -> list[Analytic]:
+    def given_parts(self, star_flux: float) -> list[Component]:
         """The components that are there whatever the data say. `star_flux` is a first guess."""
-        parts: list[Analytic] = [self.star(star_flux)] if self.star_flux not in ("auto", 0) else []
+        if self.named:
+            return list(self.named.others)
+        parts: list[Component] = [self.star(star_flux)] if self.star_flux not in ("auto", 0) else []
         parts += self.known_companions
-        if self.background == "fit":
-            parts.append(Background(0, 0, fitted=frozenset({"flux"})))
-        elif not isinstance(self.background, str) and self.background:
-            parts.append(Background(self.background, 0))
+        if self.background not in ("auto", 0):
+            parts.append(Background(flux=self.background, index=0).started_at(flux=0))
         return parts
 
-    def likelihood(self, observations: Observations, image: Grid) -> SkyLikelihood:
+    def likelihood(self, observations: Observations, grid: Grid) -> SkyLikelihood:
         """With only what is given."""
-        parts = tuple(self.given_parts(0))
-        model = Sky(image, parts, free_flux=self.free_flux is True, is_smeared=self.smearing is True)
+        model = Sky.on(grid, *self.given_parts(0))
+        model = replace(model, free_flux=self.free_flux is True, is_smeared=self.smearing is True)
         return SkyLikelihood(observations, model, self.t3amp)
 
 

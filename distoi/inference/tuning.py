@@ -56,6 +56,21 @@ class Trials:
     LEAST_FLUX = 0.01
 
 
+class Starts:
+    """Starting values for named components. Chosen on skies like those of benchmarks/models.py, of other seeds."""
+
+    #: Starts are tried on at most this many points of each kind, with this floor on a visibility's error.
+    POINTS, ERROR_FLOOR = 300, 0.02
+    #: The draws of all the parameters, of one or two of them, and of a place within bounds.
+    DRAWS, FEW_DRAWS, PLACES = 128, 8, 1000
+    #: So many of the best draws get a fit of so many steps, and so many of those go on to the phases.
+    DESCENTS, STEPS, LEADERS = 8, 12, 3
+    #: Past this many errors a point counts only by its logarithm.
+    WILD = 3.0
+    #: Sizes are drawn from this many fringes up to the coarsest. A parameter without bounds spans so many steps.
+    SMALLEST, STEPS_ACROSS = 0.2, 20
+
+
 class Errors:
     """The linear model that errors and limits come from."""
 

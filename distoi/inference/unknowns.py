@@ -1,67 +1,56 @@
-"""A model's fitted parameters as one vector, with their bounds, priors and slopes."""
+"""A sky's fitted parameters as one vector, with their bounds, priors and slopes."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from distoi.inference.likelihood.null_barrier import NullBarrier
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.model.parameter import Parameter
 from distoi.model.sky import Sky
 
 #: The part that the total flux belongs to.
 WHOLE = -1
-_STEP = 1e-6
+TOTAL = Parameter(1, bounds=(0.3, 1.5), prior=(1, 0.05), step=0.2, name="total")
+# In fringes. Anything larger is a background.
+_LARGEST_SIZE = 100
+_DIFFERENCE = 1e-5
 
-
-class _Rule(NamedTuple):
-    #: The parameter is in finest fringes to this power.
-    fringes: int
-    low: float
-    high: float
-    #: A change over which the visibilities stay about linear in it.
-    reach: float
-    #: Of its Gaussian prior.
-    mean: float = 0.0
-    deviation: float = np.inf
-
-
-# A diameter is fitted as its square, in which a barely resolved disc's visibility is linear.
-_RULES = {
-    "flux": _Rule(0, 0, 0.999, 0.1),
-    "index": _Rule(0, -15, 15, 2.5, deviation=6),
-    "diameter": _Rule(2, 0, 1e4, 0.3),
-    # Stellar atmospheres give 0.1 to 0.5 in the near infrared.
-    "darkening": _Rule(0, 0, 1, 0.3, mean=0.3, deviation=0.15),
-    "east": _Rule(1, -np.inf, np.inf, 0.1),
-    "north": _Rule(1, -np.inf, np.inf, 0.1),
-    "total": _Rule(0, 0.3, 1.5, 0.2, mean=1, deviation=0.05),
-}
+#: Which of the sky's other components, and the parameter's name.
+Key = tuple[int, str]
 
 
 class Unknowns:
+    """A size is taken by its square, in which the visibility of a barely resolved source is linear."""
+
     def __init__(self, data: SkyLikelihood) -> None:
-        self._data, model = data, data.model
-        self.keys = [
+        self._data, model, fringe = data, data.model, data.finest_fringe
+        self.keys: list[Key] = [
             (at, name)
             for at, part in enumerate(model.others)
             for name in sorted(part.fitted)
-            if (at, name) != (0, "flux") or not model.is_bare
+            if (at, name) != (model.remainder, "flux")
         ] + [(WHOLE, "total")] * model.fits_total
-        rules = [_RULES[name] for _, name in self.keys]
-        powers, *columns = np.array(rules).reshape(-1, len(_Rule._fields)).T
-        self.units = data.finest_fringe**powers
-        self.low, self.high, self.reach, self.mean, self.deviation = np.array(columns) * self.units
-        values = [getattr(model if at == WHOLE else model.others[at], name) for at, name in self.keys]
-        self.values = np.clip(np.array(values, float) ** np.maximum(powers, 1), self.low, self.high)
+        self.declared = [TOTAL if at == WHOLE else model.others[at].parameters[name] for at, name in self.keys]
+        plain = np.array([model.total if at == WHOLE else model.others[at].values[name] for at, name in self.keys])
+        columns = [(*one.bounds, *(one.prior or (0, np.inf)), one.step, one.unit == "mas") for one in self.declared]
+        low, high, mean, deviation, steps, is_length = np.reshape(columns, (-1, 6)).T
+        is_size = np.array([one.is_size for one in self.declared], bool)
+        high = np.where(is_size & np.isinf(high), low + _LARGEST_SIZE * fringe, high)
+        self.powers = 1 + is_size
+        self.low, self.high, self.mean = low**self.powers, high**self.powers, mean**self.powers
+        self.deviation = np.where(is_size, deviation * np.maximum(2 * mean, deviation), deviation)
+        #: A change over which the visibilities stay about linear in each.
+        self.reach = steps * fringe**is_length * np.where(is_size, np.maximum(plain, fringe), 1)
+        self.values = np.clip(plain**self.powers, self.low, self.high)
 
     def model(self, values: np.ndarray) -> Sky:
-        model, others = self._data.model, list(self._data.model.others)
-        for (at, name), value in zip(self.keys, np.clip(values, self.low, self.high).tolist(), strict=True):
-            if at == WHOLE:
-                model = replace(model, total=value)
-            else:
-                others[at] = replace(others[at], **{name: value**0.5 if name == "diameter" else value})
-        return model.with_others(*others)
+        model, changes = self._data.model, dict[int, dict[str, float]]()
+        plain = np.clip(values, self.low, self.high) ** (1 / self.powers)
+        for (at, name), value in zip(self.keys, plain.tolist(), strict=True):
+            changes.setdefault(at, {})[name] = value
+        others = (one.changed(**changes[at]) if at in changes else one for at, one in enumerate(model.others))
+        return (replace(model, total=changes[WHOLE]["total"]) if WHOLE in changes else model).with_others(*others)
 
     def drawn(self, spread: np.ndarray, rng: np.random.Generator) -> Sky:
         """A model about this one. `spread` is the root of the parameters' covariance."""
@@ -73,16 +62,55 @@ class Unknowns:
 
     def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[parameter, frequency]: the derivatives of the mixture's two parts."""
-        uv, colours, bandwidths = self._data.frequencies.uv, self._data.frequencies.colours, self._data.bandwidths
-        model = self.model(values)
-        shapes = [part.visibility(uv, bandwidths) for part in model.others]
-        here = model.mixture(colours, shapes)
-        fixed, share = np.zeros((len(values), len(uv)), complex), np.zeros((len(values), len(uv)))
-        for row, (at, name) in enumerate(self.keys):
-            step = _STEP * self.units[row] * (1 if values[row] < self.high[row] - _STEP * self.units[row] else -1)
-            moved, changed = self.model(values + step * (np.arange(len(values)) == row)), list(shapes)
-            if name not in ("flux", "index", "total"):
-                changed[at] = moved.others[at].visibility(uv, bandwidths)
-            there = moved.mixture(colours, changed)
-            fixed[row], share[row] = (there.fixed - here.fixed) / step, (there.image_share - here.image_share) / step
+        sampling, colours, model = self._data.sampling, self._data.frequencies.colours, self.model(values)
+        shapes = [part.observed(sampling) for part in model.others]
+        here, shares = model.mixture(colours, shapes), model.total * model.shares(colours)
+        fixed, share = np.zeros((len(values), len(colours)), complex), np.zeros((len(values), len(colours)))
+        steps = _DIFFERENCE * self.reach
+        steps[values + steps > self.high] *= -1
+        for row, ((at, name), step) in enumerate(zip(self.keys, steps, strict=True)):
+            if name in ("flux", "index", "total"):
+                there = self.model(values + step * (np.arange(len(values)) == row)).mixture(colours, shapes)
+                fixed[row], share[row] = (
+                    (there.fixed - here.fixed) / step,
+                    (there.image_share - here.image_share) / step,
+                )
+            else:
+                moved = model.others[at].changed(**{name: (values[row] + step) ** (1 / self.powers[row])})
+                fixed[row] = shares[at] / step * (moved.observed(sampling) - shapes[at])
         return fixed, share
+
+
+class NearbySkies:
+    """The visibilities, taken as linear in the parameters about these values.
+
+    A step of a fit with pixels then costs little more than that of the pixels alone.
+    """
+
+    def __init__(self, data: SkyLikelihood, parameters: Unknowns, values: np.ndarray) -> None:
+        self._values, self._mixture = values, data.with_model(parameters.model(values)).mixture
+        self._fixed_slopes, self._share_slopes = parameters.slopes(values)
+        self._fixed_pairs = self._fixed_slopes.view(float)
+
+    def visibilities(self, coefficients: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """And the image's share in each."""
+        change = values - self._values
+        share = self._mixture.image_share + change @ self._share_slopes
+        return self._mixture.fixed + (change @ self._fixed_pairs).view(complex) + share * coefficients, share
+
+    def slopes(self, coefficients: np.ndarray) -> np.ndarray:
+        """[parameter, frequency]"""
+        return self._fixed_slopes + self._share_slopes * coefficients
+
+    def misfit(
+        self, data: SkyLikelihood, image: np.ndarray, values: np.ndarray, barrier: NullBarrier | None = None
+    ) -> tuple[float, np.ndarray, np.ndarray]:
+        """χ², and its gradients in the pixels and in the parameters."""
+        coefficients = data.transform.forward(image)
+        visibilities, share = self.visibilities(coefficients, values)
+        chi2, pull = data.misfit_of_sky(visibilities)
+        if barrier:
+            near_nulls, push = barrier(visibilities)
+            chi2, pull = chi2 + near_nulls, pull + push
+        of_values = self._fixed_pairs @ pull.view(float) + self._share_slopes @ (pull * coefficients.conj()).real
+        return chi2, data.transform.adjoint(share * pull), of_values

@@ -63,6 +63,11 @@ def choose(choice: Choice, given: Mapping[str, Any], kind: Kind) -> tuple[str, P
     return OWN, signature.parse({signature.name_of(key): value for key, value in given.items()}, f"method '{name}'")
 
 
+def has_own_option(choice: Choice, name: str) -> bool:
+    """Whether this is a user's function with an option of that name, which a newer setting must leave to it."""
+    return (callable(choice) or names_code(str(choice))) and own_signature(choice, Path(), ()).has_option(name, Path())
+
+
 def solve(name: str, data: Measurements, options: Parsed, context: Context) -> Result:
     if isinstance(options, Call):
         return own.solve(data, options, context)

@@ -1,151 +1,128 @@
-"""The parts that a sky is a sum of.
-
-A new part is one `Component` here. Frequencies are (u, v) in cycles per mas, and a colour is a wavelength over
-that of the middle of the band. A bandwidth is a channel's width over its wavelength.
-"""
+"""The components that observers fit every day."""
 
 import math
-from abc import ABC, abstractmethod
-from dataclasses import asdict, dataclass, field
-from typing import ClassVar
 
 import numpy as np
 import scipy.special
 
-from distoi.measurements.transform import Transform
-from distoi.model.smearing import channel_average
-from distoi.model.transform import continuous_transform
+from distoi.model.component import Component
+from distoi.model.parameter import Parameter
+from distoi.model.source import Source
+from distoi.rasters.at_resolution import FWHM_PER_SIGMA
 
-#: The fitted parameters of a companion that was searched for.
-PLACED = frozenset({"flux", "east", "north"})
-
-
-@dataclass(frozen=True)
-class Component:
-    """Its fields are its named parameters."""
-
-    kind: ClassVar[str]
-
-    @property
-    def parameters(self) -> dict[str, object]:
-        return asdict(self)
+# A circle this many FWHMs across holds all but 0.2 % of a Gaussian's light.
+_GAUSSIAN_EXTENT = 3
 
 
-@dataclass(frozen=True)
-class Grid(Component):
-    """Point-like pixels, whose values are the solver's unknowns. Rows run to the North and columns to the West.
-
-    It has the flux that the other components leave, and their spectra are relative to its own.
-    """
-
-    kind: ClassVar = "image"
-
-    shape: tuple[int, int]
-    #: In mas.
-    pixel: float
-
-    @property
-    def offsets(self) -> tuple[np.ndarray, np.ndarray]:
-        """In mas from the central pixel: North of each row, and East of each column."""
-        rows, columns = self.shape
-        return (np.arange(rows) - rows // 2) * self.pixel, (columns // 2 - np.arange(columns)) * self.pixel
-
-    def centre_of_light(self, image: np.ndarray) -> np.ndarray:
-        """East and North."""
-        north, east = self.offsets
-        return np.array([image.sum(axis=0) @ east, image.sum(axis=1) @ north]) / image.sum()
-
-    def cycles_per_pixel(self, uv: np.ndarray) -> np.ndarray:
-        """Along (rows, columns)."""
-        return uv[:, ::-1] * (self.pixel, -self.pixel)
-
-    def blur(self, uv: np.ndarray, bandwidths: np.ndarray) -> float:
-        """The most that a channel's width draws out a point on the field's edge, in fringes."""
-        return float(np.max(np.hypot(*uv.T) * bandwidths)) * max(self.shape) * self.pixel / 2
-
-    def transform(self, uv: np.ndarray, bandwidths: np.ndarray | None = None) -> Transform:
-        """From pixels of unit sum to the visibility, which with `bandwidths` is the mean over each channel."""
-        if bandwidths is None:
-            return continuous_transform(self.shape, self.cycles_per_pixel(uv))
-        return channel_average(self.shape, self.cycles_per_pixel(uv), bandwidths, self.blur(uv, bandwidths))
-
-
-@dataclass(frozen=True)
-class Analytic(Component, ABC):
-    """A component whose visibility is a formula in a few parameters."""
-
-    #: Its share of the total flux at the middle of the band.
-    flux: float
-    #: Its flux over the image's goes as the wavelength to this power.
-    index: float
-    #: The names of the parameters that come from the data.
-    fitted: frozenset[str] = field(default=frozenset(), kw_only=True)
-
-    def spectrum(self, colours: np.ndarray) -> np.ndarray:
-        return self.flux * colours**self.index
-
-    @abstractmethod
-    def visibility(self, uv: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-        """At unit flux, with phases that refer to the image's central pixel."""
-
-
-@dataclass(frozen=True)
-class Background(Analytic):
+class Background(Component):
     """Light so widely spread that no baseline sees it."""
 
-    kind: ClassVar = "background"
+    is_steady = True
 
-    def visibility(self, uv: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-        return np.where(uv.any(axis=1), 0.0, 1.0)
+    def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        return np.where((u == 0) & (v == 0), 1.0, 0.0)
 
 
-@dataclass(frozen=True)
-class Disc(Analytic):
-    """A round star, whose brightness goes as 1 − darkening·(1 − μ). It is a point at a diameter of 0."""
+class Disc(Source):
+    """A star's face, whose brightness goes as 1 − limb_darkening·(1 − μ). It is a point at a diameter of 0."""
 
-    #: In mas, as is the place from the image's central pixel.
-    diameter: float = 0.0
-    darkening: float = 0.0
-    east: float = 0.0
-    north: float = 0.0
+    is_steady = True
 
-    @property
-    def separation(self) -> float:
-        return math.hypot(self.east, self.north)
+    diameter = Parameter(0, "mas", (0, math.inf), free="auto", step=0.3, optional=True)
+    #: Stellar atmospheres give 0.1 to 0.5 in the near infrared.
+    limb_darkening = Parameter(0.3, bounds=(0, 1), prior=(0.3, 0.15), step=0.3, needs="diameter")
+    axis_ratio = Parameter(1, bounds=(1, 10), free="auto", step=0.2, needs="diameter", optional=True)
 
-    def distance_to(self, other: "Disc") -> float:
-        return math.hypot(self.east - other.east, self.north - other.north)
-
-    def visibility(self, uv: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-        shape = self._centred(np.pi * self.diameter * np.hypot(*uv.T)) if self.diameter else np.ones(len(uv))
-        return shape * point_visibility(uv @ (self.east, self.north), bandwidths) if self.east or self.north else shape
-
-    def _centred(self, x: np.ndarray) -> np.ndarray:
-        x = np.maximum(x, 1e-8)
+    def face_on_visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        if not self.diameter:
+            return np.ones(np.shape(u))
+        x, darkening = np.maximum(np.pi * self.diameter * np.hypot(u, v), 1e-8), self.limb_darkening
         # The closed form of the second term loses all its digits at small x.
         dome = np.where(x < 0.05, 1 / 3 - x**2 / 30 + x**4 / 840, (np.sin(x) - x * np.cos(x)) / x**3)
-        return ((1 - self.darkening) * scipy.special.j1(x) / x + self.darkening * dome) / (1 / 2 - self.darkening / 6)
+        return ((1 - darkening) * scipy.special.j1(x) / x + darkening * dome) / (1 / 2 - darkening / 6)
 
-    def brightness(self, radii: np.ndarray) -> np.ndarray:
-        """At these distances from its centre, in mas, as a share of that at the centre."""
-        mu = np.sqrt(np.maximum(1 - (2 * radii / self.diameter) ** 2, 0))
-        return np.where(mu > 0, 1 - self.darkening * (1 - mu), 0)
+    def face_on_brightness(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+        mu = np.sqrt(np.maximum(1 - 4 * (east**2 + north**2) / self.diameter**2, 0))
+        return np.where(mu > 0, 1 - self.limb_darkening * (1 - mu), 0)
+
+    @property
+    def extent(self) -> float:
+        return self.diameter
 
 
-@dataclass(frozen=True)
 class Star(Disc):
-    """On the image's central pixel."""
-
-    kind: ClassVar = "star"
+    """At the sky's centre. It is a point unless the data resolve it, and round unless they show it flattened."""
 
 
-@dataclass(frozen=True)
 class Companion(Disc):
-    kind: ClassVar = "companion"
+    """A further star, whose place is searched for. Its face is uniform and round unless you say otherwise."""
+
+    east = Parameter(0, "mas")
+    north = Parameter(0, "mas")
+    limb_darkening = Parameter(0, "", (0, 1), (0.3, 0.15), free=False, step=0.3, needs="diameter", optional=True)
+    axis_ratio = Parameter(1, bounds=(1, 10), free=False, step=0.2, needs="diameter", optional=True)
 
 
-def point_visibility(cycles: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
-    """Of a point that is u·x + v·y `cycles` from the centre, as the mean over a channel."""
-    angles = 2 * np.pi * cycles
-    turned = np.cos(angles) - 1j * np.sin(angles)  # several times as fast as a complex exponential
-    return turned * np.sinc(cycles * bandwidths) if bandwidths.any() else turned
+class Gaussian(Source):
+    """Its diameter is the FWHM."""
+
+    is_steady, samples_per_pixel = True, 3
+
+    diameter = Parameter(1, "mas", (0, math.inf), step=0.3)
+
+    def face_on_visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        return _gaussian_visibility(self.diameter, u**2 + v**2)
+
+    def face_on_brightness(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * (east**2 + north**2) * (FWHM_PER_SIGMA / self.diameter) ** 2)
+
+    @property
+    def extent(self) -> float:
+        return _GAUSSIAN_EXTENT * self.diameter
+
+
+class Ring(Source):
+    """A thin circle of this diameter, blurred in its own plane by a Gaussian whose FWHM is the width.
+
+    Round the circle its brightness goes as 1 + asymmetry·cos(azimuth), from the side that lies at `asymmetry_angle`.
+    """
+
+    is_steady, samples_per_pixel = True, 3
+
+    diameter = Parameter(1, "mas", (0, math.inf), step=0.3)
+    width = Parameter(0.3, "mas", (0, math.inf), step=0.3)
+    asymmetry = Parameter(0, bounds=(0, 1), step=0.3, optional=True)
+    #: On the sky, East of North.
+    asymmetry_angle = Parameter(0, "deg", step=30, period=360, needs="asymmetry")
+
+    def face_on_visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        lengths = np.hypot(u, v)
+        x = np.pi * self.diameter * lengths
+        circle = scipy.special.j0(x) - 1j * self._towards_bright_side(u, v, lengths) * scipy.special.j1(x)
+        return circle * _gaussian_visibility(self.width, lengths**2)
+
+    def face_on_brightness(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+        radii, radius = np.hypot(east, north), self.diameter / 2
+        variance = (self._drawn_width / FWHM_PER_SIGMA) ** 2
+        x = radii * radius / variance
+        circle = scipy.special.i0e(x) + self._towards_bright_side(east, north, radii) * scipy.special.i1e(x)
+        return circle * np.exp(-0.5 * (radii - radius) ** 2 / variance)
+
+    @property
+    def extent(self) -> float:
+        return self.diameter + _GAUSSIAN_EXTENT * self._drawn_width
+
+    @property
+    def _drawn_width(self) -> float:
+        """A thinner ring would fall between the samples."""
+        return max(self.width, self.diameter / 40)
+
+    def _towards_bright_side(self, east: np.ndarray, north: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """asymmetry·cos(azimuth), for these face-on vectors."""
+        angle = np.radians(self.asymmetry_angle)
+        side = self.along_minor_axis(np.sin(angle), np.cos(angle), self.axis_ratio)
+        return self.asymmetry / math.hypot(*side) * (east * side[0] + north * side[1]) / (lengths + 1e-300)
+
+
+def _gaussian_visibility(fwhm: float, squares: np.ndarray) -> np.ndarray:
+    return np.exp(-2 * (np.pi * fwhm / FWHM_PER_SIGMA) ** 2 * squares)

@@ -1,29 +1,35 @@
-"""Stars and companions as pixels."""
+"""An outline as pixels."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from distoi.model.components import Disc, Grid
+from distoi.model.grid import Grid
 
-# Across a disc, and across a pixel.
-_FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLES_PER_PIXEL = 16, 1500, 6
+# Across an outline.
+_FEWEST_SAMPLES, _MOST_SAMPLES = 16, 1500
 
 
-def drawn(disc: Disc, grid: Grid) -> np.ndarray:
-    """Its flux in each pixel. What lies outside the field is lost."""
-    offsets, shares = np.zeros(1), np.ones((1, 1))
-    if disc.diameter:
-        count = int(np.clip(math.ceil(_SAMPLES_PER_PIXEL * disc.diameter / grid.pixel), _FEWEST_SAMPLES, _MOST_SAMPLES))
-        offsets = disc.diameter * ((np.arange(count) + 0.5) / count - 0.5)
-        shares = disc.brightness(np.hypot(offsets[:, None], offsets))
-
-    def overlaps(pixels: np.ndarray, centre: float) -> np.ndarray:
-        """A sample is shared among its neighbours: widely for a point between pixels, to keep its centre of light."""
-        is_between = np.abs(pixels - centre).min() > 1e-6 * grid.pixel
-        width = np.clip(is_between * (2 * grid.pixel - disc.diameter), grid.pixel / _SAMPLES_PER_PIXEL, grid.pixel)
-        distances = np.abs(pixels[:, None] - centre - offsets)
-        return np.clip(((grid.pixel + width) / 2 - distances) / width, 0, 1)
-
+def drawn(
+    brightness: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    extent: float,
+    centre: tuple[float, float],
+    grid: Grid,
+    per_pixel: int,
+) -> np.ndarray:
+    """The share of the light in each pixel. `brightness` takes East and North of the `centre`, within the `extent`."""
+    count = int(np.clip(math.ceil(per_pixel * extent / grid.pixel), _FEWEST_SAMPLES, _MOST_SAMPLES)) if extent else 1
+    offsets, step = extent * ((np.arange(count) + 0.5) / count - 0.5), extent / count
+    light = brightness(*np.meshgrid(offsets, offsets)) if extent else np.ones((1, 1))
     north, east = grid.offsets
-    return disc.flux / shares.sum() * (overlaps(north, disc.north) @ shares @ overlaps(east, disc.east).T)
+    if step > grid.pixel / 2:  # it is far wider than the field, and its samples would miss pixels
+        return brightness(*np.meshgrid(east - centre[0], north - centre[1])) * (grid.pixel / step) ** 2 / light.sum()
+
+    def overlaps(pixels: np.ndarray, middle: float) -> np.ndarray:
+        """A sample is shared among its neighbours: widely for a point between pixels, to keep its centre of light."""
+        is_between = np.abs(pixels - middle).min() > 1e-6 * grid.pixel
+        width = np.clip(is_between * (2 * grid.pixel - extent), step or grid.pixel / per_pixel, grid.pixel)
+        return np.clip(((grid.pixel + width) / 2 - np.abs(pixels[:, None] - middle - offsets)) / width, 0, 1)
+
+    return overlaps(north, centre[1]) @ light @ overlaps(east, centre[0]).T / (light.sum() or 1)

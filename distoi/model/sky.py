@@ -1,16 +1,22 @@
-"""The sky as a sum of components: V = total·Σ F_c(λ)·V_c(u, v) / Σ F_c(λ)."""
+"""The sky as a sum of components: V = total·Σ F_c(λ)·V_c(u, v, λ, t) / Σ F_c(λ)."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from distoi.measurements.interface import Kind
-from distoi.model.components import Analytic, Component, Disc, Grid, Star
+from distoi.model.component import Component, Sampling
+from distoi.model.components import Disc, Star
+from distoi.model.grid import Grid
+from distoi.model.image import Image
+from distoi.model.source import Source, point_visibility
 
-Part = TypeVar("Part", bound=Analytic)
+Part = TypeVar("Part", bound=Component)
 _LEAST_REST = 1e-4
+_NO_IMAGE = Image().held(flux=0)
 
 
 class Mixture(NamedTuple):
@@ -20,10 +26,12 @@ class Mixture(NamedTuple):
     image_share: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sky:
-    image: Grid
-    others: tuple[Analytic, ...] = ()
+    """A list of components. One of them has the flux that the rest leave: the image, or else the first that is free."""
+
+    components: Sequence[Component]
+    _: KW_ONLY
     #: Whether the total flux is fitted anew for every image, or is `total`.
     free_flux: bool = False
     total: float = 1.0
@@ -31,26 +39,59 @@ class Sky:
     fits_total: bool = False
     #: Whether visibilities are means over their channels.
     is_smeared: bool = False
-    #: If so the image has no flux, and the first of the others has what the rest leave.
-    is_bare: bool = False
+    #: The middle of the band in metres, to which the components' shares refer.
+    wavelength: float | None = None
+    #: East and North in mas of the point that absolute phases refer to.
+    place: tuple[float, float] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "components", tuple(self.components))
+
+    def __repr__(self) -> str:
+        return f"Sky({list(self.components)})"
+
+    @classmethod
+    def on(cls, grid: Grid, *others: Component) -> Self:
+        return cls([Image().on(grid), *others])
+
+    @cached_property
+    def others(self) -> tuple[Component, ...]:
+        """All but the image."""
+        return tuple(one for one in self.components if not isinstance(one, Image))
+
+    @cached_property
+    def image(self) -> Image:
+        """One without flux, where there is none."""
+        image = next((one for one in self.components if isinstance(one, Image)), None)
+        return image.changed(flux=1 - sum(one.flux for one in self.others)) if image else _NO_IMAGE
 
     @property
-    def components(self) -> tuple[Component, ...]:
-        return self.image, *self.others
+    def grid(self) -> Grid:
+        return self.image.grid
+
+    @property
+    def has_image(self) -> bool:
+        return len(self.others) < len(self.components)
+
+    @property
+    def has_extended_light(self) -> bool:
+        """Whether there is anything to show beside the stars."""
+        return self.has_image or any(not isinstance(one, Disc) for one in self.all_of(Source))
+
+    @cached_property
+    def remainder(self) -> int | None:
+        """Which of the others has the flux that the rest leave, if one has."""
+        free = (at for at, one in enumerate(self.others) if "flux" in one.fitted and not one.is_bounded("flux"))
+        return None if self.has_image else next(free, None)
 
     @property
     def kind(self) -> Kind:
-        return Kind.OBSERVED_WITH_COMPONENTS if self.all_of(Disc) else Kind.OBSERVED
-
-    @property
-    def image_flux(self) -> float:
-        """The image's share at the middle of the band."""
-        return 0.0 if self.is_bare else 1 - sum(other.flux for other in self.others)
+        return Kind.OBSERVED_WITH_COMPONENTS if self.all_of(Source) else Kind.OBSERVED
 
     @property
     def has_centre(self) -> bool:
-        """Whether a star or a given companion fixes it. If not, places are known only against the image's light."""
-        return any("east" not in one.fitted for one in self.all_of(Disc))
+        """Whether a source's place is fixed. If not, places are known only against the image's light."""
+        return any(one.is_anchored for one in self.all_of(Source))
 
     @property
     def star(self) -> tuple[int, Star | None]:
@@ -60,23 +101,57 @@ class Sky:
     def all_of(self, kind: type[Part]) -> list[Part]:
         return [other for other in self.others if isinstance(other, kind)]
 
-    def with_others(self, *others: Analytic) -> Self:
-        """Fitted fluxes give way where they would leave nothing for the image, or for a bare sky's first."""
-        parts = others[self.is_bare :]
-        fitted = sum(part.flux for part in parts if "flux" in part.fitted)
-        room = max(1 - _LEAST_REST - sum(part.flux for part in parts if "flux" not in part.fitted), 0)
-        if fitted > room:
-            parts = tuple(replace(one, flux=one.flux * room / fitted) if "flux" in one.fitted else one for one in parts)
-        first = [replace(others[0], flux=1 - sum(part.flux for part in parts))] if self.is_bare else []
-        return replace(self, others=(*first, *parts))
+    def with_image(self, image: Image | None) -> Self:
+        return replace(self, components=[*filter(None, [image]), *self.others])
+
+    def on_grid(self, grid: Grid) -> Self:
+        """With an image there, whether or not it had one."""
+        return self.with_image(Image().on(grid))
+
+    def with_pixels(self, pixels: np.ndarray) -> Self:
+        return self.with_image(self.image.with_pixels(pixels)) if self.has_image else self
+
+    def with_others(self, *others: Component) -> Self:
+        """Fitted fluxes give way where they would leave nothing for the one that has the rest."""
+        image = [self.image] * self.has_image
+        rest = replace(self, components=[*image, *others]).remainder
+        is_fitted = ["flux" in one.fitted and at != rest for at, one in enumerate(others)]
+        fitted = sum(one.flux for one, counts in zip(others, is_fitted, strict=True) if counts)
+        given = sum(one.flux for one in others if "flux" not in one.fitted)
+        parts, room = list(others), max(1 - _LEAST_REST - given, 0)
+        for at in np.flatnonzero(is_fitted) if fitted > room else ():
+            parts[at] = parts[at].changed(flux=parts[at].flux * room / fitted)
+        if rest is not None:
+            parts[rest] = parts[rest].changed(flux=1 - given - min(fitted, room))
+        return replace(self, components=[*image, *parts])
 
     def shares(self, colours: np.ndarray) -> np.ndarray:
         """[other component, colour]: each one's share of the total flux."""
         spectra = np.array([other.spectrum(colours) for other in self.others]).reshape(-1, len(colours))
-        return spectra / (spectra.sum(axis=0) + self.image_flux)
+        return spectra / (spectra.sum(axis=0) + self.image.spectrum(colours))
 
     def mixture(self, colours: np.ndarray, visibilities: Iterable[np.ndarray]) -> Mixture:
         """From the visibility of each of the others."""
         shares = self.total * self.shares(colours)
         parts = (share * visibility for share, visibility in zip(shares, visibilities, strict=True))
         return Mixture(sum(parts, np.zeros(len(colours))), self.total - shares.sum(axis=0))
+
+    def observed(self, at: Sampling) -> np.ndarray:
+        """The visibility of the whole, as a mean over each channel if the sky `is_smeared`."""
+        at = at._replace(bandwidths=at.bandwidths * self.is_smeared)
+        colours = at.wavelengths / self.wavelength if self.wavelength else np.ones(len(at.uv))
+        fixed, share = self.mixture(colours, (one.observed(at) for one in self.others))
+        whole = fixed + share * self.image.observed(at) if self.has_image else fixed
+        return whole * point_visibility(at.uv @ self.place, np.zeros(1))
+
+    def visibility(
+        self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray | float = 0
+    ) -> np.ndarray:
+        """At frequencies in cycles per mas, wavelengths in metres, and MJDs."""
+        u, v, wavelength, times = np.broadcast_arrays(u, v, wavelength, time)
+        at = Sampling(np.column_stack([u.ravel(), v.ravel()]), wavelength.ravel(), times.ravel(), np.zeros(u.size))
+        return self.observed(at).reshape(u.shape)
+
+    def render(self, grid: Grid) -> np.ndarray:
+        """The flux in each pixel, at the middle of the band."""
+        return self.total * sum((one.render(grid) for one in self.others), self.image.render(grid))

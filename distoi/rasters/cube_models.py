@@ -1,4 +1,4 @@
-"""Analytic skies that change across a band. Each takes places in [−1, 1]², and a colour from −1 to 1."""
+"""Component skies that change across a band. Each takes places in [−1, 1]², and a colour from −1 to 1."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Analytic models of the paper's three objects, and its random spikes."""
+"""Component models of the paper's three objects, and its random spikes."""
 
 from collections.abc import Callable
 

@@ -80,7 +80,7 @@ def _drawn(axes: Axes, plane: np.ndarray, sky: JudgedImage, scale: Normalize, co
 
 
 def _mark_stars(axes: Axes, sky: JudgedImage) -> None:
-    for disc in [] if sky.data.model.is_bare else sky.data.model.all_of(Disc):
+    for disc in sky.data.model.all_of(Disc) if sky.data.model.has_image else []:
         mark(axes, disc.kind, np.array([disc.east, disc.north]), "", 0.55)
 
 
@@ -94,14 +94,17 @@ def _channel_maps(sky: JudgedImage, shown: np.ndarray, style: PictureStyle) -> t
         )
         planes = excess[shown - line.inside[0]] * (1 if line.is_emission else -1)
         return planes.clip(0), f", less the continuum, at a resolution of {sky.resolution:.2g} mas"
-    layers = cube.compact if model.is_bare else cube.extended
+    layers = cube.extended if model.has_image else cube.compact
     layers = layers._replace(weights=(layers.weights * cube.totals[:, None])[shown])
-    planes, (major, minor, angle) = layers.planes(sky.resolution / pixel * model.is_bare), sky.data.observations.beam
+    planes, (major, minor, angle) = (
+        layers.planes(0 if model.has_image else sky.resolution / pixel),
+        sky.data.observations.beam,
+    )
     if style.convolve:
         planes = np.array(
             [convolved(one, pixel, style.convolve * major, style.convolve * minor, angle) for one in planes]
         )
-    return planes, ", without the marked stars" * bool(model.all_of(Disc) and not model.is_bare)
+    return planes, ", without the marked stars" * bool(model.all_of(Disc) and model.has_image)
 
 
 def _draw_channels(
@@ -148,7 +151,7 @@ def _draw_spectrum(axes: Axes, sky: JudgedImage, shown: np.ndarray) -> None:
     axes.plot(microns, cube.totals, color="black", label="total" + " (a guess)" * (not is_known))
     axes.plot(microns[shown], cube.totals[shown], "o", color="black", markerfacecolor=MARK_COLOUR, markersize=5)
     parts = [(one.kind, shares) for one, shares in zip(sky.data.model.others, cube.shares.T, strict=True)]
-    for kind, shares in [("image", 1 - cube.shares.sum(axis=1))] * bool(parts and not sky.data.model.is_bare) + parts:
+    for kind, shares in [("image", 1 - cube.shares.sum(axis=1))] * bool(parts and sky.data.model.has_image) + parts:
         axes.plot(microns, shares * cube.totals, linewidth=1, label=kind)
     if cube.line:
         axes.axvspan(*microns[cube.line.inside[[0, -1]]], color="0.93", zorder=0)

@@ -65,8 +65,8 @@ def gallery(results: xr.Dataset) -> Figure:
 def _draw_thumbnail(axes: Axes, image: np.ndarray, row: pd.Series) -> None:
     """The store has the whole sky, so the scale is set by what is left once the sharp peaks of stars are out."""
     parts = json.loads(row.get("components") or "[]")
-    stars = [part for part in parts if part["kind"] != "background" and part["flux"] is not None]
-    has_image = row["chosen_prior"] != "none"
+    stars = [part for part in parts if part["kind"] in ("star", "companion") and part["flux"] is not None]
+    has_image = row["chosen_prior"] != "none" or any(part["kind"] in ("gaussian", "ring") for part in parts)
     light = scipy.ndimage.median_filter(image, 5) if stars and has_image else image
     draw_sky(axes, image, row["pixel_size"], colour_scale(light, "auto" if has_image or len(stars) < 2 else "sqrt"))
     origin = np.array([row.get("origin_east", 0), row.get("origin_north", 0)], float)

@@ -1,7 +1,7 @@
 """The picture that goes with an image of observations: the sky and its verdict, the coverage, and the fit."""
 
 import textwrap
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.model.components import Companion, Disc, Grid, Star
-from distoi.model.drawing import drawn
+from distoi.model.components import Companion, Disc, Star
+from distoi.model.grid import Grid
+from distoi.model.source import Source
 from distoi.report.cube_panels import cube_height, draw_cube
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
 from distoi.report.error_panels import draw_errors
@@ -25,7 +26,7 @@ _ERRORS = 3.35
 _LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
 # A companion is kept in view if that makes the view at most this many times as wide, or if it has this share.
 _MOST_WIDENING, _BRIGHT = 2.0, 0.25
-_BARE_SIDE, _LEAST_FRINGES = 300, 3
+_MODEL_SIDE, _LEAST_FRINGES = 300, 3
 
 
 def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
@@ -69,7 +70,7 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
         draw_errors([sky_panel(left, top + resamplings, _ERRORS) for left in lefts], sky, style, main)
     for left, name, plane in zip((_MARGIN, 7.9), ("mean", "standard deviation"), sky.spread or (), strict=False):
         axes, bar = sky_panel(left, top)
-        shown = plane - sky.compact if name == "mean" and not sky.data.model.is_bare else plane
+        shown = plane - sky.compact if name == "mean" and sky.data.model.has_image else plane
         figure.colorbar(
             draw_sky(axes, shown, sky.initial.canvas.grid.pixel, colour_scale(shown, style.stretch)),
             cax=bar,
@@ -103,47 +104,57 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
 
 
 def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -> None:
-    """Beside an image the stars are only marked, since they would outshine it."""
-    model, canvas, fringe = sky.data.model, sky.initial.canvas, sky.data.finest_fringe
-    discs = model.all_of(Disc)
-    places = np.array([(one.east, one.north) for one in discs]).reshape(-1, 2)
-    if model.is_bare:
-        radii = np.array([one.diameter / 2 + fringe / 2 for one in discs])[:, None]
-        held = np.vstack([places - radii, places + radii])
-        image, pixel = _bare_picture(discs, held, fringe)
+    """Beside other light the stars are only marked, since they would outshine it."""
+    model, fringe, discs = sky.data.model, sky.data.finest_fringe, sky.data.model.all_of(Disc)
+    places, are_marked = np.array([(one.east, one.north) for one in discs]).reshape(-1, 2), model.has_extended_light
+    if model.has_image:
+        image, pixel = sky.extended, sky.initial.canvas.grid.pixel
     else:
-        image, pixel = sky.extended, canvas.grid.pixel
+        image, pixel = _picture_of([one for one in model.all_of(Source) if not (are_marked and one in discs)], fringe)
+    if are_marked:
         held = visible_corners(image, pixel)
         widest = _MOST_WIDENING * max(np.ptp(held, axis=0).max(), _LEAST_FRINGES * fringe)
         for disc, place in zip(discs, places, strict=True):
             wider = np.vstack([held, place])
             held = wider if disc.flux > _BRIGHT or np.ptp(wider, axis=0).max() <= widest else held
-    is_in_field = not model.is_bare and np.abs(held).max() <= pixel * min(image.shape) / 2
+    else:
+        held = _corners(discs, fringe)
+    is_in_field = model.has_image and np.abs(held).max() <= pixel * min(image.shape) / 2
     major, minor, angle = sky.data.observations.beam
     if style.convolve:
         major, minor = style.convolve * major, style.convolve * minor
         image = convolved(image, pixel, major, minor, angle)
-    stretch = "sqrt" if style.stretch == "auto" and model.is_bare and len(discs) > 1 else style.stretch
-    scale = colour_scale(image / pixel**2, stretch, not model.all_of(Star))
+    stretch = "sqrt" if style.stretch == "auto" and not are_marked and len(discs) > 1 else style.stretch
+    scale = colour_scale(image / pixel**2, stretch, model.has_image and not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
     zoom(axes, held, _LEAST_FRINGES * fringe, within=is_in_field)
     draw_beam(axes, major, minor, angle)
     for disc, place in zip(discs, places, strict=True):
-        is_plain_to_see = model.is_bare and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])
+        is_plain_to_see = not are_marked and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])
         if not is_plain_to_see:
             mark(axes, disc.kind, place, f"{100 * disc.flux:.2g} %" if isinstance(disc, Companion) else "")
-    title = "stars, with no image" if model.is_bare else "image, without the marked stars" if discs else "image"
+    title = "image" if model.has_image else "model" if are_marked else "stars, with no image"
+    title += ", without the marked stars" * bool(are_marked and discs)
     title += f", at {1e6 * sky.initial.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
     title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
     axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
 
 
-def _bare_picture(discs: list[Disc], held: np.ndarray, fringe: float) -> tuple[np.ndarray, float]:
+def _corners(sources: Sequence[Source], fringe: float) -> np.ndarray:
+    """East and North."""
+    return np.array(
+        [np.add((one.east, one.north), side * (one.extent + fringe) / 2) for one in sources for side in (-1, 1)]
+    )
+
+
+def _picture_of(sources: list[Source], fringe: float) -> tuple[np.ndarray, float]:
     """Finer than the FITS image. A point is drawn a few pixels wide, or it could not be seen."""
-    grid = Grid((_BARE_SIDE, _BARE_SIDE), 2.7 * max(np.abs(held).max(), _LEAST_FRINGES * fringe / 2) / _BARE_SIDE)
-    seen = (replace(one, diameter=max(one.diameter, 4 * grid.pixel)) for one in discs)
-    return sum((drawn(one, grid) for one in seen), np.zeros(grid.shape)), grid.pixel
+    width = 2.7 * max(np.abs(_corners(sources, fringe)).max(), _LEAST_FRINGES * fringe / 2)
+    grid = Grid((_MODEL_SIDE, _MODEL_SIDE), width / _MODEL_SIDE)
+    least = 4 * grid.pixel
+    seen = (one.changed(diameter=max(one.diameter, least)) if isinstance(one, Disc) else one for one in sources)
+    return sum((one.render(grid) for one in seen), np.zeros(grid.shape)), grid.pixel
 
 
 def _draw_limits(axes: Axes, sky: JudgedImage) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.inference.settings import HOT_STAR
+from distoi.inference.settings import HOT_STAR, OF_COMPONENTS
 from distoi.oifits.dates import MJD_ZERO
 from distoi.oifits.exposures import families_of
 from distoi.oifits.observations import KIND_NAMES, Target
@@ -66,7 +66,8 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
     settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by}
     model, (_, star) = sky.data.model, sky.data.model.star
-    settings |= as_used(dict(sky.initial.sky), star.index if star else None, model.fits_total)
+    given = sky.recipe.sky.model_dump(include=set(OF_COMPONENTS)) if sky.recipe.sky.named else {}
+    settings |= as_used(dict(sky.initial.sky) | given, star.index if star else None, model.fits_total)
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}

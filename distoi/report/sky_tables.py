@@ -28,8 +28,9 @@ def sky_tables(sky: JudgedImage) -> list[fits.BinTableHDU]:
 
 def _components(sky: JudgedImage) -> fits.BinTableHDU:
     rows = [one.as_dict() for one in sky.components]
-    units = {f"{name}{end}": unit for name, unit in QUANTITIES.items() for end in ("", "_error")} | {"significance": ""}
-    columns = {name.upper(): np.array([row[name] for row in rows], float) for name in units}
+    quantities = QUANTITIES | {name: unit for one in sky.components for name, unit in one.units.items()}
+    units = {f"{name}{end}": unit for name, unit in quantities.items() for end in ("", "_error")} | {"significance": ""}
+    columns = {name.upper(): np.array([row.get(name) for row in rows], float) for name in units}
     kinds = {"KIND": _text([row["kind"] for row in rows])}
     return _table("COMPONENTS", kinds | columns, {name.upper(): unit for name, unit in units.items()})
 

@@ -12,6 +12,8 @@ from distoi.oifits.observations import KIND_NAMES
 from distoi.support.wording import counted
 
 _LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
+# The numbers that have wording of their own.
+_PHRASED = ("flux", "east", "north", "separation", "position_angle", "diameter", "limb_darkening", "index")
 
 
 def describe_sky(sky: JudgedImage) -> str:
@@ -29,9 +31,11 @@ def describe_sky(sky: JudgedImage) -> str:
 def describe_components(sky: JudgedImage) -> list[str]:
     found, details, model = sky.initial.found, sky.result.details, sky.data.model
     lines = [describe_component(one, found.hidden_diameter if found else None) for one in sky.components]
-    if model.is_bare:
-        lines.append("Image: none" + ", since the data need none" * (sky.initial.sky.extended == "auto"))
-    elif chosen := [*[f"{100 * model.image_flux:.3g} % of the flux"] * bool(model.others), *_describe_prior(details)]:
+    if not model.has_image:
+        lines += ["Image: none" + ", since the data need none" * (sky.initial.sky.extended == "auto")] * (
+            not sky.initial.sky.named
+        )
+    elif chosen := [*[f"{100 * model.image.flux:.3g} % of the flux"] * bool(model.others), *_describe_prior(details)]:
         lines.append(f"Image: {', '.join(chosen)}")
     if model.free_flux or model.fits_total:
         lines.append(f"Total flux: {with_error(sky.points.total_flux, found.total_error if found else None)}")
@@ -61,7 +65,7 @@ def _describe_prior(details: Mapping[str, float | str]) -> list[str]:
 
 
 def describe_errors(sky: JudgedImage) -> list[str]:
-    if sky.samples is None or sky.data.model.is_bare:
+    if sky.samples is None or not sky.data.model.has_image:
         return []
     values, errors = sky.shown_error_map
     typical = np.sqrt(np.average(errors**2, weights=values)) / values.max()
@@ -83,12 +87,15 @@ def describe_component(part: Estimate, hidden_diameter: float | None = None) -> 
         said.append(f"diameter {quoted('diameter')} mas{darkened}")
     elif part.kind == "star" and hidden_diameter:
         said.append(f"unresolved (under {math.sqrt(3) * hidden_diameter:.2g} mas)")
+    for name in (name for name in part.values if name not in _PHRASED):
+        unit = part.units.get(name, "")
+        said.append(f"{name.replace('_', ' ')} {quoted(name)}{'°' if unit == 'deg' else f' {unit}'.rstrip()}")
     said += [f"spectral index {quoted('index')}"] if "index" in part.values else []
     if part.significance is not None:
         said.append(
             f"{part.significance:.0f} σ" + ", which is no detection" * (part.significance < _LEAST_SIGNIFICANCE)
         )
-    return f"{part.kind.capitalize()}: {', '.join(said)}"
+    return f"{part.kind.replace('_', ' ').capitalize()}: {', '.join(said)}"
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -120,6 +127,6 @@ def describe_fit(sky: JudgedImage) -> str:
         f"{name} {chi2[f'chi2_{kind}']:.2f}" for kind, name in KIND_NAMES.items() if f"chi2_{kind}" in chi2
     )
     used, usable = sum(int(one.is_used.sum()) for one in series), sum(len(one.is_used) for one in series)
-    bins = used if sky.cube and sky.cube.points else int(np.isfinite(sky.data.noise.errors).sum())
+    bins = used if sky.fitted_cube else int(np.isfinite(sky.data.noise.errors).sum())
     counts = counted(used, "point") if used == usable else f"{used:,} of {usable:,} points"
     return f"χ²/N: {fits}, on {counts}" + f", fitted as {bins:,} bins" * (bins < used)

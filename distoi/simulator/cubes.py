@@ -7,7 +7,7 @@ import numpy as np
 from distoi.inference.cubes.operator import CubeOperator, Light
 from distoi.inference.likelihood.baseline_phases import BaselinePhases
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.oifits.exposures import rows_of
 from distoi.oifits.observations import ABSOLUTE, DIFFERENTIAL, Observations
@@ -40,7 +40,7 @@ def observe_cube(
         note(f"{coverage.source}: has too few channels for differential phases. Give visphi as absolute to have any.")
         visphi = visphi[~says_nothing]
     visphi["value"], visphi["correlated"], visphi["is_derived"] = 0, 0, False
-    model = Sky(Grid(planes.shape[1:], pixel), is_smeared=smearing)
+    model = replace(Sky.on(Grid(planes.shape[1:], pixel)), is_smeared=smearing)
     sky = SkyLikelihood(replace(coverage, visphi=visphi), model, with_phases=True)
     operator, light = (
         CubeOperator(sky, wavelengths),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.oifits.observations import POINT, Observations, Target
 from distoi.support.randomness import Stream, generator
@@ -61,8 +61,8 @@ def observe(
 
     `noise` scales the noise and the errors together, and 0 leaves the errors but adds no noise.
     """
-    model = SkyLikelihood(coverage, Sky(Grid(image.shape, pixel)))
-    transform = model.model.image.transform(model.frequencies.uv, model.frequencies.bandwidths if smearing else None)
+    model = SkyLikelihood(coverage, Sky.on(Grid(image.shape, pixel)))
+    transform = model.model.grid.transform(model.frequencies.uv, model.frequencies.bandwidths if smearing else None)
     return measured(coverage, *model.predictions(transform.forward(np.ascontiguousarray(image))), noise, seed)
 
 

@@ -12,14 +12,16 @@ from distoi.inference.gaussian_process.draws import draws_from, shared_out
 from distoi.inference.gaussian_process.laplace import Laplace
 from distoi.inference.gaussian_process.log_image import LogImage
 from distoi.inference.gaussian_process.multi_start import entered, multi_start
-from distoi.inference.gaussian_process.parts import NearbySkies, PartUnknowns
+from distoi.inference.gaussian_process.parts import PartUnknowns
 from distoi.inference.gaussian_process.shapes import SHAPES, Cloud
 from distoi.inference.gaussian_process.spectrum import Spectrum
 from distoi.inference.gaussian_process.tuning import Details
 from distoi.inference.gaussian_process.unseen_detail import UnseenDetail
 from distoi.inference.likelihood.covariance import Noise, SharedError
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.model.components import Grid, Star
+from distoi.inference.unknowns import NearbySkies
+from distoi.model.components import Star
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.regularisation.context import Context
 

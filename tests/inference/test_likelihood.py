@@ -9,8 +9,9 @@ from skies import limb_darkened, observed_sky, visibility
 from distoi.inference.likelihood.covariance import Noise, SharedError
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Background, Companion, Grid, Star
+from distoi.model.components import Background, Companion, Star
 from distoi.model.drawing import drawn
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.model.transform import GriddedTransform, NufftTransform
 from distoi.regularisation.starts import blob
@@ -41,7 +42,7 @@ def test_the_sky_is_the_sum_of_its_components_at_each_wavelength(binary, others)
 
 
 def test_the_triple_products_follow_the_emphasis_and_share_their_neighbours(binary):
-    data = SkyLikelihood(binary, Sky(Grid((8, 8), 0.3)))
+    data = SkyLikelihood(binary, Sky.on(Grid((8, 8), 0.3)))
     plain, doubled = data.products, data.emphasised(np.full(int(data.count), 2))
     assert data.products is plain and doubled.frequencies.nearest_vis2 is data.frequencies.nearest_vis2
     np.testing.assert_allclose(doubled.products.weights, 2 * plain.weights)
@@ -109,7 +110,7 @@ def test_smearing_is_the_mean_over_a_channel_for_a_companion_and_for_a_pixel():
     data, image = observed_sky([(0.7, 0, 0), (0.3, 12, -8)]), np.zeros((9, 9))
     image[4, 4], image[2, 1], grid = 0.7, 0.3, Grid((9, 9), 4)
     parts = Star(0.7, 0), Companion(0.3, 0, east=12, north=-8)
-    for model in (Sky(grid), Sky(grid, parts, is_bare=True)):
+    for model in (Sky.on(grid), Sky(grid, parts, is_bare=True)):
         sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, is_smeared=flag)) for flag in (False, True))
         assert np.mean(smeared.squared_residuals(smeared.coefficients(image))) == pytest.approx(1, abs=0.15)
         assert np.mean(sharp.squared_residuals(sharp.coefficients(image))) > 10

@@ -8,7 +8,7 @@ from distoi.inference.noise.batch import Level
 from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from distoi.inference.fit import Fit
 from distoi.inference.noise.layout import Layout
 from distoi.inference.search.restart import restarted
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.oifits.exposures import rows_of
 from distoi.regularisation.context import Context
 from distoi.regularisation.starts import blob

@@ -11,7 +11,7 @@ from spectral import WAVES, flat, observed_spectra, turning_ring
 
 import distoi
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.oifits.write import to_hdus
 
 PAIR = [(flat(0.75), 0.5, 0.2), (flat(0.25), -1.5, 1.2)]

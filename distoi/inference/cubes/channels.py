@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import scipy.sparse
 
 from distoi.inference.cubes.tuning import Channels
 from distoi.oifits.exposures import rows_of
@@ -130,14 +129,3 @@ def spectra_of(observations: Observations, channels: np.ndarray) -> Spectra:
     vis2, t3 = observations.vis2, observations.t3
     phases = ((one, np.radians(one["value"]), np.radians(one["error"]), True) for one in (t3, observations.visphi))
     return Spectra.of(channels, (vis2, vis2["value"], vis2["error"], False), *phases)
-
-
-def between(knots: np.ndarray, wavelengths: np.ndarray) -> scipy.sparse.csr_array:
-    """[wavelength, knot]: the weights of linear interpolation."""
-    places = np.interp(wavelengths, knots, np.arange(len(knots))).round(6)
-    below, beyond = np.divmod(places, 1)
-    columns = np.minimum(below.astype(int) + [[0], [1]], len(knots) - 1).ravel()
-    entries = np.concatenate([1 - beyond, beyond]), (np.tile(np.arange(len(places)), 2), columns)
-    weights = scipy.sparse.csr_array(entries, shape=(len(places), len(knots)))
-    weights.eliminate_zeros()
-    return weights

@@ -46,7 +46,7 @@ def _chosen(fit: Fitted, tie: float | None, context: Context) -> Fitted:
     numbers = fold_numbers(groups, Ties.FOLDS, context.seed)
     masks = [numbers == number for number in range(1 if len(groups) > Ties.MANY_POINTS else Ties.FITTED_FOLDS)]
     masks = [mask for mask in masks if 0 < mask.sum() < len(mask)] or [np.zeros(len(groups), bool)]
-    is_bare = fit.model.data.sky.model.is_bare
+    is_bare = not fit.model.data.sky.model.has_image
 
     def scored(wanted: list[list[_Fold]], stop: Stop) -> list[list[_Fold]]:
         nonlocal iterations

@@ -77,9 +77,9 @@ class CubeData:
 
     @cached_property
     def barrier(self) -> NullBarrier:
-        frequencies, of_triangles = self.sky.frequencies, self.sky.terms.split(self.sky.noise.weights).t3phi
-        index = np.concatenate([frequencies.triangles.ravel(), frequencies.phases])
-        weights = np.concatenate([np.repeat(of_triangles, 3), self.phases.noise.weights])
+        frequencies = self.sky.frequencies
+        pairs = zip(self.sky.phase_weights, (frequencies.phases, self.phases.noise.weights), strict=True)
+        index, weights = map(np.concatenate, pairs)
         return NullBarrier(index, weights, len(frequencies), self.floor)
 
     def score(self, visibilities: np.ndarray, counts: np.ndarray) -> float:
@@ -110,7 +110,7 @@ class CubeData:
     def with_fitted_noise(self, visibilities: np.ndarray) -> tuple[Self, NoiseFit]:
         """As a grey image gets it. The phases' errors get a factor and tails, and wild ones are set aside."""
         found = NoiseFit(self.sky, Layout(self.sky), self.sky.terms.differences(visibilities))
-        sky = self.sky.with_noise(found.strict(self.sky.terms.stated_errors, not self.sky.model.is_bare))
+        sky = self.sky.with_noise(found.strict(self.sky.terms.stated_errors, self.sky.model.has_image))
         errors = self.phases.noise.errors
         sizes = np.abs(self.phases.differences(visibilities)) / errors
         sizes /= (scale := deviation(sizes))

@@ -58,9 +58,9 @@ class Fitted:
 
     def with_rings(self) -> "Fitted":
         """Laid on its mean plane."""
-        if (sky := self.model.data.sky).model.is_bare:
+        if not (sky := self.model.data.sky).model.has_image:
             return self
-        rings = Rings(self.mean_plane, sky.model.image, sky.finest_fringe)
+        rings = Rings(self.mean_plane, sky.model.grid, sky.finest_fringe)
         return replace(self, model=replace(self.model, rings=rings))
 
     def refitted(self, stop: Stop, progress: Progress) -> "Fitted":

@@ -112,7 +112,7 @@ class CubeModel:
         image = image_of_roots(unknowns.roots, *self.data.sky.shape)
         changes = spectra @ fields
         np.exp(np.clip(changes, -_MOST_CHANGE, _MOST_CHANGE, out=changes), out=changes)
-        planes = changes * (image.ravel() * (not self.data.sky.model.is_bare))
+        planes = changes * (image.ravel() * (self.data.sky.model.has_image))
         factors = np.exp(spectra @ parts + unknowns.fluxes)
         return Light(planes.reshape(-1, *image.shape), factors, self.place_unit * unknowns.place), image, changes
 
@@ -135,7 +135,7 @@ class CubeModel:
         slopes.patterns[:] = Changes.SCALE * np.hstack([of_modes.reshape(len(of_modes), -1), of_parts])
         slopes.spectra[:] = of_logs @ fields[:-1].T + of_factors @ parts[:-1].T
         slopes.fluxes[:], slopes.place[:] = of_factors.sum(axis=0), self.place_unit * pull.place
-        if centre is None and not self.data.sky.model.is_bare:
+        if centre is None and self.data.sky.model.has_image:
             roughness, of_roughness = self._roughness(image, penalty)
             of_image = np.einsum("kp,kp->p", of_planes, changes)
             slopes.roots[:] = through_roots(unknowns.roots, of_image, 1.0, of_roughness.ravel())

@@ -1,14 +1,13 @@
 """How an array sees a sky whose brightness is linear in wavelength between a few knots."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from distoi.inference.cubes.channels import between
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.measurements.transform import Transform
-from distoi.model.smearing import LEAST_BLUR
+from distoi.model.planes import PlaneTransforms, between
+from distoi.model.sky import Sky
 
 
 class Light(NamedTuple):
@@ -41,30 +40,20 @@ class CubeOperator:
     def __init__(self, sky: SkyLikelihood, knots: np.ndarray) -> None:
         self.knots, self.model, self._middle = knots, sky.model, sky.observations.middle_wavelength
         self._uv, colours = sky.frequencies.uv, sky.frequencies.colours
-        self._mixing = between(knots, colours * self._middle)
+        self._planes = PlaneTransforms(sky.model.grid, knots, sky.sampling)
+        self._mixing = self._planes.mixing
         self._fluxes = self._grey_fluxes(colours)
-        shapes = [one.visibility(self._uv, sky.bandwidths) for one in sky.model.others]
+        shapes = [one.observed(sky.sampling) for one in sky.model.others]
         self._fringes = self._fluxes * np.reshape(shapes, self._fluxes.shape[::-1]).T
-        #: For each knot that is seen: its number, the frequencies that it has a share in, the shares, and a transform.
-        self._planes = list[tuple[int, np.ndarray, np.ndarray, Transform]]()
-        columns, grid = scipy.sparse.csc_array(self._mixing), sky.model.image
-        for knot in range(0 if sky.model.is_bare else len(knots)):
-            own = slice(*columns.indptr[knot : knot + 2])
-            if len(at := columns.indices[own].astype(np.intp)):
-                uv, widths = self._uv[at], sky.bandwidths[at]
-                transform = grid.transform(uv, widths if grid.blur(uv, widths) > LEAST_BLUR else None)
-                self._planes.append((knot, at, columns.data[own], transform))
 
     def _grey_fluxes(self, colours: np.ndarray) -> np.ndarray:
         """[colour, component]."""
         spectra = np.reshape([one.spectrum(colours) for one in self.model.others], (-1, len(colours)))
-        return spectra.T / (self.model.image_flux or 1)
+        return spectra.T / (self.model.image.flux or 1)
 
     def seen(self, light: Light) -> Seen:
         factors = self._mixing @ light.factors
-        fringes = np.einsum("fc,fc->f", factors, self._fringes).astype(complex)
-        for knot, at, shares, transform in self._planes:
-            fringes[at] += shares * transform.forward(light.planes[knot])
+        fringes = np.einsum("fc,fc->f", factors, self._fringes) + self._planes.forward(light.planes)
         totals = self._mixing @ light.planes.sum(axis=(1, 2)) + np.einsum("fc,fc->f", factors, self._fluxes)
         turns = np.exp(-2j * np.pi * self._uv @ light.place) if light.place.any() else 1
         return Seen((scales := self.model.total / totals * turns) * fringes, totals, scales)
@@ -73,12 +62,16 @@ class CubeOperator:
         """In the light, of a function whose gradient in the visibilities is `pull`."""
         along = pull.conj() * seen.visibilities
         of_fringes, of_totals = pull * np.conj(seen.scales), -along.real / seen.totals
-        of_planes = np.empty((len(self.knots), *self.model.image.shape))
-        of_planes[:] = (of_totals @ self._mixing)[:, None, None]
-        for knot, at, shares, transform in self._planes:
-            of_planes[knot] += transform.adjoint(shares * of_fringes[at])
+        of_planes = self._planes.adjoint(of_fringes) + (of_totals @ self._mixing)[:, None, None]
         of_parts = (of_fringes[:, None] * self._fringes.conj()).real + of_totals[:, None] * self._fluxes
         return Light(of_planes, self._mixing.T @ of_parts, 2 * np.pi * along.imag @ self._uv)
+
+    def sky(self, light: Light) -> Sky:
+        """The same as components."""
+        pairs = zip(self.model.others, light.factors.T, strict=True)
+        others = [one.with_spectral_factors(self.knots / self._middle, factors) for one, factors in pairs]
+        images = [self.model.image.with_planes(light.planes, self.knots, self._middle)] * self.model.has_image
+        return replace(self.model, components=images + others, wavelength=self._middle, place=tuple(light.place))
 
     def shares(self, light: Light, wavelengths: np.ndarray) -> Shares:
         weights = between(self.knots, wavelengths).toarray()

@@ -5,7 +5,7 @@ import scipy.spatial
 
 from distoi.inference.cubes.data import CubeData
 from distoi.inference.cubes.tuning import Phases
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.oifits.exposures import rows_of
 from distoi.oifits.observations import ABSOLUTE, Observations, baselines, frequencies_of
 

@@ -5,7 +5,7 @@ import scipy.sparse
 
 from distoi.inference.cubes.tuning import Ties
 from distoi.inference.gaussian_process.ellipse import Plane
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.regularisation.priors import FLOOR
 
 

@@ -12,9 +12,9 @@ from typing import Self
 import numpy as np
 import scipy.ndimage
 
-from distoi.inference.gaussian_process.parts import NearbySkies
 from distoi.inference.gaussian_process.tuning import Curvatures
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.unknowns import NearbySkies
 from distoi.regularisation.context import Progress
 
 

@@ -14,7 +14,8 @@ from distoi.inference.gaussian_process.shapes import Arcs, Cloud, Limb
 from distoi.inference.gaussian_process.tuning import Basins, Draws, Shares
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import Unknowns
-from distoi.model.components import Companion, Disc
+from distoi.model.components import Companion
+from distoi.model.source import Source
 from distoi.rasters.alignment import best_offset, carried, turned
 from distoi.regularisation.context import Context
 
@@ -115,7 +116,7 @@ class Ensemble:
 
     def _between(self, first: Sample, second: Sample, share: float) -> Sample:
         near, far = (Unknowns(self.data.with_model(one.model)) for one in (first, second))
-        image = (1 - share) * first.model.image_flux * first.image + share * second.model.image_flux * second.image
+        image = (1 - share) * first.model.image.flux * first.image + share * second.model.image.flux * second.image
         return Sample(near.model(near.values + share * (far.values - near.values)), image / image.sum())
 
     def _mover(self, sky: Sample, reference: np.ndarray) -> "_Move":
@@ -134,10 +135,7 @@ class _Move:
     offset: np.ndarray
 
     def __call__(self, sky: Sample) -> Sample:
-        north, west = self.offset * sky.model.image.pixel
-        others = (
-            replace(one, east=one.east - west, north=one.north + north) if isinstance(one, Disc) else one
-            for one in sky.model.others
-        )
+        north, west = self.offset * sky.model.grid.pixel
+        others = (one.moved(-west, north) if isinstance(one, Source) else one for one in sky.model.others)
         image = carried(turned(sky.image) if self.turns else sky.image, sky.image.shape, offset=self.offset)
         return Sample(sky.model.with_others(*others), image)

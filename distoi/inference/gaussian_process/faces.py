@@ -11,21 +11,30 @@ from distoi.inference.gaussian_process.multi_start import multi_start
 from distoi.inference.gaussian_process.shapes import Face
 from distoi.inference.gaussian_process.tuning import Draws
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.model.components import Disc, Grid
-from distoi.model.drawing import drawn
+from distoi.model.components import Disc
+from distoi.model.grid import Grid
+from distoi.model.source import Source
 from distoi.regularisation.context import Context
 
 
-def spots(bare: SkyLikelihood, placed: list[Disc], grid: Grid, count: int, context: Context) -> list[np.ndarray] | None:
+def spots(
+    bare: SkyLikelihood, placed: list[Source], grid: Grid, count: int, context: Context
+) -> list[np.ndarray] | None:
     """What each draw adds to the pixels of the discs, as they are `placed` on the grid. None if none is resolved."""
     fringe = bare.finest_fringe
-    faces = [one for one in placed if one.diameter > Draws.RESOLVED * fringe and drawn(one, grid).sum() > one.flux / 2]
+    faces = [
+        one
+        for one in placed
+        if isinstance(one, Disc) and one.diameter > Draws.RESOLVED * fringe and one.render(grid).sum() > one.flux / 2
+    ]
     if not faces:
         return None
-    light = sum((drawn(one, grid) for one in faces), np.zeros(grid.shape))
-    rest = [one for one in placed if one not in faces] + [one for one in bare.model.others if not isinstance(one, Disc)]
-    others = tuple(replace(one, fitted=frozenset()) for one in rest)
-    model = replace(bare.model, image=grid, others=others, is_bare=False, fits_total=False, free_flux=False)
+    light = sum((one.render(grid) for one in faces), np.zeros(grid.shape))
+    rest = [one for one in placed if one not in faces] + [
+        one for one in bare.model.others if not isinstance(one, Source)
+    ]
+    model = replace(bare.model, fits_total=False, free_flux=False).on_grid(grid)
+    model = model.with_others(*(one.held(**one.values) for one in rest))
     data, image = bare.with_model(model), light / light.sum()
     # Pixels are not quite a disc, so the data are moved to leave the residuals that the discs leave.
     misses = data.differences(data.coefficients(image)) - bare.differences(bare.coefficients(image))

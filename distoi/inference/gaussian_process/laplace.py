@@ -17,10 +17,11 @@ import scipy.ndimage
 from distoi.inference.gaussian_process.curvature import Curvature
 from distoi.inference.gaussian_process.descent import descend
 from distoi.inference.gaussian_process.log_image import LogImage
-from distoi.inference.gaussian_process.parts import NearbySkies, PartUnknowns
+from distoi.inference.gaussian_process.parts import PartUnknowns
 from distoi.inference.gaussian_process.spectrum import Spectrum
 from distoi.inference.gaussian_process.tuning import Curvatures, Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.unknowns import NearbySkies
 from distoi.model.sky import Sky
 from distoi.regularisation.context import Progress
 
@@ -149,15 +150,11 @@ class Laplace:
         def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             point = mean + deviations * scaled
             (values, slopes), (image, pull) = centre.parts(point[:count]), (pixels or centre.pixels)(point[count:])
-            coefficients = data.transform.forward(image)
-            visibilities, share = self._nearby.visibilities(coefficients, values)
-            (chi2, of_sky), (near_nulls, push) = data.misfit_of_sky(visibilities), barrier(visibilities)
-            chi2, of_sky = chi2 + near_nulls, of_sky + push
+            chi2, of_image, of_values = self._nearby.misfit(data, image, values, barrier)
             drift = anchor.slopes @ image.ravel() - anchor.at
-            of_image = data.transform.adjoint(share * of_sky) / temperature
-            of_image += (2 * drift @ anchor.slopes).reshape(image.shape)
-            of_parts = slopes * (self._nearby.slopes(coefficients) @ of_sky.conj()).real / temperature
-            gradient = deviations * np.concatenate([of_parts, pull(of_image[None])[0]]) + 2 * scaled
+            of_image = of_image / temperature + (2 * drift @ anchor.slopes).reshape(image.shape)
+            gradient = np.concatenate([slopes * of_values / temperature, pull(of_image[None])[0]])
+            gradient = deviations * gradient + 2 * scaled
             return chi2 / temperature + drift @ drift + scaled @ scaled, gradient
 
         def inverse_curvature(gradients: np.ndarray) -> np.ndarray:

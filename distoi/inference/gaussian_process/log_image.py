@@ -23,7 +23,7 @@ class LogImage:
 
     def __init__(self, data: SkyLikelihood, kind: type[Shape], image: np.ndarray) -> None:
         """It starts near this image."""
-        pixel, (north, east) = data.pixel / data.finest_fringe, data.model.image.offsets
+        pixel, (north, east) = data.pixel / data.finest_fringe, data.model.grid.offsets
         self.shape = kind(Plane(north / data.finest_fringe, east / data.finest_fringe, pixel), image)
         band = max(Spectra.TEXTURE_BAND, 2 / (max(data.shape) * pixel))
         self._down, self._across = (cosines(side, min(side, int(2 * side * pixel * band) + 1)) for side in data.shape)

@@ -32,21 +32,3 @@ class PartUnknowns:
 
     def model(self, unknowns: np.ndarray) -> Sky:
         return self.parameters.model(self(unknowns)[0])
-
-
-class NearbySkies:
-    """The visibilities, taken as linear in the parameters about these values, which makes a step cheap."""
-
-    def __init__(self, data: SkyLikelihood, parameters: Unknowns, values: np.ndarray) -> None:
-        self._values, self._mixture = values, data.with_model(parameters.model(values)).mixture
-        self._fixed_slopes, self._share_slopes = parameters.slopes(values)
-
-    def visibilities(self, coefficients: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """And the image's share in each."""
-        change = values - self._values
-        share = self._mixture.image_share + change @ self._share_slopes
-        return self._mixture.fixed + change @ self._fixed_slopes + share * coefficients, share
-
-    def slopes(self, coefficients: np.ndarray) -> np.ndarray:
-        """[parameter, frequency]"""
-        return self._fixed_slopes + self._share_slopes * coefficients

@@ -19,9 +19,9 @@ from distoi.inference.likelihood.total_flux import best_flux, flux_penalty
 from distoi.measurements.interface import Kind
 from distoi.measurements.products import Products
 from distoi.measurements.transform import Transform
-from distoi.model.components import Grid
+from distoi.model.component import Sampling
+from distoi.model.grid import Grid
 from distoi.model.sky import Mixture, Sky
-from distoi.model.smearing import LEAST_BLUR
 from distoi.oifits.observations import Observations
 
 #: A share of the flux. Chosen on the data sets of docs/observations.md.
@@ -36,7 +36,7 @@ class SkyLikelihood:
     ) -> None:
         """`with_phases` adds the frequencies of the baseline phases, for a caller that fits those too."""
         self.observations, self.model = observations, model
-        self.frequencies = Frequencies.of(observations, with_phases)
+        self.frequencies = Frequencies.of(observations, with_phases, not all(one.is_steady for one in model.others))
         self.terms = DataTerms(observations, self.frequencies, with_amplitudes)
         self.noise = Noise.as_stated(self.terms, observations.correlations)
         self.count, self.has_phase = float(len(self.noise.errors)), self.terms.has_phase
@@ -47,11 +47,11 @@ class SkyLikelihood:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.model.image.shape
+        return self.model.grid.shape
 
     @property
     def pixel(self) -> float:
-        return self.model.image.pixel
+        return self.model.grid.pixel
 
     @property
     def finest_fringe(self) -> float:
@@ -68,17 +68,15 @@ class SkyLikelihood:
 
     @cached_property
     def transform(self) -> Transform:
-        image, uv = self.model.image, self.frequencies.uv
-        return image.transform(uv, self.bandwidths if image.blur(uv, self.bandwidths) > LEAST_BLUR else None)
+        return self.model.grid.transform_as_seen(self.frequencies.uv, self.sampling.bandwidths)
 
     @property
-    def bandwidths(self) -> np.ndarray:
-        """Over which the model averages, at each frequency."""
-        return self.frequencies.bandwidths * self.model.is_smeared
+    def sampling(self) -> Sampling:
+        return self.frequencies.sampling(self.model.is_smeared)
 
     @cached_property
     def mixture(self) -> Mixture:
-        parts = (other.visibility(self.frequencies.uv, self.bandwidths) for other in self.model.others)
+        parts = (other.observed(self.sampling) for other in self.model.others)
         return self.model.mixture(self.frequencies.colours, parts)
 
     @cached_property
@@ -92,14 +90,14 @@ class SkyLikelihood:
 
     def on_grid(self, shape: tuple[int, int], pixel: float) -> Self:
         """The same data, with the same emphasis, for another image grid."""
-        return self.with_model(replace(self.model, image=Grid(shape, pixel)))
+        return self.with_model(self.model.on_grid(Grid(shape, pixel)))
 
     def with_model(self, model: Sky) -> Self:
-        same_image = (model.image, model.is_smeared) == (self.model.image, self.model.is_smeared)
+        same_image = (model.grid, model.is_smeared) == (self.model.grid, self.model.is_smeared)
         return self._without("mixture", *[] if same_image else ["transform"], model=model)
 
     def with_noise(self, noise: Noise) -> Self:
-        if not self.model.is_bare:
+        if self.model.has_image:
             _ = self.transform  # made now, so that the twins share it
         return self._without(noise=noise)
 
@@ -123,8 +121,12 @@ class SkyLikelihood:
         return self._without(terms=terms, noise=replace(self.noise, errors=np.hypot(self.noise.errors, further)))
 
     def null_barrier(self, floor: float) -> NullBarrier:
-        weights = np.repeat(self.terms.split(self.noise.weights).t3phi, 3)
-        return NullBarrier(self.terms.triangles.ravel(), weights, len(self.frequencies), floor)
+        return NullBarrier(*self.phase_weights, len(self.frequencies), floor)
+
+    @property
+    def phase_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each visibility that enters a closure phase, with that phase's weight."""
+        return self.terms.triangles.ravel(), np.repeat(self.terms.split(self.noise.weights).t3phi, 3)
 
     def with_values(self, values: np.ndarray) -> Self:
         """As if these had been measured."""
@@ -141,7 +143,7 @@ class SkyLikelihood:
         return twin
 
     def coefficients(self, image: np.ndarray) -> np.ndarray:
-        return np.zeros(len(self.frequencies), complex) if self.model.is_bare else self.transform.forward(image)
+        return self.transform.forward(image) if self.model.has_image else np.zeros(len(self.frequencies), complex)
 
     def misfit(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         visibilities, flux = self.visibilities(coefficients)

@@ -9,10 +9,12 @@ from distoi.inference.companions import Candidate, Sensitivity, candidates, thre
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
 from distoi.inference.search.central_star import plateau
-from distoi.inference.search.pruning import freed, with_free_total, with_loose_flux
+from distoi.inference.search.pruning import with_free_total, with_loose_flux
+from distoi.inference.search.starts import without_phases
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Bare, Companions, Stars, Trials
 from distoi.model.components import Background, Companion, Disc, Star
+from distoi.model.source import Source
 
 
 def bare_sky(start: Fit, sky: SkySettings) -> Fit:
@@ -48,7 +50,7 @@ def lone_star(start: Fit, sky: SkySettings) -> Fit:
     diameters = np.geomspace(fringe / 10, 2 * coarsest, Bare.DIAMETERS) if isinstance(sky.star_diameter, str) else [0]
     # The star's colour is the one that the others' are measured against.
     stars = (sky.model_copy(update={"star_index": 0.0, "star_flux": "fit"}).star(1, one) for one in diameters)
-    bare = replace(start.model, is_bare=True, total=1.0, fits_total=False)
+    bare = replace(start.model, total=1.0, fits_total=False).with_image(None)
     fits = [start.with_model(with_loose_flux(bare.with_others(star, *others), sky)) for star in stars]
     best = min(fits, key=lambda fit: float(np.sum(np.log1p((fit.differences / fit.data.terms.stated_errors) ** 2))))
     best = best.with_tails().refitted().settled()
@@ -58,7 +60,7 @@ def lone_star(start: Fit, sky: SkySettings) -> Fit:
 
 def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Fit | None:
     """None if no candidate promises enough."""
-    smearings = [True, False] if sky.smearing == "auto" and not fit.model.all_of(Companion) else [fit.model.is_smeared]
+    smearings = [fit.model.is_smeared] if fit.model.all_of(Companion) else sky.smearings
     found, is_near = candidates(Linearised(fit), 0, smearings), fit.is_within_calibration
     rival = max((one.gain for one in found), default=0)
     promising = [
@@ -69,7 +71,7 @@ def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Fit | None:
     star, *others = fit.model.others
     starts = [
         replace(fit.model, is_smeared=one.is_smeared).with_others(
-            star, *others, replace(one.companion, flux=min(one.companion.flux, star.flux / 2))
+            star, *others, one.companion.changed(flux=min(one.companion.flux, star.flux / 2))
         )
         for one in promising or found[:is_forced]
     ]
@@ -83,12 +85,9 @@ def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Fit | None:
     if not is_forced and (fit.score - best.score < least / 2 or _is_a_spot(best)):
         return None
     if sky.automatic:
-        best = best.changed(len(best.model.others) - 1, freed(best.model.others[-1], "diameter"))
+        best = best.changed(len(best.model.others) - 1, best.model.others[-1].freed("diameter"))
     best = best.refitted().with_fitted_noise().refitted()
-    if swapped := _swapped(best, sky):
-        best = min(
-            best, swapped.with_tails().refitted().with_fitted_noise().refitted(), key=_score_with_brightest_first
-        )
+    best = brightest_as_star(best, len(best.model.others) - 1)
     return best if is_forced or fit.score - best.score > max(Companions.THRESHOLD, least) else None
 
 
@@ -97,37 +96,39 @@ def _as_twins(fit: Fit, found: list[Candidate]) -> list[Fit]:
     if fit.model.all_of(Companion) or plateau(fit) < Bare.TWIN_PLATEAU:
         return []
     star, *others = (
-        replace(one, flux=0) if isinstance(one, Background) and one.fitted else one for one in fit.model.others
+        one.changed(flux=0) if isinstance(one, Background) and one.fitted else one for one in fit.model.others
     )
     if isinstance(star, Star) and "diameter" in star.fitted:
-        star = replace(star, diameter=min(star.diameter, Stars.POINT_LIKE * fit.data.finest_fringe))
-    errors = np.where(fit.data.has_phase, np.inf, fit.data.terms.stated_errors)
-    blind = fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
-    starts = (blind.with_others(star, *others, replace(one.companion, flux=Bare.TWIN_FLUX)) for one in found)
+        star = star.changed(diameter=min(star.diameter, Stars.POINT_LIKE * fit.data.finest_fringe))
+    blind = without_phases(fit)
+    starts = (blind.with_others(star, *others, one.companion.changed(flux=Bare.TWIN_FLUX)) for one in found)
     best = min(
         (one.with_fitted_components(Companions.FIRST_STEPS) for one in starts), key=lambda one: one.chi2, default=None
     )
     if best is None:
         return []
     twin = best.model.all_of(Companion)[-1]
-    turned = best.changed(len(best.model.others) - 1, replace(twin, east=-twin.east, north=-twin.north))
+    turned = best.changed(len(best.model.others) - 1, twin.changed(east=-twin.east, north=-twin.north))
     return [one.with_tails().with_fitted_components(Companions.FIRST_STEPS) for one in (best, turned)]
 
 
-def _score_with_brightest_first(fit: Fit) -> float:
-    return fit.score + Trials.CLEAR_GAIN * (fit.model.others[-1].flux > fit.model.others[0].flux)
+def brightest_as_star(fit: Fit, at: int) -> Fit:
+    """This companion and the star may swap, if it is about as bright. Only the smearing then tells the two apart."""
+    others = list(fit.model.others)
+    star, twin = others[0], others[at]
+    if not (isinstance(star, Star) and isinstance(twin, Companion) and twin.flux >= Bare.TWIN_RATIO * star.flux):
+        return fit
+    for number, one in enumerate(others):
+        if isinstance(one, Source):
+            others[number] = one.started_at(east=one.east - twin.east, north=one.north - twin.north)
+    others[0] = others[0].started_at(flux=twin.flux)
+    others[at] = twin.started_at(flux=star.flux, east=-twin.east, north=-twin.north)
+    swapped = fit.with_others(*others).with_tails().refitted().with_fitted_noise().refitted()
 
+    def score(one: Fit) -> float:
+        return one.score + Trials.CLEAR_GAIN * (one.model.others[at].flux > one.model.others[0].flux)
 
-def _swapped(fit: Fit, sky: SkySettings) -> Fit | None:
-    """With the last companion as the star, if it is about as bright. Only the smearing then tells the two apart."""
-    star, *others, last = fit.model.others
-    if last.flux < Bare.TWIN_RATIO * star.flux or sky.known_companions or not isinstance(last, Companion):
-        return None
-    moved = [
-        replace(one, east=one.east - last.east, north=one.north - last.north) if isinstance(one, Companion) else one
-        for one in others
-    ]
-    return fit.with_others(star, *moved, replace(last, flux=star.flux, east=-last.east, north=-last.north))
+    return min(fit, swapped, key=score)
 
 
 def _is_a_spot(fit: Fit) -> bool:

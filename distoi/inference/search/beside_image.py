@@ -3,13 +3,13 @@
 import numpy as np
 import scipy.ndimage
 
-from distoi.inference.companions import Sensitivity, threshold
+from distoi.inference.companions import Sensitivity, point_at, threshold
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
-from distoi.inference.search.pruning import freed
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Companions, Trials
-from distoi.model.components import PLACED, Companion, Disc, Star
+from distoi.model.components import Companion, Disc, Star
+from distoi.model.source import Source
 
 
 def without_doubtful_companions(fit: Fit, sky: SkySettings, is_nearly_bare: bool) -> Fit:
@@ -25,7 +25,7 @@ def without_doubtful_companions(fit: Fit, sky: SkySettings, is_nearly_bare: bool
 
 
 def _outshines_the_image(fit: Fit, companion: Companion) -> bool:
-    beneath = fit.model.image_flux * fit.image[~_away_from(fit, companion)].sum()
+    beneath = fit.model.image.flux * fit.image[~_away_from(fit, companion)].sum()
     return companion.diameter < fit.data.finest_fringe / 2 and companion.flux > Companions.OUTSHINING * beneath
 
 
@@ -39,7 +39,7 @@ def with_companions(fit: Fit, sky: SkySettings) -> Fit:
         ]
         for candidate in [*_islands(fit), *rivals[:2]]:
             allowed = _away_from(fit, candidate)
-            richer = fit.with_others(*fit.model.others, freed(candidate, *["diameter"] * bool(sky.automatic)))
+            richer = fit.with_others(*fit.model.others, candidate.freed(*["diameter"] * bool(sky.automatic)))
             richer = richer.refitted(allowed=allowed)
             if is_forced or (
                 richer.score < fit.score + Trials.CLEAR_GAIN
@@ -56,17 +56,17 @@ def with_companions(fit: Fit, sky: SkySettings) -> Fit:
 
 def dark_radius(fit: Fit) -> float:
     """In mas. Nearer the centre than this, a point cannot be told from the sky's own light."""
-    if fit.model.is_bare:
-        return fit.model.all_of(Star)[0].diameter / 2
+    if not fit.model.has_image:
+        return max((one.extent / 2 for one in fit.model.all_of(Source) if not isinstance(one, Companion)), default=0)
     light = scipy.ndimage.gaussian_filter(fit.image, 1)
-    north, east = fit.model.image.offsets
+    north, east = fit.model.grid.offsets
     reach = np.hypot(north[:, None], east)[light > Companions.LIT_SHARE * light.max()].max()
     return float(reach + Companions.RING * fit.data.finest_fringe)
 
 
 def _distances(fit: Fit, companion: Companion) -> np.ndarray:
     """Of each pixel, in fringes."""
-    north, east = fit.model.image.offsets
+    north, east = fit.model.grid.offsets
     return np.hypot(north[:, None] - companion.north, east - companion.east) / fit.data.finest_fringe
 
 
@@ -76,7 +76,7 @@ def _away_from(fit: Fit, companion: Companion) -> np.ndarray:
 
 def _is_sure(fit: Fit, companion: Companion, without: Fit) -> bool:
     """A bright knot in a disc is part of the image. A companion is compact, and has dark sky around it."""
-    nearby = fit.model.image_flux * fit.image[_distances(fit, companion) < Companions.RING].sum()
+    nearby = fit.model.image.flux * fit.image[_distances(fit, companion) < Companions.RING].sum()
     is_apart = nearby < Companions.ISOLATION * companion.flux and companion.diameter < fit.data.finest_fringe
     return is_apart and Sensitivity(Linearised(fit)).accepts(companion, without.score - fit.score)
 
@@ -91,10 +91,9 @@ def _islands(fit: Fit) -> list[Companion]:
     )
     light, found = scipy.ndimage.gaussian_filter(fit.image, 1), []
     is_island = (light == scipy.ndimage.maximum_filter(light, 5)) & (wide - core < Companions.ISOLATION * core)
-    north, east = fit.model.image.offsets
-    for row, column in np.argwhere(is_island & (core * fit.model.image_flux > Companions.LEAST_FLUX)):
-        flux, place = core[row, column] * fit.model.image_flux, {"east": east[column], "north": north[row]}
-        island = Companion(flux, 0, **place, fitted=PLACED)
+    north, east = fit.model.grid.offsets
+    for row, column in np.argwhere(is_island & (core * fit.model.image.flux > Companions.LEAST_FLUX)):
+        island = point_at(east[column], north[row], core[row, column] * fit.model.image.flux)
         is_main = not fit.model.all_of(Star) and core[row, column] > 0.5
         if not is_main and all(island.distance_to(one) > fit.data.finest_fringe for one in fit.model.all_of(Disc)):
             found.append(island)

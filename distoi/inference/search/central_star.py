@@ -7,7 +7,7 @@ import scipy.ndimage
 
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
-from distoi.inference.search.pruning import freed, has_colours
+from distoi.inference.search.pruning import has_colours
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Stars, Trials
 from distoi.model.components import Companion, Star
@@ -35,7 +35,7 @@ def without_doubtful_star(fit: Fit) -> Fit:
     at, star = fit.model.star
     if star is None or _is_coloured(star):
         return fit
-    image = fit.image * fit.model.image_flux
+    image = fit.image * fit.model.image.flux
     image[len(image) // 2, image.shape[1] // 2] += star.flux
     return replace(fit.changed(at, None), image=image / image.sum()).settled()
 
@@ -43,7 +43,7 @@ def without_doubtful_star(fit: Fit) -> Fit:
 def has_lost_its_star(fit: Fit) -> bool:
     """A fit that takes a companion's light into the image can take the star's too, and leave the star beside it."""
     star = fit.model.star[1]
-    return star is not None and star.flux < fit.model.image_flux * _sharpest_peak(fit).sum()
+    return star is not None and star.flux < fit.model.image.flux * _sharpest_peak(fit).sum()
 
 
 def with_star_if_demanded(fit: Fit, sky: SkySettings) -> Fit:
@@ -55,7 +55,7 @@ def with_star_if_demanded(fit: Fit, sky: SkySettings) -> Fit:
     is_point = star.diameter < Stars.POINT_LIKE * fit.data.finest_fringe
     gains = fit.score - starred.score > Trials.CLEAR_GAIN if is_point else starred.gains_clearly_on(fit)
     # One point among several like it is no central star.
-    next_peak = starred.model.image_flux * _sharpest_peak(starred).sum()
+    next_peak = starred.model.image.flux * _sharpest_peak(starred).sum()
     return starred.settled() if gains and star.flux > max(Stars.LEAST_PEAK, Stars.DOMINANCE * next_peak) else fit
 
 
@@ -65,10 +65,10 @@ def with_light_beneath_shared(fit: Fit) -> Fit:
     It thus fills a ring's hole at the star's cost, and gives it an envelope's peak. This undoes the usual part of each.
     """
     at, star = fit.model.star
-    if fit.model.is_bare or star is None or "flux" not in star.fitted:
+    if not fit.model.has_image or star is None or "flux" not in star.fitted:
         return fit
     beam = fit.central_beam
-    beneath = fit.model.image_flux * float(np.sum(beam * fit.image))
+    beneath = fit.model.image.flux * float(np.sum(beam * fit.image))
     ring = beam ** (1 / 6) - beam ** (1 / 3)  # about a beam's width out
     outwards = np.average(fit.image, weights=ring + 1e-12) / np.average(fit.image, weights=beam)
     most = Stars.MOST_DEVIATIONS * Linearised(fit).error({(at, "flux"): 1})
@@ -76,25 +76,28 @@ def with_light_beneath_shared(fit: Fit) -> Fit:
     same = fit.refitted()
     for moved in (share, share / 2):
         image = fit.image * (1 - beam * moved / (beneath or 1))
-        held = fit.changed(at, replace(star, flux=star.flux + moved, fitted=star.fitted - {"flux"}))
+        held = fit.changed(at, star.held(flux=star.started_at(flux=star.flux + moved).flux))
         held = replace(held, image=image / image.sum()).refitted()
         if held.chi2 < same.chi2 + Trials.CLEAR_GAIN:  # the image cannot go below zero to make room
-            return held.changed(at, freed(held.model.others[at], "flux"))
+            return held.changed(at, held.model.others[at].freed("flux"))
     return same
 
 
 def unresolved_size(fit: Fit) -> float:
     """For a star that the data do not resolve: the diameter whose square is one error from zero."""
     at, star = fit.model.star
-    return Linearised(fit.changed(at, freed(star, "diameter"))).error({(at, "diameter"): 1}) ** 0.5
+    assert star
+    return Linearised(fit.changed(at, star.freed("diameter"))).error({(at, "diameter"): 1}) ** 0.5
 
 
 def with_size_that_it_may_have(fit: Fit, with_stated_errors: Fit) -> Fit:
     """Only its sharpness parts a grey star from the image, and a point would claim more of that than the data show."""
     at, star = fit.model.star
-    if star is None or _is_coloured(star) or star.flux > fit.model.image_flux:
+    if star is None or _is_coloured(star) or star.flux > fit.model.image.flux:
         return fit
-    wider = replace(star, diameter=min(unresolved_size(with_stated_errors), Stars.POINT_LIKE * fit.data.finest_fringe))
+    wider = star.held(
+        limb_darkening=0, diameter=min(unresolved_size(with_stated_errors), Stars.POINT_LIKE * fit.data.finest_fringe)
+    )
     # The linear error does not know that the image cannot go below zero to make room.
     as_point, as_disc = (with_stated_errors.changed(at, one).refitted().refitted() for one in (star, wider))
     if as_disc.chi2 > as_point.chi2 + Trials.CLEAR_GAIN:
@@ -119,12 +122,12 @@ def _with_peak_as_star(fit: Fit, sky: SkySettings) -> Fit | None:
     shift = np.array(peak.shape) // 2 - scipy.ndimage.center_of_mass(peak)
     rest = scipy.ndimage.gaussian_filter(fit.image - peak, fit.data.finest_fringe / fit.data.pixel / 6)
     rest = scipy.ndimage.shift(rest, shift, order=1) + 1e-9
-    east, north = fit.model.image.centre_of_light(peak)
+    east, north = fit.model.grid.centre_of_light(peak)
     others = [
-        replace(one, east=one.east - east, north=one.north - north)
+        one.changed(east=one.east - east, north=one.north - north)
         if isinstance(one, Companion) and "east" in one.fitted
         else one
         for one in fit.model.others
     ]
-    starred = replace(fit.with_others(sky.star(peak.sum() * fit.model.image_flux), *others), image=rest / rest.sum())
+    starred = replace(fit.with_others(sky.star(peak.sum() * fit.model.image.flux), *others), image=rest / rest.sum())
     return starred.with_tails().refitted(Stars.FIRST_WEIGHT).with_tails().refitted().with_tails()

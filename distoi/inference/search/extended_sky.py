@@ -11,16 +11,19 @@ from distoi.inference.search.central_star import (
     without_doubtful_star,
 )
 from distoi.inference.search.field_search import search_fields
+from distoi.inference.search.named_sky import beside_an_image
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Companions, Stars
-from distoi.model.components import Disc, Star
+from distoi.model.component import Component
+from distoi.model.components import Companion, Disc, Star
+from distoi.model.source import Source
 from distoi.rasters.alignment import centred
 from distoi.regularisation.context import Context
 
 
 def extended_sky(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) -> Fit:
     """`start` has the widest field, and `bare` is the best sky without an image."""
-    parts, fringe, is_nearly_bare = sky.given_parts(plateau(start)), start.data.finest_fringe, False
+    parts, fringe, is_nearly_bare = _first_guesses(start, sky), start.data.finest_fringe, False
     if bare:
         star, *companions = bare.model.all_of(Disc)
         found = [one for one in companions if "east" in one.fitted]
@@ -42,14 +45,19 @@ def extended_sky(start: Fit, bare: Fit | None, sky: SkySettings, context: Contex
     return _centred(with_companions(fit, sky))
 
 
+def _first_guesses(start: Fit, sky: SkySettings) -> list[Component]:
+    """Of the given components. An image takes all the light that they do not have at the start, and keeps it."""
+    parts = sky.given_parts(plateau(start))
+    is_open = [bool(sky.named) or (isinstance(one, Companion) and bool(one.fitted)) for one in parts]
+    fitted = beside_an_image(start, parts) if any(is_open) else parts
+    return [new if opens else old for old, new, opens in zip(parts, fitted, is_open, strict=True)]
+
+
 def _centred(fit: Fit) -> Fit:
     """On the image's light, unless a star or a given companion says where the centre is."""
     if fit.model.has_centre:
         return fit
     image = centred(fit.image)
-    east, north = fit.model.image.centre_of_light(image) - fit.model.image.centre_of_light(fit.image)
-    others = (
-        replace(one, east=one.east + east, north=one.north + north) if isinstance(one, Disc) else one
-        for one in fit.model.others
-    )
+    east, north = fit.model.grid.centre_of_light(image) - fit.model.grid.centre_of_light(fit.image)
+    others = (one.moved(east, north) if isinstance(one, Source) else one for one in fit.model.others)
     return replace(fit.with_others(*others), image=image)

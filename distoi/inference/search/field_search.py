@@ -9,7 +9,8 @@ from distoi.inference.search.central_star import with_coloured_star
 from distoi.inference.search.pruning import with_free_total, with_loose_flux
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Fields, Trials
-from distoi.model.components import Background, Disc, Grid, Star
+from distoi.model.components import Background, Disc, Star
+from distoi.model.grid import Grid
 from distoi.regularisation.basin_search import better_way_round, field_shapes, in_next_field
 from distoi.regularisation.context import Context
 
@@ -19,7 +20,7 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
     data, rough, best = start.data, None, None
     has_loose_flux = bool(sky.free_flux) or sky.background == "auto"
     for shape in field_shapes(data.shape):
-        data = data.with_model(replace(data.model, image=Grid(shape, data.pixel), free_flux=has_loose_flux))
+        data = data.with_model(replace(data.model.on_grid(Grid(shape, data.pixel)), free_flux=has_loose_flux))
         rough = better_way_round(data, in_next_field(data, rough, Fields.RESTARTS, context), context)
         fineness = float(np.clip(Fields.FINE_SIDE / max(shape), 1, Fields.MOST_FINENESS))
         fine_shape = round(shape[0] * fineness), round(shape[1] * fineness)
@@ -28,7 +29,7 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
         # A star of another colour spoils every grey image, so the larger fields are searched with it.
         if not data.model.all_of(Star) and not _fits_well(fit) and (starred := with_coloured_star(fit, sky)):
             fit, coarse = starred, starred.on_grid(shape, data.pixel)
-            kept = (one for one in fit.model.others if isinstance(one, Disc) or not one.fitted)
+            kept = (one for one in fit.model.others if isinstance(one, Disc) or sky.requires(one))
             data, rough = coarse.with_others(*kept).data, rough._replace(point=coarse.image)
         if best is None or fit.gains_clearly_on(best, _gain_to_grow(best)):
             best, needed = fit, np.array(shape)

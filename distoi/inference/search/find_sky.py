@@ -17,12 +17,13 @@ from distoi.inference.search.beside_image import dark_radius
 from distoi.inference.search.central_star import unresolved_size, with_light_beneath_shared, with_size_that_it_may_have
 from distoi.inference.search.extended_sky import extended_sky
 from distoi.inference.search.field_search import with_room_for_faint_light
+from distoi.inference.search.named_sky import fitted_components, with_demanded
 from distoi.inference.search.pruning import pruned, with_best_smearing
 from distoi.inference.search.restart import restarted
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Bare, Fields, Restart, Trials
 from distoi.inference.unknowns import WHOLE
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.regularisation.context import Context
 
 
@@ -43,7 +44,7 @@ class FoundSky:
     @property
     def field(self) -> float:
         """The width in mas that the image needs."""
-        grid = self.fit.model.image
+        grid = self.fit.model.grid
         return max(grid.pixel * max(grid.shape), field_for(self.fit.image, grid, self.fit.data.finest_fringe))
 
 
@@ -61,14 +62,16 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     start = Fit(data, flat, Layout(data) if sky.robust else None, context.progress)
     bare = bare_sky(start, sky) if sky.may_be_bare or sky.seeks_companions else None
     fit = _simplest(start, bare, sky, context)
-    fit = with_best_smearing((plainer := restarted(fit, widest, context)) or fit, sky)
-    if sky.chooses_field and not fit.model.is_bare:
+    fit = with_best_smearing((plainer := restarted(fit, widest, sky, context)) or fit, sky)
+    if sky.chooses_field and fit.model.has_image:
         stated = _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
         if wider := with_room_for_faint_light(stated, widest.pixel * widest.shape[0]):
             fit = replace(fit.with_model(wider.model), image=wider.image)
     fit = with_light_beneath_shared(fit).with_fitted_noise()
-    is_point = sky.star_diameter == "auto" and (star := fit.model.star[1]) is not None and not star.diameter
-    if is_point and not fit.model.is_bare:
+    star = fit.model.star[1]
+    is_open = sky.star_diameter == "auto" or bool(sky.named and star and "diameter" not in star.given)
+    is_point = is_open and star is not None and not star.diameter
+    if is_point and fit.model.has_image:
         fit = with_size_that_it_may_have(
             fit, _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
         )
@@ -77,7 +80,7 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     sensitivity = Sensitivity(around, nearest)
     limits = Limits.of(sensitivity, nearest) if sky.seeks_companions else None
     final = replace(fit, data=widest.with_model(fit.model))  # the files' own errors again
-    if fit.model.is_bare:
+    if not fit.model.has_image:
         final = final.with_fitted_noise().refitted()
         final = _with_faults_set_aside(final, noise_fit := final.noise_fit).refitted()
         sensitivity = Sensitivity(around := Linearised(final))
@@ -94,6 +97,10 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
 
 
 def _simplest(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) -> Fit:
+    if sky.named and sky.named.has_image:
+        return with_demanded(extended_sky(start, None, sky, context))
+    if sky.named:
+        return with_demanded(fitted_components(start, sky.named.others, sky.smearings))
     if not (bare and sky.may_be_bare and (not sky.extended or could_be_all(bare))):
         return pruned(extended_sky(start, bare, sky, context), sky)
     fit = pruned(bare, sky)
@@ -109,4 +116,4 @@ def _simplest(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) 
 
 
 def _with_faults_set_aside(fit: Fit, found: NoiseFit | None) -> Fit:
-    return fit.with_noise(found.strict(fit.data.terms.stated_errors, not fit.model.is_bare)) if found else fit
+    return fit.with_noise(found.strict(fit.data.terms.stated_errors, fit.model.has_image)) if found else fit

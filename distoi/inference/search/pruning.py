@@ -1,7 +1,6 @@
 """Keeping only the parameters that the data demand, among those that the user left to them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,20 +10,14 @@ from distoi.inference.linearised import Linearised
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Trials
 from distoi.inference.unknowns import WHOLE, Unknowns
-from distoi.model.components import Analytic, Background, Companion, Star
+from distoi.model.component import Component
+from distoi.model.components import Background, Companion, Star
 from distoi.model.sky import Sky
 from distoi.model.smearing import LEAST_BLUR
+from distoi.model.source import Source
 
 # Over a narrower band than this share of the wavelength, no spectral index is fitted.
 _LEAST_BAND = 0.01
-
-
-def freed(part: Any, *names: str) -> Any:
-    return replace(part, fitted=part.fitted | set(names))
-
-
-def _held(part: Any, **values: float) -> Any:
-    return replace(part, **values, fitted=part.fitted - values.keys())
 
 
 def has_colours(fit: Fit) -> bool:
@@ -36,8 +29,8 @@ def with_loose_flux(model: Sky, sky: SkySettings, total: float = 1.0) -> Sky:
     model = replace(model, free_flux=False)
     if sky.background == "auto" and sky.free_flux is not True:
         total = min(total, 1)
-        others = (replace(one, flux=one.flux * total) if "flux" in one.fitted else one for one in model.others)
-        return model.with_others(*others, Background(1 - total, 0, fitted=frozenset({"flux"})))
+        others = (one.changed(flux=one.flux * total) if "flux" in one.fitted else one for one in model.others)
+        return model.with_others(*others, Background(index=0).changed(flux=1 - total))
     if sky.free_flux is True:
         return replace(model, total=total, fits_total=True)
     return model
@@ -80,17 +73,17 @@ def _is_weak(around: Linearised, at: int, name: str, value: float) -> bool:
     return abs(value - (at == WHOLE)) < max(Trials.LEAST_DEVIATIONS * error, least)
 
 
-def _is_faint_background(part: Analytic, sky: SkySettings) -> bool:
+def _is_faint_background(part: Component, sky: SkySettings) -> bool:
     return isinstance(part, Background) and sky.background == "auto" and part.flux < Trials.LEAST_FLUX
 
 
-def _with_all_freed(part: Analytic, fit: Fit, sky: SkySettings) -> Analytic:
+def _with_all_freed(part: Component, fit: Fit, sky: SkySettings) -> Component:
     colour = ["index"] if has_colours(fit) and sky.automatic and "flux" in part.fitted else []
     if isinstance(part, Companion) and "east" in part.fitted and sky.automatic:
-        return freed(part, "diameter", *colour)
+        return part.freed("diameter", *colour)
     if isinstance(part, Star):
-        return part if has_colours(fit) or "index" not in part.fitted else _held(part, index=0)
-    return freed(part, *colour) if isinstance(part, Background) and part.flux > Trials.LEAST_FLUX else part
+        return part if has_colours(fit) or "index" not in part.fitted else part.held(index=0)
+    return part.freed(*colour) if isinstance(part, Background) and part.flux > Trials.LEAST_FLUX else part
 
 
 def _is_optional(model: Sky, at: int, name: str, sky: SkySettings) -> bool:
@@ -110,15 +103,14 @@ def _is_optional(model: Sky, at: int, name: str, sky: SkySettings) -> bool:
 def _without(fit: Fit, at: int, name: str) -> Fit:
     if at == WHOLE:
         return fit.with_model(replace(fit.model, total=1.0, fits_total=False))
-    plain = {name: 0.0} | ({"darkening": 0.0} if name == "diameter" else {})
-    return fit.changed(at, None if name == "flux" else _held(fit.model.others[at], **plain))
+    return fit.changed(at, None if name == "flux" else fit.model.others[at].held(**{name: 0.0}))
 
 
 def with_best_smearing(fit: Fit, sky: SkySettings) -> Fit:
     """Simulated files often give an EFF_BAND that their values know nothing of."""
     data = fit.data
-    blur = 0 if fit.model.is_bare else fit.model.image.blur(data.frequencies.uv, data.frequencies.bandwidths)
-    if sky.smearing != "auto" or not (blur > LEAST_BLUR or fit.model.all_of(Companion)):
+    blur = fit.model.has_image * fit.model.grid.blur(data.frequencies.uv, data.frequencies.bandwidths)
+    if sky.smearing != "auto" or not (blur > LEAST_BLUR or any(one.separation for one in fit.model.all_of(Source))):
         return fit
     other = fit.with_model(replace(fit.model, is_smeared=not fit.model.is_smeared)).refitted()
     fit = fit.refitted()

@@ -6,21 +6,26 @@ import numpy as np
 
 from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.beside_image import with_companions
+from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Restart, Trials
+from distoi.model.component import Component
+from distoi.model.components import Companion
 from distoi.regularisation.basin_search import recentred, rough_image
 from distoi.regularisation.context import Context
 from distoi.regularisation.pixel_fit import Effort, fit
 
 
-def restarted(found: Fit, stated: SkyLikelihood, context: Context) -> Fit | None:
-    """A plain image in its place, if one fits the `stated` errors. These data have only the given components.
+def restarted(found: Fit, stated: SkyLikelihood, sky: SkySettings, context: Context) -> Fit | None:
+    """A plain image in its place, if one fits the `stated` errors. It keeps what the user asked for.
 
     A precise phase at a null cannot be fitted from afar, and noisy V² do not show where the nulls are. So here the
     errors are floored by the image's own visibilities, less at each step.
     """
-    if found.model.is_bare or not found.noise_fit or found.noise_fit.is_plausible:
+    if not found.model.has_image or not found.noise_fit or found.noise_fit.is_plausible:
         return None
-    model = replace(stated.model, image=found.model.image, free_flux=False, is_smeared=found.model.is_smeared)
+    given = (one for one in found.model.others if sky.requires(one) and (sky.named or not _was_sought(one)))
+    model = replace(found.model, total=1.0, fits_total=sky.free_flux is True).with_others(*given)
     data, effort = stated.with_model(model), Effort(*Trials.STOP, context.progress)
 
     def eased(image: np.ndarray) -> Fit:
@@ -31,4 +36,11 @@ def restarted(found: Fit, stated: SkyLikelihood, context: Context) -> Fit | None
 
     starts = found.image, rough_image(data, Restart.RESTARTS, context).point
     best = min(map(eased, starts), key=lambda one: one.chi2 + Restart.PRIOR[1] * one.penalty)
-    return best.refitted() if best.chi2 < Restart.FAIR_CHI2 * data.count else None
+    if best.chi2 >= Restart.FAIR_CHI2 * data.count:
+        return None
+    return best.refitted() if sky.companions == "auto" else with_companions(best.refitted(), sky)
+
+
+def _was_sought(part: Component) -> bool:
+    """Its place was found beside the image that is given up, and means nothing beside another."""
+    return isinstance(part, Companion) and not part.is_anchored

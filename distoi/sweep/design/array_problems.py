@@ -21,7 +21,7 @@ from distoi.inference.settings import Angle, ShapeName, SkySettings
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.oifits.observations import Observations
 from distoi.oifits.selection import Selection
@@ -97,7 +97,7 @@ class ArrayProblem:
         return result, values | stored_cube(found) | {DETAILS: found.result.details}
 
     def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
-        return SkyLikelihood(self._observed(seed)[1], Sky(Grid(shape, pixel)))
+        return SkyLikelihood(self._observed(seed)[1], Sky.on(Grid(shape, pixel)))
 
     def _observed(self, seed: int) -> tuple[np.ndarray, Observations]:
         """With the true image, which for a cube is the plane at the middle of the band."""

@@ -21,7 +21,7 @@ from distoi.inference.settings import SkySettings
 from distoi.measurements.interface import Kind, Measurements
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.oifits.observations import Observations
 from distoi.oifits.selection import Selection
@@ -76,7 +76,7 @@ class ObservedProblem:
         return found.whole_result, stored_values(found) | {DETAILS: found.result.details}
 
     def measured(self, seed: int, shape: Any, pixel: float) -> Measurements:
-        return SkyLikelihood(self.observations, Sky(Grid(shape, pixel)), self.sky.t3amp)
+        return SkyLikelihood(self.observations, Sky.on(Grid(shape, pixel)), self.sky.t3amp)
 
     def _initial_model(self, sky: SkySettings, context: Context) -> InitialModel:
         """Two threads may both lay it, since one that waited for the other could not be stopped."""

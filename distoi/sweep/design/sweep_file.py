@@ -99,7 +99,10 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
         elif isinstance(count, list) and count:
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
     settings = setting_names(kind, as_list("image", table.get("image"), "[sweep]"))
-    methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, settings)
+    taken = [name for name in settings if name != "model"]
+    methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, taken)
+    if any("model" in one.model.model_fields for one in methods.values()):  # a user's function keeps that option
+        settings = taken
     seeds = seeds_of(table.pop("seed", 1), "[sweep]")
     known = [*settings, "survey", "seed", "method", *Terms.model_fields, *kind.method_defaults]
     known += [name for one in methods.values() for name in one.option_names(table)]

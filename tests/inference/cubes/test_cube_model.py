@@ -14,7 +14,8 @@ from distoi.inference.cubes.operator import CubeOperator, Light
 from distoi.inference.cubes.phase_checks import agreement_with_closures, best_place
 from distoi.inference.cubes.rings import Rings
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
-from distoi.model.components import Background, Companion, Grid, Star
+from distoi.model.components import Background, Companion, Star
+from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.oifits.correlations import PAIR
 
@@ -68,7 +69,7 @@ def test_the_gradient_in_the_light_is_the_adjoint_of_its_change():
 def test_a_models_phases_lose_what_the_datas_have_lost(terms):
     # So far out, the phases wrap along each row.
     sources = [(flat(1), 260, -90), (line(0.5, 40), 261, -90.5)]
-    data = data_of(observed_spectra(sources, terms, noise=0), Sky(GRID))
+    data = data_of(observed_spectra(sources, terms, noise=0), Sky.on(GRID))
     frequencies = data.sky.frequencies
     waves = frequencies.colours * data.sky.observations.middle_wavelength
     truth = literal_visibilities(sources, frequencies.uv * waves[:, None] / 4.84813681e-9, waves)
@@ -113,7 +114,7 @@ def test_an_inclined_ring_is_cheap_on_its_own_ellipse_and_not_on_another():
 
 
 def test_absolute_phases_give_the_place_and_take_the_weight_of_closure_phases():
-    data = data_of(observed_spectra([(flat(1), 1.1, -0.7)], 0), Sky(GRID))
+    data = data_of(observed_spectra([(flat(1), 1.1, -0.7)], 0), Sky.on(GRID))
     place, cosine = best_place(data, np.ones(len(data.sky.frequencies), complex))
     assert place == pytest.approx([1.1, -0.7], abs=0.12) and cosine > 0.9
     assert data.used == len(data.phases) + len(data.sky.observations.vis2)

@@ -17,7 +17,7 @@ import distoi
 from distoi.imaging.cube_start import Start, narrower
 from distoi.inference.cubes.tuning import Errors, Ties
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Grid
+from distoi.model.grid import Grid
 from distoi.oifits.write import to_hdus
 from distoi.sweep.design.plan import make_plan
 from distoi.sweep.design.sweep_file import read_sweep
@@ -152,8 +152,8 @@ def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
     wide_star = chosen.model.with_others(replace(chosen.model.others[0], diameter=25))
     assert narrower(chosen._replace(model=wide_star), blob) is None
     small = narrower(chosen, blob)
-    assert 8 < small.model.image.pixel * len(small.image) < 14
-    assert small.model.image.centre_of_light(small.image) == pytest.approx([0, 1], abs=0.02)
+    assert 8 < small.model.grid.pixel * len(small.image) < 14
+    assert small.model.grid.centre_of_light(small.image) == pytest.approx([0, 1], abs=0.02)
 
 
 def test_a_grey_source_gives_a_grey_cube_and_a_pair_keeps_to_its_stars():

@@ -1,0 +1,107 @@
+"""Fitting just the components that the user names, from no starting values."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from distoi.inference.companions import candidates
+from distoi.inference.fit import Fit
+from distoi.inference.linearised import Linearised
+from distoi.inference.search.bare_sky import brightest_as_star
+from distoi.inference.search.pruning import has_colours
+from distoi.inference.search.starts import misfit, redrawn, thinned, without_phases
+from distoi.inference.tuning import Bare, Companions, Starts, Trials
+from distoi.inference.unknowns import Unknowns
+from distoi.model.component import Component
+from distoi.model.components import Disc, Gaussian
+from distoi.model.source import Source
+
+
+def fitted_components(start: Fit, parts: Sequence[Component], smearings: Sequence[bool]) -> Fit:
+    """In their order, without an image. Those whose place is free are then sought one by one, with each smearing."""
+    parts = [
+        one if "index" in one.given or (at and has_colours(start)) else one.held(index=0)
+        for at, one in enumerate(parts)
+    ]
+    whole = start.without_image(*parts)
+    roaming = {at: one for at, one in enumerate(parts) if isinstance(one, Source) and not one.is_anchored}
+    for at, source in roaming.items():
+        whole = whole.changed(at, _parked(source, has_the_rest=at == whole.model.remainder))
+    # Each lobe of a resolved star makes a false minimum, so its size cannot be freed afterwards.
+    sizes = [(at, name) for at, name in _undecided(whole) if parts[at].parameters[name].is_size]
+    best = None
+    for fit in [whole, *(whole.changed(at, parts[at].freed(name)) for at, name in sizes)]:
+        fit = _from_scratch(fit)
+        for at, source in roaming.items():
+            fit = _placed(fit, at, source, smearings)
+        best = fit if best is None or _is_demanded(fit, best) else best
+    assert best
+    return best
+
+
+def beside_an_image(start: Fit, parts: Sequence[Component]) -> list[Component]:
+    """The same components, as they fit beside a Gaussian that stands in for the image."""
+    return list(fitted_components(start, [Gaussian(), *parts], [start.model.is_smeared]).model.others[1:])
+
+
+def with_demanded(fit: Fit) -> Fit:
+    """Each parameter that is left to the data is freed, and stays so if they demand it."""
+    while undecided := _undecided(fit):
+        at, name = undecided[0]
+        part = fit.model.others[at]
+        richer = fit.changed(at, freed := part.freed(name))
+        (richer,) = redrawn(richer, [(at, one) for one in freed.fitted - part.fitted], Starts.FEW_DRAWS, 1)
+        richer = richer.refitted().with_fitted_noise().refitted()
+        fit = richer if _is_demanded(richer, fit) else fit.changed(at, part.held(**{name: part.values[name]}))
+    return fit
+
+
+def _undecided(fit: Fit) -> list[tuple[int, str]]:
+    return [(at, name) for at, part in enumerate(fit.model.others) for name in part.undecided]
+
+
+def _is_demanded(richer: Fit, plainer: Fit) -> bool:
+    """Where even the richer sky misses the stated errors, any freedom gains a little on every point."""
+    chi2 = float(((richer.differences / richer.data.terms.stated_errors) ** 2).mean())
+    return richer.gains_clearly_on(plainer, Trials.GAIN_PER_POINT * min(max(chi2 - 1, 0), 1))
+
+
+def _parked(source: Source, has_the_rest: bool) -> Source:
+    """At the centre until its turn comes. A star there would only be confused with the first, so it is dark."""
+    if not isinstance(source, Disc):
+        return source.held(east=source.east, north=source.north)
+    dark = source.started_at(flux=0).values
+    return source.held(**{name: value for name, value in dark.items() if name != "flux" or not has_the_rest})
+
+
+def _from_scratch(fit: Fit) -> Fit:
+    """Sizes and shares come from the V², and then the phases say which way round the sky lies."""
+    thin, unknowns = thinned(fit), Unknowns(fit.data)
+    blind = redrawn(without_phases(thin), unknowns.keys, Starts.DRAWS, Starts.DESCENTS)
+    pairs = zip(unknowns.keys, unknowns.declared, strict=True)
+    sides = [(at, one) for (at, name), own in pairs if own.period == 360 for one in (name, own.needs)]
+    first, *others = (thin.with_model(one.model) for one in blind)
+    leaders = [first, *sorted(others, key=misfit)][: Starts.LEADERS]
+    best = min((redrawn(one, sides, Starts.FEW_DRAWS, 2)[0] for one in leaders), key=misfit)
+    return fit.with_model(best.model).settled()
+
+
+def _placed(fit: Fit, at: int, source: Source, smearings: Sequence[bool]) -> Fit:
+    """From where it is parked, from the places that best match the residuals, and as a twin of the star."""
+    source = source.started_at(**fit.model.others[at].values)
+    freed = fit.changed(at, source)
+    starts, twins = [freed], list[Fit]()
+    for found in candidates(Linearised(fit), 0, smearings):
+        there, seen = found.companion, fit.with_model(replace(fit.model, is_smeared=found.is_smeared))
+        placed = source.started_at(east=there.east, north=there.north, flux=there.flux)
+        starts.append(seen.changed(at, placed))
+        twins.append(seen.changed(at, placed.started_at(flux=Bare.TWIN_FLUX)))
+    # A bright source is far from any small change to the sky. The V² still give its place, but for the side.
+    twins = [without_phases(one).with_fitted_components(Companions.FIRST_STEPS) for one in twins]
+    for twin in sorted(twins, key=misfit)[:1]:
+        values = twin.model.others[at].values
+        turned = twin.changed(at, twin.model.others[at].started_at(east=-values["east"], north=-values["north"]))
+        starts += [fit.with_model(twin.model), fit.with_model(turned.model)]
+    tried = [one.with_fitted_components(Companions.FIRST_STEPS) for one in starts]
+    if source.is_bounded("east") or source.is_bounded("north") or len(source.fitted & {"east", "north"}) == 1:
+        tried += redrawn(freed, [(at, name) for name in source.fitted], Starts.PLACES, Starts.DESCENTS)
+    return brightest_as_star(min(tried, key=misfit).settled(), at)

@@ -1,0 +1,70 @@
+"""Starting values for any component's parameters, from what its class declares."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from distoi.inference.fit import Fit
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.tuning import Starts
+from distoi.inference.unknowns import WHOLE, Key, Unknowns
+from distoi.model.parameter import Parameter
+from distoi.model.sky import Sky
+
+
+def thinned(fit: Fit) -> Fit:
+    """With few enough points, and wide enough errors, that many starts can be tried."""
+    observations, rng = fit.data.observations, np.random.default_rng(0)
+    masks = (rng.permutation(len(points)) >= Starts.POINTS for points in (observations.vis2, observations.t3))
+    few = replace(observations.without("thinned", *masks), middle=observations.middle_wavelength)
+    data = SkyLikelihood(replace(few, correlations=few.correlations[:0]), fit.model)
+    return replace(fit, data=data.with_error_floor(Starts.ERROR_FLOOR), layout=None)
+
+
+def without_phases(fit: Fit) -> Fit:
+    """With the stated errors of the rest. Phases wrap, and so make false minima."""
+    errors = np.where(fit.data.has_phase, np.inf, fit.data.terms.stated_errors)
+    return fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
+
+
+def redrawn(fit: Fit, keys: Collection[Key], draws: int, descents: int) -> list[Fit]:
+    """Fits from the most promising of so many draws of these parameters, the best first."""
+    keys = [key for key in Unknowns(fit.data).keys if key in keys and key[0] != WHOLE]
+    if not keys:
+        return [fit.with_fitted_components(Starts.STEPS)]
+    rng = np.random.default_rng(0)
+    # A Latin hypercube, so that each parameter's whole range is tried.
+    places = rng.permuted((np.arange(draws)[:, None] + rng.random((draws, len(keys)))) / draws, axis=0)
+    starts = [fit.with_model(_drawn(fit, dict(zip(keys, place.tolist(), strict=True)))) for place in places]
+    fits = (one.with_fitted_components(Starts.STEPS) for one in sorted(starts, key=misfit)[:descents])
+    return sorted(fits, key=misfit)
+
+
+def misfit(fit: Fit) -> float:
+    """A wild point counts only by its logarithm."""
+    return float(np.sum(np.log1p(fit.data.noise.whitened(fit.differences) ** 2 / Starts.WILD**2)))
+
+
+def _drawn(fit: Fit, places: dict[Key, float]) -> Sky:
+    others, scales = list(fit.model.others), fit.data.observations.scales
+    for (at, name), place in places.items():
+        value = _within_range(others[at].parameters[name], place, *scales)
+        # Shares that leave nothing for the rest would be scaled back, and all alike.
+        others[at] = others[at].started_at(**{name: value * min(1, 2 / len(others)) if name == "flux" else value})
+    return fit.model.with_others(*others)
+
+
+def _within_range(parameter: Parameter, place: float, finest: float, coarsest: float) -> float:
+    """`place` runs from 0 to 1. The scales are the array's fringes."""
+    low, high = parameter.bounds
+    if parameter.prior:
+        return parameter.prior[0]
+    if parameter.is_size:
+        smallest = max(low, min(Starts.SMALLEST * finest, high / 2))
+        return smallest * (min(high, max(coarsest, 2 * smallest)) / smallest) ** place
+    if np.isfinite(high - low):  # where the default stands for none of a feature, a little is likelier than much
+        return low + (high - low) * place ** (3 if parameter.optional else 1)
+    width = parameter.period or Starts.STEPS_ACROSS * parameter.step * (finest if parameter.unit == "mas" else 1)
+    first = np.clip(parameter.default - width / 2, low, high - width)
+    return float(first + place * width)

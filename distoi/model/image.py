@@ -1,0 +1,63 @@
+"""Pixels, as one more component of the sky."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from distoi.model.component import Component, Sampling
+from distoi.model.grid import Grid
+from distoi.model.parameter import Parameter
+from distoi.model.planes import PlaneTransforms
+
+
+class Image(Component):
+    """Point-like pixels. They have the flux that the other components leave, and the spectrum that those refer to.
+
+    Between the wavelengths of its planes it is linear. A grey image has one plane.
+    """
+
+    is_steady = True
+
+    index = Parameter(0, free=False, optional=True)
+    #: Until it is fitted it has no pixels, on a grid that means nothing.
+    grid = Grid((2, 2), 1.0)
+    #: [plane, row, column], and the wavelength of each plane.
+    planes = np.zeros((1, 2, 2))
+    wavelengths = np.ones(1)
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def on(self, grid: Grid) -> Self:
+        twin = copy.copy(self)
+        twin.grid, twin.planes = grid, np.broadcast_to(0.0, (1, *grid.shape))
+        return twin
+
+    def with_pixels(self, pixels: np.ndarray) -> Self:
+        twin = copy.copy(self)
+        twin.planes = pixels[None]
+        return twin
+
+    def with_planes(self, planes: np.ndarray, wavelengths: np.ndarray, middle: float) -> Self:
+        twin = self.with_spectral_factors(wavelengths / middle, planes.sum(axis=(1, 2)))
+        twin.planes, twin.wavelengths = planes, wavelengths
+        return twin
+
+    def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        u, v, wavelength = np.broadcast_arrays(u, v, wavelength)
+        at = Sampling(np.column_stack([u.ravel(), v.ravel()]), wavelength.ravel(), time, np.zeros(u.size))
+        return self.observed(at).reshape(u.shape)
+
+    def observed(self, at: Sampling) -> np.ndarray:
+        transforms = PlaneTransforms(self.grid, self.wavelengths, at)
+        fluxes = transforms.mixing @ self.planes.sum(axis=(1, 2))
+        return transforms.forward(np.ascontiguousarray(self.planes, float)) / np.where(fluxes > 0, fluxes, 1)
+
+    def render(self, grid: Grid) -> np.ndarray:
+        """The mean of its planes. Each of its pixels is a point, which is shared among the nearest of the grid's."""
+        down, across = (
+            np.clip(1 - np.abs(new[:, None] - old) / grid.pixel, 0, 1)
+            for new, old in zip(grid.offsets, self.grid.offsets, strict=True)
+        )
+        return self.flux / (self.planes.sum() or 1) * (down @ self.planes.sum(axis=0) @ across.T)
