@@ -27,7 +27,9 @@ from distoi.inference.cubes.draws import drawn
 from distoi.inference.cubes.fit import Fitted, first_fit
 from distoi.inference.cubes.phase_checks import agreement_with_closures
 from distoi.inference.cubes.tuning import Fields, Phases
+from distoi.inference.settings import SkySettings
 from distoi.oifits.observations import Observations
+from distoi.oifits.ordering import in_standard_order
 from distoi.regularisation.context import Context, Progress
 from distoi.support.wording import counted
 
@@ -36,6 +38,7 @@ def image_cube(
     observations: Observations, recipe: Recipe, context: Context, announce: Callable[[str], None] = lambda text: None
 ) -> JudgedImage:
     """`announce` hears of each step as it begins."""
+    observations = in_standard_order(observations)
     if (agreement := agreement_with_closures(observations)) < -Phases.OPPOSITE:
         observations = replace(observations, visphi=observations.visphi.copy())
         observations.visphi["value"] *= -1
@@ -57,7 +60,7 @@ def image_cube(
     if has_wide_grey_star(starts[-1]):
         starts = without_star(starts, channels, context)
     announce(f"Fitting {counted(len(knots), 'plane')} to {counted(len(channels), 'channel')}")
-    tried = functools.partial(_tried, used, channels, knots)
+    tried = functools.partial(_tried, used, channels, knots, recipe.sky)
     first, *others = (coarser(one, len(knots)) for one in (starts[-1], *_other_starts(starts)))
     start, fit = first, tried(first, context.progress)
     for other in others:
@@ -86,8 +89,10 @@ def _tried(
     used: Observations,
     channels: np.ndarray,
     knots: np.ndarray,
+    given: SkySettings,
     start: Start,
     progress: Progress,
 ) -> Fitted:
     data = CubeData.of(used, start.model, start.initial.sky.t3amp, channels)
-    return first_fit(data, knots, start.image, bool(start.initial.sky.robust), progress)
+    tied = [at for at, one in enumerate(start.model.others) if given.fixes_spectrum(one)]
+    return first_fit(data, knots, start.image, tied, bool(start.initial.sky.robust), progress)

@@ -122,7 +122,7 @@ def judged_cube(
         prior, weight = fit.penalty.prior, fit.penalty.weight
         details = {"chosen_prior": prior, "chosen_weight": weight, "prior_value": fit.model.prior(prior)(image)[0]}
     details |= {"validation": fit.validation, "chosen_tie": fit.penalty.tie}
-    result = Result(image, fit.objective, fit.iterations, Outcome.CONVERGED, details)
+    result = Result(image, fit.objective, fit.iterations, Outcome.of(fit.converged), details)
     return JudgedImage(recipe, seed, initial, sky, result, samples=samples, cube=cube)
 
 

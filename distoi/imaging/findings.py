@@ -1,5 +1,6 @@
 """Judging a sky. Each finding names one cause, with its evidence, and what was done or what to do."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,12 +13,14 @@ from distoi.imaging.samples import Samples
 from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import Unknowns
-from distoi.model.components import Companion
+from distoi.methods.interface import Outcome, Result
+from distoi.model.components import Companion, Star
+from distoi.model.source import Source
 from distoi.oifits.checks import one_line
 from distoi.regularisation.tuning import Verdict
 from distoi.support.wording import counted
 
-__all__ = ["Finding", "findings_about", "findings_in_samples", "gravest_first", "verdict_of"]
+__all__ = ["Finding", "findings_about", "findings_in_outcome", "findings_in_samples", "gravest_first", "verdict_of"]
 
 
 def findings_about(
@@ -48,6 +51,13 @@ def findings_in_samples(samples: Samples | None, were_asked_for: bool) -> Iterat
         yield Finding("samples", f"{text} Change --size or --fov, or give --bootstrap.")
 
 
+def findings_in_outcome(result: Result, has_limit_option: bool) -> Iterator[Finding]:
+    if result.outcome is Outcome.ITERATION_LIMIT:
+        remedy = "Raise it with --set max_iterations=N." if has_limit_option else "Compare with another --seed."
+        text = f"The fit stopped at its limit of steps, and was still improving. {remedy}"
+        yield Finding("convergence", text, "doubtful")
+
+
 def gravest_first(findings: list[Finding]) -> list[Finding]:
     return sorted(findings, key=lambda finding: -VERDICTS.index(finding.allows))
 
@@ -68,7 +78,8 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
     if not model.has_image and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
         text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
-    if not len(observations.t3) and (model.has_image or model.all_of(Companion)):
+    is_symmetric = np.allclose(data.mixture.fixed.imag, 0, atol=1e-4)
+    if not len(observations.t3) and (model.has_image or not is_symmetric):
         yield Finding(
             "phases", "There are no closure phases, so the image turned by 180° fits just as well.", "doubtful"
         )
@@ -80,13 +91,27 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
         yield Finding(
             "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
-    if not initial.sky.chooses_field:
-        for one in model.all_of(Companion):
-            if initial.canvas.drawn([one]).sum() < one.flux / 2:
-                text = (
-                    f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
-                )
-                yield Finding("settings", text)
+    for one in model.all_of(Source):
+        is_hidden = initial.canvas.hides_star and isinstance(one, Star)
+        if is_hidden or (share := initial.canvas.drawn([one.changed(flux=1)]).sum()) > 1 - Verdict.EDGE_FLUX:
+            continue
+        if not isinstance(one, Companion):
+            text = f"The field holds only {share:.0%} of the {one.kind}'s light, though the fit has all of it."
+            wide = 2 * one.separation + one.extent
+            yield Finding(
+                "field",
+                f"{text} Give a wider --fov, such as {1.2 * wide:.3g}.",
+                "doubtful" if one.flux * (1 - share) > Verdict.EDGE_FLUX else "good",
+            )
+        elif share < 1 / 2 and not initial.sky.chooses_field:
+            text = f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
+            yield Finding("settings", text)
+    for part in model.others:
+        for name in sorted(filter(part.is_bounded, part.fitted)):
+            ends = set(part.parameters[name].bounds) - set(part.declared[name].bounds)
+            if any(math.isclose(part.values[name], end, rel_tol=1e-3, abs_tol=1e-6) for end in ends):
+                text = f"The {part.kind}'s {name} is at its bound of {part.values[name]:.4g}."
+                yield Finding("settings", f"{text} Its error means little. Widen the range, or fix it.", "doubtful")
     if initial.sky.free_flux == "auto" and model.fits_total:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")

@@ -15,6 +15,7 @@ from distoi.oifits.binning import Binned, binned, unbinned
 from distoi.oifits.checks import Disagreement, disagreement
 from distoi.oifits.exposures import families_of
 from distoi.oifits.observations import Observations
+from distoi.oifits.ordering import in_standard_order
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.basin_search import coarsened
 from distoi.regularisation.context import Context
@@ -63,7 +64,7 @@ class InitialModel:
 
 def initial_model(observations: Observations, sky: SkySettings, context: Context) -> InitialModel:
     """It does not depend on the seed, so that all the trials of one data set can be compared."""
-    context = replace(context, seed=0)
+    context, observations = replace(context, seed=0), in_standard_order(observations)
     grid, conflict = given_grid(observations, sky), disagreement(observations)
     distrusted = _distrusted(observations, conflict) if sky.robust else []
     points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)

@@ -9,7 +9,14 @@ import numpy as np
 
 from distoi.imaging.bootstrap import bootstrap_maps, bootstrap_of_components
 from distoi.imaging.error_map import ErrorMap
-from distoi.imaging.findings import Finding, findings_about, findings_in_samples, gravest_first, verdict_of
+from distoi.imaging.findings import (
+    Finding,
+    findings_about,
+    findings_in_outcome,
+    findings_in_samples,
+    gravest_first,
+    verdict_of,
+)
 from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_components, samples_with_image
@@ -157,6 +164,15 @@ class JudgedImage:
         return restated(found.estimates, found.fit.model, model, self.result.image, is_same_light=not self.fitted_cube)
 
     @property
+    def star_index(self) -> float | None:
+        """In a cube, that of the power law which the planes follow most nearly."""
+        at, star = self.data.model.star
+        if not (star and (cube := self.fitted_cube) and self.data.model.has_image and len(cube.wavelengths) > 1):
+            return star.index if star else None
+        ratios = cube.shares[:, at] / (1 - cube.shares.sum(axis=1))
+        return float(np.polyfit(np.log(cube.wavelengths), np.log(ratios.clip(1e-12)), 1)[0])
+
+    @property
     def component_spectra(self) -> list[np.ndarray]:
         """Each one's share of each plane of the cube, in the order of `components`. NaN where it is the image."""
         assert self.cube
@@ -189,7 +205,12 @@ class JudgedImage:
             remedy = "Give more --planes." if self.cube else "Give --cube, or image a narrower --band."
             visibilities = data.visibilities(data.coefficients(image))[0]
             findings = findings_about(self.initial, data, image, self.points, visibilities, remedy) + findings
-        return gravest_first([*findings, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))])
+        of_outcome = findings_in_outcome(
+            self.result, data.model.has_image and "max_iterations" in dict(self.recipe.options)
+        )
+        return gravest_first(
+            [*findings, *of_outcome, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))]
+        )
 
     @property
     def verdict(self) -> str:

@@ -13,6 +13,8 @@ from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.batch import Level
 from distoi.inference.noise.layout import Batch, Layout
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration
+from distoi.inference.search.find_sky import FoundSky
+from distoi.inference.settings import SkySettings
 from distoi.oifits.observations import KIND_NAMES
 from distoi.regularisation.tuning import Verdict
 
@@ -29,6 +31,9 @@ def findings_in_residuals(
             remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."
             remedy = "--robust fits the noise." if initial.sky.automatic else remedy
             yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
+        return
+    if finding := _about_the_model(initial.found, initial.sky, worst):
+        yield finding
         return
     # A miss at a null, where the errors are tiny, makes no image poor.
     floored, layout = data.with_error_floor(), initial.found.noise_fit.layout
@@ -59,6 +64,21 @@ def findings_in_residuals(
     if evidence := "; ".join(filter(None, parts)):
         text = f"The errors are too small, and the residuals have no pattern: {evidence}."
         yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
+
+
+def _about_the_model(found: FoundSky, sky: SkySettings, chi2: float) -> Finding | None:
+    """Where the user's settings keep it from the data."""
+    if not found.left_out:
+        text = f"χ²/N is {chi2:.3g}, and the residuals show light that the components lack, which may bias them."
+        remedy = "Add another to --model, or +image." if sky.named else "Leave --no-extended out."
+        return (
+            Finding("model", f"{text} {remedy}", "doubtful") if found.lacks_light and chi2 > Verdict.POOR_CHI2 else None
+        )
+    text, value = f"χ²/N is {chi2:.3g}, and the data fit far better with", found.left_out.value
+    if found.left_out.setting == "free_flux":
+        return Finding("flux", f"{text} a total flux of {value:.3f}, which is held at 1. Give --free-flux.", "doubtful")
+    remedy = "Add +background to --model." if sky.named else "Give --background fit."
+    return Finding("model", f"{text} a background of {value:.0%}. {remedy}", "doubtful")
 
 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:

@@ -104,4 +104,6 @@ def shaped_result(ensemble: Ensemble, image: np.ndarray, data: SkyLikelihood, fo
     details: dict[str, float | str] = {"chosen_prior": best.name, "chosen_weight": 1.0, "prior_value": prior_value}
     details["validation"] = parts.score_of(residuals)
     objective = data.misfit(data.coefficients(image))[0] + prior_value
-    return Result(image, objective, sum(one.steps for one in ensemble.fits + refits), Outcome.CONVERGED, details)
+    return Result(
+        image, objective, sum(one.steps for one in ensemble.fits + refits), Outcome.of(best.converged), details
+    )

@@ -58,6 +58,11 @@ class Fit:
         """With the noise that is in force."""
         return float(np.sum(self.data.noise.whitened(self.differences) ** 2))
 
+    @property
+    def stated_chi2(self) -> float:
+        """For each point, with the data's own errors."""
+        return float(np.mean((self.differences / self.data.terms.stated_errors) ** 2))
+
     @cached_property
     def penalty(self) -> float:
         """−2 log of the priors."""

@@ -168,6 +168,12 @@ class SkySettings(Options):
             return part.is_anchored or self.companions != "auto"
         return {Star: self.star_flux, Background: self.background}.get(type(part)) != "auto"
 
+    def fixes_spectrum(self, part: Component) -> bool:
+        """Of settings as they were given: whether they say what its spectral index is."""
+        if self.named:
+            return "index" in part.given and "index" not in part.fitted
+        return isinstance(part, Star) and not isinstance(self.star_index, str)
+
     @property
     def chooses_field(self) -> bool:
         return self.fov == "auto" and "auto" in (self.size, self.pixel)

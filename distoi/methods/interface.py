@@ -22,6 +22,10 @@ class Outcome(StrEnum):
     #: A user's own method that did not say why.
     RETURNED = "returned"
 
+    @classmethod
+    def of(cls, converged: bool) -> "Outcome":
+        return cls.CONVERGED if converged else cls.ITERATION_LIMIT
+
 
 @dataclass(frozen=True, eq=False)
 class Result:

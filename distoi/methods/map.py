@@ -44,8 +44,7 @@ def solve(data: Measurements, options: MapOptions, context: Context) -> Result:
                 for part, image in zip(folds.training, images, strict=True)
             ]
         details["validation"] = folds.score(images)
-    outcome = Outcome.CONVERGED if found.converged else Outcome.ITERATION_LIMIT
-    return Result(found.point, found.value, iterations, outcome, details)
+    return Result(found.point, found.value, iterations, Outcome.of(found.converged), details)
 
 
 def cost(shape: tuple[int, int], measurements: int, options: MapOptions) -> Cost:

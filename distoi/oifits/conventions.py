@@ -13,6 +13,9 @@ _CENTRED = 15.0
 # The mean cosine between the phases of neighbouring baselines at which they are the sky's, and not the air's.
 _AGREEMENT, _FEWEST_ROWS = 0.7, 6
 _HIGHEST_ORDER = 3
+# Over a band wider than this share of its wavelength, the air's dispersion bends a row's phases. It grows as the
+# square: MIRC-X's 14 % leave up to 30° in β Ari's rows, so this leaves about 1°.
+_DISPERSED_BAND = 0.03
 
 
 def amplitude_form(table: Table, amplitudes: np.ndarray, say: Say) -> int:
@@ -33,16 +36,17 @@ def phase_form(table: Table, points: np.ndarray, usable: np.ndarray, say: Say) -
     stated, order = table.keyword("PHITYP").lower(), table.keyword("PHIORDER")
     if stated.startswith("abs"):
         return ABSOLUTE
+    # What the air adds. Leaving a term free that was not taken out only loses a little.
+    wavelengths = points["wavelength"][usable]
+    of_air = 1 + bool(np.ptp(wavelengths) > _DISPERSED_BAND * wavelengths.min())
     if stated.startswith("diff"):
-        # An offset and a slope are what the air adds. Leaving one free that was not taken out only loses a little.
-        terms = int(order) if order.isdecimal() else 0 if table.has_keyword("PHIORDER") else 1
+        terms = int(order) if order.isdecimal() else 0 if table.has_keyword("PHIORDER") else of_air
         return DIFFERENTIAL + min(terms, _HIGHEST_ORDER)
     is_absolute = _are_the_skys(points, usable)
-    reading = (
-        "absolute, since neighbouring baselines agree" if is_absolute else "differential, less an offset and a slope"
-    )
+    lost = "an offset and a slope" if of_air == 1 else "an offset, a slope and the air's dispersion"
+    reading = "absolute, since neighbouring baselines agree" if is_absolute else f"differential, less {lost}"
     say(f"OI_VIS has no PHITYP, so its phases were taken as {reading}. To overrule that, give --visphi.")
-    return ABSOLUTE if is_absolute else DIFFERENTIAL + 1
+    return ABSOLUTE if is_absolute else DIFFERENTIAL + of_air
 
 
 def _are_the_skys(points: np.ndarray, usable: np.ndarray) -> bool:

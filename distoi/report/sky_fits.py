@@ -65,9 +65,9 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     primary.header.extend(_observation_cards(sky))
     primary.header["COMMENT"] = "Pixels are fractions of the total flux, not convolved with the beam."
     settings = {"data": observations.source, **Selection.defaults(), **observations.selected_by}
-    model, (_, star) = sky.data.model, sky.data.model.star
     given = sky.recipe.sky.model_dump(include=set(OF_COMPONENTS)) if sky.recipe.sky.named else {}
-    settings |= as_used(dict(sky.initial.sky) | given, star.index if star else None, model.fits_total)
+    given |= {"star_index": sky.recipe.sky.star_index} if sky.fitted_cube else {}
+    settings |= as_used(dict(sky.initial.sky) | given, sky.star_index, sky.data.model.fits_total)
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}

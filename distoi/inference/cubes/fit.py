@@ -29,6 +29,7 @@ class Fitted:
     stated: CubeData
     objective: float = np.inf
     iterations: int = 0
+    converged: bool = False
     #: The score for each held-out point.
     validation: float = np.nan
     noise_fit: NoiseFit | None = None
@@ -73,12 +74,14 @@ class Fitted:
         with np.errstate(all="ignore"):  # a step that goes too far is shortened
             found = minimise(functools.partial(self.model.objective, penalty=self.penalty), point, *stop, progress)
         steps = self.iterations + found.iterations
-        return replace(self, point=found.point, objective=found.value, iterations=steps)
+        return replace(self, point=found.point, objective=found.value, iterations=steps, converged=found.converged)
 
 
-def first_fit(data: CubeData, knots: np.ndarray, image: np.ndarray, is_robust: bool, progress: Progress) -> Fitted:
+def first_fit(
+    data: CubeData, knots: np.ndarray, image: np.ndarray, tied: list[int], is_robust: bool, progress: Progress
+) -> Fitted:
     """From a grey sky to a loosely tied cube, which is near enough for its residuals to be noise."""
-    model = CubeModel(data, CubeOperator(data.sky, knots))
+    model = CubeModel(data, CubeOperator(data.sky, knots), tuple(at for at in tied if at or data.sky.model.has_image))
     unknowns = model.unknowns(point := np.zeros(model.size))
     unknowns.roots[:] = np.sqrt(image.ravel() + 10 * Start.REVIVAL / image.size)
     if data.has_absolute_phases:

@@ -52,6 +52,8 @@ class Penalty:
 class CubeModel:
     data: CubeData
     operator: CubeOperator
+    #: The components that keep their power law, against the image or else against the first component.
+    tied: tuple[int, ...] = ()
     #: The amplitude of the last pattern, which all the planes have alike. Only draws have it.
     texture: float = 0.0
     #: Once there is an image to lay them on.
@@ -82,6 +84,11 @@ class CubeModel:
         return [(rows * columns,), (patterns + 1, self._modes[2].size + parts), (knots, patterns), (parts,), (2,)]
 
     @cached_property
+    def _freedoms(self) -> np.ndarray:
+        """Of each component's log flux, against that of a pattern."""
+        return Changes.OF_PARTS * ~np.isin(range(len(self.data.sky.model.others)), self.tied)
+
+    @cached_property
     def _ends(self) -> list[int]:
         return np.cumsum([np.prod(shape) for shape in self._shapes]).tolist()
 
@@ -99,7 +106,7 @@ class CubeModel:
         modes, parts = np.split(Changes.SCALE * unknowns.patterns, [deviations.size], axis=1)
         fields = down.T @ (modes.reshape(-1, *deviations.shape) * deviations) @ across
         spectra = np.column_stack([unknowns.spectra, np.full(len(unknowns.spectra), self.texture)])
-        return spectra, fields.reshape(len(fields), -1), Changes.OF_PARTS * parts
+        return spectra, fields.reshape(len(fields), -1), self._freedoms * parts
 
     def light(self, point: np.ndarray) -> Light:
         unknowns = self.unknowns(point)
@@ -114,6 +121,8 @@ class CubeModel:
         np.exp(np.clip(changes, -_MOST_CHANGE, _MOST_CHANGE, out=changes), out=changes)
         planes = changes * (image.ravel() * (self.data.sky.model.has_image))
         factors = np.exp(spectra @ parts + unknowns.fluxes)
+        if self.tied:
+            factors[:, self.tied] *= (planes.sum(axis=1) if self.data.sky.model.has_image else factors[:, 0])[:, None]
         return Light(planes.reshape(-1, *image.shape), factors, self.place_unit * unknowns.place), image, changes
 
     def visibilities(self, point: np.ndarray) -> np.ndarray:
@@ -129,9 +138,13 @@ class CubeModel:
         value, pull = self._misfit(light)
 
         of_planes, of_factors = pull.planes.reshape(changes.shape), pull.factors * light.factors
+        if self.tied and self.data.sky.model.has_image:
+            of_planes += (of_factors[:, self.tied].sum(axis=1) / light.planes.sum(axis=(1, 2)))[:, None]
+        elif self.tied:
+            of_factors[:, 0] += of_factors[:, self.tied].sum(axis=1)
         of_logs, (down, across, deviations) = of_planes * light.planes.reshape(changes.shape), self._modes
         of_modes = deviations * (down @ (spectra.T @ of_logs).reshape(-1, *image.shape) @ across.T)
-        of_parts = Changes.OF_PARTS * (spectra.T @ of_factors)
+        of_parts = self._freedoms * (spectra.T @ of_factors)
         slopes.patterns[:] = Changes.SCALE * np.hstack([of_modes.reshape(len(of_modes), -1), of_parts])
         slopes.spectra[:] = of_logs @ fields[:-1].T + of_factors @ parts[:-1].T
         slopes.fluxes[:], slopes.place[:] = of_factors.sum(axis=0), self.place_unit * pull.place

@@ -72,6 +72,10 @@ class Posterior:
         return cls(data, anchor, parts, pixels, pixels.spectra, np.concatenate([parts.start, pixels.start]), reached)
 
     @property
+    def converged(self) -> bool:
+        return abs(self.gain) <= Fits.GAIN
+
+    @property
     def name(self) -> str:
         return self.pixels.shape.name
 

@@ -57,8 +57,7 @@ def multi_start(starts: list[Posterior], context: Context) -> list[Posterior]:
 
 
 def _runs_on(one: Posterior, best: float) -> bool:
-    gain = abs(one.gain)
-    return np.isinf(one.cost) or (gain > Fits.GAIN and one.cost < best + Fits.HOPELESS + Fits.PATIENCE * gain)
+    return np.isinf(one.cost) or (not one.converged and one.cost < best + Fits.HOPELESS + Fits.PATIENCE * abs(one.gain))
 
 
 def _one_round(runner: Runner, progress: Progress) -> Runner:

@@ -17,6 +17,7 @@ from distoi.inference.search.beside_image import dark_radius
 from distoi.inference.search.central_star import unresolved_size, with_light_beneath_shared, with_size_that_it_may_have
 from distoi.inference.search.extended_sky import extended_sky
 from distoi.inference.search.field_search import with_room_for_faint_light
+from distoi.inference.search.left_out import LeftOut, most_needed
 from distoi.inference.search.named_sky import fitted_components, with_demanded
 from distoi.inference.search.pruning import pruned, with_best_smearing
 from distoi.inference.search.restart import restarted
@@ -40,6 +41,9 @@ class FoundSky:
     hidden_diameter: float | None
     #: Its square is the covariance of the fit's `Unknowns`, with the same allowance as the estimates' errors.
     spread: np.ndarray
+    #: What the settings forbid and the data need, and whether the residuals show light that a bare sky lacks.
+    left_out: LeftOut | None
+    lacks_light: bool
 
     @property
     def field(self) -> float:
@@ -93,7 +97,11 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     estimates, hidden = face + estimates_of(around, sensitivity), unresolved_size(around.fit) if is_point else None
     if is_point:
         estimates[0] = estimates[0].without("diameter", "limb_darkening")
-    return FoundSky(final, noise_fit, estimates, total_error, limits, hidden, spread_of(around, sensitivity))
+    lacks_light = sky.extended is False and sensitivity.shows_pattern
+    spread = spread_of(around, sensitivity)
+    return FoundSky(
+        final, noise_fit, estimates, total_error, limits, hidden, spread, most_needed(fit, sky), lacks_light
+    )
 
 
 def _simplest(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) -> Fit:

@@ -61,8 +61,7 @@ def _undecided(fit: Fit) -> list[tuple[int, str]]:
 
 def _is_demanded(richer: Fit, plainer: Fit) -> bool:
     """Where even the richer sky misses the stated errors, any freedom gains a little on every point."""
-    chi2 = float(((richer.differences / richer.data.terms.stated_errors) ** 2).mean())
-    return richer.gains_clearly_on(plainer, Trials.GAIN_PER_POINT * min(max(chi2 - 1, 0), 1))
+    return richer.gains_clearly_on(plainer, Trials.GAIN_PER_POINT * min(max(richer.stated_chi2 - 1, 0), 1))
 
 
 def _parked(source: Source, has_the_rest: bool) -> Source:
