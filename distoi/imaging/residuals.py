@@ -32,14 +32,14 @@ def findings_in_residuals(
             remedy = "--robust fits the noise." if initial.sky.automatic else remedy
             yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
         return
-    if finding := _about_the_model(initial.found, initial.sky, worst):
-        yield finding
-        return
     # A miss at a null, where the errors are tiny, makes no image poor.
     floored, layout = data.with_error_floor(), initial.found.noise_fit.layout
+    allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
+    if worst > Verdict.POOR_CHI2 and (lack := _what_the_model_lacks(initial.found, initial.sky)):
+        yield Finding(lack[0], f"χ²/N is {worst:.3g}, and {lack[1]}", allows)
+        return
     if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, layout, differences)):
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
-        allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
         yield Finding("colour", f"{text} {for_colour}", allows)
         return
     if worst > Verdict.POOR_CHI2 and (wavelength := _worst_channel(floored, differences)):
@@ -66,19 +66,15 @@ def findings_in_residuals(
         yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
 
 
-def _about_the_model(found: FoundSky, sky: SkySettings, chi2: float) -> Finding | None:
-    """Where the user's settings keep it from the data."""
-    if not found.left_out:
-        text = f"χ²/N is {chi2:.3g}, and the residuals show light that the components lack, which may bias them."
-        remedy = "Add another to --model, or +image." if sky.named else "Leave --no-extended out."
-        return (
-            Finding("model", f"{text} {remedy}", "doubtful") if found.lacks_light and chi2 > Verdict.POOR_CHI2 else None
-        )
-    text, value = f"χ²/N is {chi2:.3g}, and the data fit far better with", found.left_out.value
-    if found.left_out.setting == "free_flux":
-        return Finding("flux", f"{text} a total flux of {value:.3f}, which is held at 1. Give --free-flux.", "doubtful")
-    remedy = "Add +background to --model." if sky.named else "Give --background fit."
-    return Finding("model", f"{text} a background of {value:.0%}. {remedy}", "doubtful")
+def _what_the_model_lacks(found: FoundSky, sky: SkySettings) -> tuple[str, str] | None:
+    """The cause and its text, where the user's settings keep it from the data."""
+    if found.left_out and found.left_out.setting == "free_flux":
+        return "flux", f"the data fit far better with a total flux of {found.left_out.value:.3f}. Give --free-flux."
+    if found.left_out:
+        remedy = "Add +background to --model." if sky.named else "Give --background fit."
+        return "model", f"the data fit far better with a background of {found.left_out.value:.0%}. {remedy}"
+    remedy = "Add another to --model, or +image." if sky.named else "Leave --no-extended out."
+    return ("model", f"the residuals show light that the components lack. {remedy}") if found.lacks_light else None
 
 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:

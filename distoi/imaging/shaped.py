@@ -64,9 +64,7 @@ def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> 
         model = replace(model, free_flux=False, fits_total=True, total=flux)
     if star and initial.sky.star_diameter == "auto":
         model = model.with_others(*(one.freed("diameter") if one is star else one for one in model.others))
-    noise_fit = initial.found and initial.found.noise_fit
-    noise = noise_fit.with_calibration(data.noise) if noise_fit else data.noise
-    return data.with_model(model).with_noise(noise).with_error_floor(Fits.ERROR_FLOOR, visibilities)
+    return data.with_model(model).with_error_floor(Fits.ERROR_FLOOR, visibilities)
 
 
 def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Context) -> tuple[SkyLikelihood, np.ndarray]:

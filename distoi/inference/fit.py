@@ -13,7 +13,7 @@ from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, with_tails
 from distoi.inference.tuning import Trials
-from distoi.inference.unknowns import Unknowns
+from distoi.inference.unknowns import NearbySkies, Unknowns
 from distoi.model.component import Component
 from distoi.model.sky import Sky
 from distoi.rasters.alignment import regridded
@@ -111,7 +111,7 @@ class Fit:
     def with_fitted_noise(self) -> Self:
         if not self.noise_fit:
             return self
-        twin = self.with_noise(self.noise_fit.tolerant)
+        twin = self.with_noise(self.noise_fit.noise(self.data.terms.stated_errors))
         vars(twin).update(noise_fit=self.noise_fit)
         return twin
 
@@ -143,16 +143,14 @@ class Fit:
         if not parameters.keys:
             return self
 
-        def visibilities(values: np.ndarray) -> np.ndarray:
-            return self.data.with_model(parameters.model(values)).visibilities(self.coefficients)[0]
-
         def residuals(values: np.ndarray) -> np.ndarray:
-            differences = self.data.terms.differences(visibilities(values))
+            differences = self.data.with_model(parameters.model(values)).differences(self.coefficients)
             return np.concatenate([noise.whitened(differences), parameters.surprise(values)])
 
         def jacobian(values: np.ndarray) -> np.ndarray:
-            fixed, share = parameters.slopes(values)
-            slopes = (self.data.terms.slopes(visibilities(values)) @ (fixed + share * self.coefficients).T).real
+            nearby = NearbySkies(parameters, values)
+            of_points = self.data.terms.slopes(nearby.visibilities(self.coefficients, values)[0])
+            slopes = (of_points @ nearby.slopes(self.coefficients).T).real
             return np.vstack([noise.whitened(slopes.T).T, np.diag(1 / parameters.deviation)])
 
         self.progress(0, 0)

@@ -23,7 +23,7 @@ def fit_jointly(
     """The minimum's point is the image."""
     forward, adjoint, penalty = data.transform.forward, data.transform.adjoint, PRIORS[prior]
     parameters, (fixed, share) = Unknowns(data), data.mixture
-    nearby = NearbySkies(data, parameters, parameters.values)
+    nearby = NearbySkies(parameters, parameters.values)
     roots, count = np.sqrt(start.ravel() + Start.REVIVAL / start.size) * np.ravel(allowed), len(parameters.keys)
 
     # The unknowns for θ are made as stiff as the image's, since the optimiser has one scale for all.

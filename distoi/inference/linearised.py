@@ -9,7 +9,7 @@ import scipy.ndimage
 
 from distoi.inference.fit import Fit
 from distoi.inference.tuning import Errors, Stars
-from distoi.inference.unknowns import Key, Unknowns
+from distoi.inference.unknowns import Key, NearbySkies, Unknowns
 from distoi.model.components import Star
 from distoi.model.source import point_visibility
 
@@ -23,10 +23,10 @@ class Linearised:
         self.parameters = parameters = Unknowns(data)
         self._visibilities = fit.visibilities
         self.slopes = data.terms.slopes(self._visibilities, Errors.FAINTEST)
-        fixed, share = parameters.slopes(parameters.values)
+        of_parameters = NearbySkies(parameters, parameters.values).slopes(fit.coefficients)
         # In units of each unknown's prior, which for a parameter that has none is a very wide one.
         self._widths = np.minimum(parameters.deviation, Errors.WIDEST * parameters.reach)
-        self._columns = self._whitened(self._widths[:, None] * (fixed + share * fit.coefficients))
+        self._columns = self._whitened(self._widths[:, None] * of_parameters)
         self._light_slopes = np.zeros((2, len(self._widths)))
         if fit.model.has_image:
             self._add_pixels()

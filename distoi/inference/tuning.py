@@ -23,7 +23,7 @@ class Faults:
     SPOILT_SHARE = 1 / 3
     #: The gain that a scale or a shared error must bring.
     TERM_COST = 6.0
-    #: Stated errors hold, and have the shared ones in them, within this factor.
+    #: Stated errors hold within this factor.
     COVERED = 1.5
     #: What a poor calibration can add to V², phases and amplitudes. It explains a fit whose bulk lies within it.
     CALIBRATION, BULK, BULK_DEVIATIONS = (0.15, 0.06, 0.15), 0.8, 1.6
@@ -59,16 +59,22 @@ class Trials:
 class Starts:
     """Starting values for named components. Chosen on skies like those of benchmarks/models.py, of other seeds."""
 
-    #: Starts are tried on at most this many points of each kind, with this floor on a visibility's error.
-    POINTS, ERROR_FLOOR = 300, 0.02
+    #: Starts are tried on about this many V², in exposures of up to so many days, with this floor on their errors.
+    POINTS, EXPOSURE, ERROR_FLOOR = 300, 0.02, 0.02
     #: The draws of all the parameters, of one or two of them, and of a place within bounds.
     DRAWS, FEW_DRAWS, PLACES = 128, 8, 1000
-    #: So many of the best draws get a fit of so many steps, and so many of those go on to the phases.
-    DESCENTS, STEPS, LEADERS = 8, 12, 3
+    #: Where that leaves a poor fit of more than so many parameters, so many more are drawn.
+    FEW_UNKNOWNS, MANY_DRAWS = 4, 1024
+    #: The share of the baselines in each stage, and how many of the best starts get a fit of so many steps there.
+    STAGES, STEPS = ((0.35, 8), (0.65, 6), (1.0, 4)), 8
+    #: So many of those go on to the phases.
+    LEADERS = 2
     #: Past this many errors a point counts only by its logarithm.
     WILD = 3.0
-    #: Sizes are drawn from this many fringes up to the coarsest. A parameter without bounds spans so many steps.
-    SMALLEST, STEPS_ACROSS = 0.2, 20
+    #: Sizes are drawn from this many of the finest fringes to this many of the coarsest.
+    SMALLEST, LARGEST = 0.3, 2.5
+    #: Any other parameter without bounds is drawn across so many of its steps.
+    STEPS_ACROSS = 20
 
 
 class Errors:

@@ -7,7 +7,7 @@ import numpy as np
 from distoi.inference.likelihood.null_barrier import NullBarrier
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.model.parameter import Parameter
-from distoi.model.sky import Sky
+from distoi.model.sky import Mixture, Sky
 
 #: The part that the total flux belongs to.
 WHOLE = -1
@@ -60,25 +60,34 @@ class Unknowns:
         """Whose squares are −2 log of the prior."""
         return (values - self.mean) / self.deviation
 
-    def slopes(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """[parameter, frequency]: the derivatives of the mixture's two parts."""
+    def slopes(self, values: np.ndarray) -> tuple[Mixture, Mixture]:
+        """The mixture, and [parameter, frequency] the derivatives of its two parts."""
         sampling, colours, model = self._data.sampling, self._data.frequencies.colours, self.model(values)
         shapes = [part.observed(sampling) for part in model.others]
-        here, shares = model.mixture(colours, shapes), model.total * model.shares(colours)
+        here, parts = model.mixture(colours, shapes), (*model.others, model.image)
+        spectra = np.array([one.changed(flux=1).spectrum(colours) for one in parts])
+        fluxes = np.array([one.flux for one in parts])
+        spectra /= fluxes @ spectra
+        # What each component's flux does to the mixture, as it also adds to the total that all are shares of.
+        of_fixed = spectra * (model.total * np.array([*shapes, np.zeros(len(colours))]) - here.fixed)
+        of_share = -spectra * here.image_share
+        of_share[-1] += model.total * spectra[-1]
         fixed, share = np.zeros((len(values), len(colours)), complex), np.zeros((len(values), len(colours)))
         steps = _DIFFERENCE * self.reach
         steps[values + steps > self.high] *= -1
         for row, ((at, name), step) in enumerate(zip(self.keys, steps, strict=True)):
-            if name in ("flux", "index", "total"):
-                there = self.model(values + step * (np.arange(len(values)) == row)).mixture(colours, shapes)
-                fixed[row], share[row] = (
-                    (there.fixed - here.fixed) / step,
-                    (there.image_share - here.image_share) / step,
-                )
+            if at == WHOLE:
+                fixed[row], share[row] = here.fixed / model.total, here.image_share / model.total
+            elif name == "flux":  # which others give way depends on the sky
+                moved = self.model(values + step * (np.arange(len(values)) == row))
+                changes = (np.array([one.flux for one in (*moved.others, moved.image)]) - fluxes) / step
+                fixed[row], share[row] = changes @ of_fixed, changes @ of_share
+            elif name == "index":
+                fixed[row], share[row] = (fluxes[at] * np.log(colours) * one[at] for one in (of_fixed, of_share))
             else:
-                moved = model.others[at].changed(**{name: (values[row] + step) ** (1 / self.powers[row])})
-                fixed[row] = shares[at] / step * (moved.observed(sampling) - shapes[at])
-        return fixed, share
+                part = parts[at].changed(**{name: (values[row] + step) ** (1 / self.powers[row])})
+                fixed[row] = model.total * fluxes[at] / step * spectra[at] * (part.observed(sampling) - shapes[at])
+        return here, Mixture(fixed, share)
 
 
 class NearbySkies:
@@ -87,9 +96,9 @@ class NearbySkies:
     A step of a fit with pixels then costs little more than that of the pixels alone.
     """
 
-    def __init__(self, data: SkyLikelihood, parameters: Unknowns, values: np.ndarray) -> None:
-        self._values, self._mixture = values, data.with_model(parameters.model(values)).mixture
-        self._fixed_slopes, self._share_slopes = parameters.slopes(values)
+    def __init__(self, parameters: Unknowns, values: np.ndarray) -> None:
+        self._values = values
+        self._mixture, (self._fixed_slopes, self._share_slopes) = parameters.slopes(values)
         self._fixed_pairs = self._fixed_slopes.view(float)
 
     def visibilities(self, coefficients: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,7 @@ def test_the_curvature_is_that_of_every_point_in_far_fewer_rows(data, image):
         return data.noise.whitened(twin.differences(data.coefficients(unknowns[: image.size].reshape(GRID.shape))))
 
     dense = jacobian(whitened, np.concatenate([image.ravel(), parameters.values]))
-    nearby = NearbySkies(data, parameters, parameters.values)
+    nearby = NearbySkies(parameters, parameters.values)
     root = Curvature.of(data, nearby, image, parameters.values, unwatched).root
     changes = np.random.default_rng(1).normal(size=(20, dense.shape[1])) * np.append(image, [0.01, 0.1])
     assert len(root) < len(dense) / 3

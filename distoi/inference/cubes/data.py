@@ -110,7 +110,7 @@ class CubeData:
     def with_fitted_noise(self, visibilities: np.ndarray) -> tuple[Self, NoiseFit]:
         """As a grey image gets it. The phases' errors get a factor and tails, and wild ones are set aside."""
         found = NoiseFit(self.sky, Layout(self.sky), self.sky.terms.differences(visibilities))
-        sky = self.sky.with_noise(found.strict(self.sky.terms.stated_errors, self.sky.model.has_image))
+        sky = self.sky.with_noise(found.without_faults(self.sky.terms.stated_errors))
         errors = self.phases.noise.errors
         sizes = np.abs(self.phases.differences(visibilities)) / errors
         sizes /= (scale := deviation(sizes))

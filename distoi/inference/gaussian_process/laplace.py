@@ -6,16 +6,16 @@ The deviations follow from spectra, which are fitted by the evidence. The temper
 the data within their errors, and then widens those.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-import scipy.linalg
 import scipy.ndimage
+import scipy.optimize
 
 from distoi.inference.gaussian_process.curvature import Curvature
-from distoi.inference.gaussian_process.descent import descend
 from distoi.inference.gaussian_process.log_image import LogImage
 from distoi.inference.gaussian_process.parts import PartUnknowns
 from distoi.inference.gaussian_process.spectrum import Spectrum
@@ -115,13 +115,13 @@ class Posterior:
 
 
 class Laplace:
-    """A posterior's curvature at its point, in units of the prior's deviations: 1 + JᵀJ, with inverse 1 − WᵀW."""
+    """A posterior's curvature at its point, in units of the prior's deviations: 1 + JᵀJ."""
 
     def __init__(self, centre: Posterior, curvature: Curvature | None, progress: Progress) -> None:
         """`curvature` is used again if it still holds."""
         self.centre, self._progress, data, count = centre, progress, centre.data, len(centre.parts)
         values, slopes = centre.parts(centre.point[:count])
-        self._nearby = NearbySkies(data, centre.parts.parameters, values)
+        self._nearby = NearbySkies(centre.parts.parameters, values)
         image, pull = centre.pixels(centre.point[count:])
         if curvature is None or not curvature.holds_at(centre.visibilities):
             curvature = Curvature.of(data, self._nearby, image, values, progress)
@@ -137,12 +137,18 @@ class Laplace:
         strengths, mixes = np.linalg.eigh(jacobian @ jacobian.T)
         self.log_determinant = float(np.log1p(strengths.clip(0)).sum())
         is_felt = strengths > Curvatures.WEAKEST
-        self._w = (mixes[:, is_felt] / np.sqrt(1 + strengths[is_felt] + 1e-14 * strengths.sum())).T @ jacobian
+        #: [direction, unknown], orthonormal, and along each the share of the prior's variance that the data leave.
+        self._directions = (mixes[:, is_felt] / np.sqrt(strengths[is_felt] + 1e-14 * strengths.sum())).T @ jacobian
+        self._left = 1 / (1 + strengths[is_felt])
 
     @property
     def determined(self) -> np.ndarray:
         """For each unknown, the share of its prior variance that the data take away."""
-        return np.einsum("ij,ij->j", self._w, self._w)
+        return np.einsum("i,ij,ij->j", 1 - self._left, self._directions, self._directions)
+
+    def _times_root(self, vector: np.ndarray) -> np.ndarray:
+        """Of the covariance."""
+        return vector - ((1 - np.sqrt(self._left)) * (self._directions @ vector)) @ self._directions
 
     def best_point(
         self, data: SkyLikelihood, mean: np.ndarray, steps: int, gain: float, pixels: LogImage | None = None
@@ -161,13 +167,35 @@ class Laplace:
             gradient = deviations * gradient + 2 * scaled
             return chi2 / temperature + drift @ drift + scaled @ scaled, gradient
 
-        def inverse_curvature(gradients: np.ndarray) -> np.ndarray:
-            return (gradients - (gradients @ self._w.T) @ self._w) / 2
-
         with np.errstate(all="ignore"):  # a step that goes too far is shortened
-            scaled, taken = descend(objective, inverse_curvature, (centre.point - mean) / deviations, steps, gain)
+            scaled, taken = self._minimum(objective, (centre.point - mean) / deviations, steps, gain)
         self._progress(taken, 0)
         return mean + deviations * scaled, taken
+
+    def _minimum(
+        self, objective: Callable[[np.ndarray], tuple[float, np.ndarray]], start: np.ndarray, steps: int, gain: float
+    ) -> tuple[np.ndarray, int]:
+        """In units of the posterior's deviations, where a few steps are enough. One that gains less is the last."""
+        value, gradient = objective(start)
+        # SciPy's first step has unit length, which is thus Newton's.
+        unit, values = float(np.linalg.norm(first := self._times_root(gradient))) / 2, [value]
+
+        def whitened(point: np.ndarray) -> tuple[float, np.ndarray]:
+            if not point.any():
+                return value, unit * first
+            own, slope = objective(start + unit * self._times_root(point))
+            return own, unit * self._times_root(slope)
+
+        def stop(intermediate_result: scipy.optimize.OptimizeResult) -> None:
+            values.append(intermediate_result.fun)
+            if len(values) > 2 and values[-3] - values[-1] < 2 * gain:
+                raise StopIteration
+
+        options = {"maxiter": steps, "maxcor": 20, "ftol": 0}
+        found = scipy.optimize.minimize(
+            whitened, 0 * start, method="L-BFGS-B", jac=True, callback=stop, options=options
+        )
+        return start + unit * self._times_root(found.x), found.nit
 
     def refitted_to(self, data: SkyLikelihood) -> Posterior:
         """The centre, fitted to the same points under another emphasis."""

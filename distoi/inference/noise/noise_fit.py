@@ -50,37 +50,19 @@ class NoiseFit:
     def is_plausible(self) -> bool:
         return self.calibration <= 1 and max(level.scale for level in self.levels) <= Restart.LARGEST_SCALE
 
-    @property
-    def tolerant(self) -> Noise:
-        """Wild points and rows get little weight, but a better sky can still win them back."""
+    def noise(self, stated: np.ndarray) -> Noise:
+        """With these errors in place of those that it was fitted with. Faulty points and rows get little weight."""
         row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))
-        return self._with(self._stated * self.scales * widening(self._wildness), row_errors, self._loadings)
-
-    def strict(self, stated: np.ndarray, has_image: bool) -> Noise:
-        """With them set aside, and these errors in place of the stated ones.
-
-        Where the stated errors have the calibration's in them, the file knows best how that differs between rows.
-        A few parameters then have it shared in proportion to them. An image has it left out, or it would count twice.
-        """
-        departures = self._by_row([one.departures for one in self._batches])
-        errors = stated * self.scales * widening(self._wildness) * widening(departures)
-        loadings = self._loadings.copy()
-        for at in (
-            batch.points for batch, one in zip(self.layout.batches, self._batches, strict=True) if one.is_covered
-        ):
-            loadings[at] = 0 if has_image else stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
-        return self._with(np.where(self.in_faulty_row | self.is_wild, np.inf, errors), self._row_errors, loadings)
-
-    def with_calibration(self, noise: Noise) -> Noise:
-        """With all the shared errors that were found. An error map would be too sure without them."""
-        return replace(noise, shared=self._with(noise.errors, self._row_errors, self._loadings).shared)
-
-    def _with(self, errors: np.ndarray, row_errors: np.ndarray, loadings: np.ndarray) -> Noise:
         shared = (
-            SharedError(self.layout.rows, row_errors * loadings),
-            SharedError(self.layout.blocks, self._block_errors * loadings),
+            SharedError(self.layout.rows, row_errors * self._loadings),
+            SharedError(self.layout.blocks, self._block_errors * self._loadings),
         )
+        errors = stated * self.scales * widening(self._wildness)
         return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
+
+    def without_faults(self, stated: np.ndarray) -> Noise:
+        """The same with them set aside, once no better sky could win them back."""
+        return self.noise(np.where(self.in_faulty_row | self.is_wild, np.inf, stated))
 
 
 def with_tails(data: SkyLikelihood, differences: np.ndarray) -> Noise:

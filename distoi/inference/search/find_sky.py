@@ -124,4 +124,4 @@ def _simplest(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) 
 
 
 def _with_faults_set_aside(fit: Fit, found: NoiseFit | None) -> Fit:
-    return fit.with_noise(found.strict(fit.data.terms.stated_errors, fit.model.has_image)) if found else fit
+    return fit.with_noise(found.without_faults(fit.data.terms.stated_errors)) if found else fit

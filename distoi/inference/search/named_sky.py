@@ -8,9 +8,9 @@ from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
 from distoi.inference.search.bare_sky import brightest_as_star
 from distoi.inference.search.pruning import has_colours
-from distoi.inference.search.starts import misfit, redrawn, thinned, without_phases
+from distoi.inference.search.starts import misfit, outwards, redrawn, thinned, without_phases
 from distoi.inference.tuning import Bare, Companions, Starts, Trials
-from distoi.inference.unknowns import Unknowns
+from distoi.inference.unknowns import Key, Unknowns
 from distoi.model.component import Component
 from distoi.model.components import Disc, Gaussian
 from distoi.model.source import Source
@@ -26,16 +26,30 @@ def fitted_components(start: Fit, parts: Sequence[Component], smearings: Sequenc
     roaming = {at: one for at, one in enumerate(parts) if isinstance(one, Source) and not one.is_anchored}
     for at, source in roaming.items():
         whole = whole.changed(at, _parked(source, has_the_rest=at == whole.model.remainder))
-    # Each lobe of a resolved star makes a false minimum, so its size cannot be freed afterwards.
-    sizes = [(at, name) for at, name in _undecided(whole) if parts[at].parameters[name].is_size]
-    best = None
-    for fit in [whole, *(whole.changed(at, parts[at].freed(name)) for at, name in sizes)]:
-        fit = _from_scratch(fit)
+
+    def found_from(start: Fit, draws: int) -> Fit:
+        fit = _from_scratch(start, draws)
         for at, source in roaming.items():
             fit = _placed(fit, at, source, smearings)
-        best = fit if best is None or _is_demanded(fit, best) else best
-    assert best
-    return best
+        return fit
+
+    if (fit := found_from(whole, Starts.DRAWS)).is_within_calibration:
+        return fit
+    if len(Unknowns(whole.data).keys) > Starts.FEW_UNKNOWNS:
+        fit = min(fit, found_from(whole, Starts.MANY_DRAWS), key=lambda one: one.score)
+    # Each lobe of a well resolved star makes a false minimum, so its shape cannot be freed afterwards.
+    richer, freed = whole, list[Key]()
+    while undecided := _undecided(richer):
+        freed.append(undecided[0])
+        richer = richer.changed(at := freed[-1][0], richer.model.others[at].freed(freed[-1][1]))
+    if not freed or fit.is_within_calibration:
+        return fit
+    richer = found_from(richer, Starts.DRAWS)
+    for at, name in reversed(freed[1:]):
+        part = richer.model.others[at]
+        plainer = richer.changed(at, part.held(**{name: part.parameters[name].default})).settled()
+        richer = richer if _is_demanded(richer, plainer) else plainer
+    return richer if _is_demanded(richer, fit) else fit
 
 
 def beside_an_image(start: Fit, parts: Sequence[Component]) -> list[Component]:
@@ -55,7 +69,7 @@ def with_demanded(fit: Fit) -> Fit:
     return fit
 
 
-def _undecided(fit: Fit) -> list[tuple[int, str]]:
+def _undecided(fit: Fit) -> list[Key]:
     return [(at, name) for at, part in enumerate(fit.model.others) for name in part.undecided]
 
 
@@ -72,10 +86,10 @@ def _parked(source: Source, has_the_rest: bool) -> Source:
     return source.held(**{name: value for name, value in dark.items() if name != "flux" or not has_the_rest})
 
 
-def _from_scratch(fit: Fit) -> Fit:
+def _from_scratch(fit: Fit, draws: int) -> Fit:
     """Sizes and shares come from the V², and then the phases say which way round the sky lies."""
-    thin, unknowns = thinned(fit), Unknowns(fit.data)
-    blind = redrawn(without_phases(thin), unknowns.keys, Starts.DRAWS, Starts.DESCENTS)
+    thin, unknowns = thinned(fit, with_phases=True), Unknowns(fit.data)
+    blind = outwards(thinned(fit, with_phases=False), draws)
     pairs = zip(unknowns.keys, unknowns.declared, strict=True)
     sides = [(at, one) for (at, name), own in pairs if own.period == 360 for one in (name, own.needs)]
     first, *others = (thin.with_model(one.model) for one in blind)
@@ -102,5 +116,5 @@ def _placed(fit: Fit, at: int, source: Source, smearings: Sequence[bool]) -> Fit
         starts += [fit.with_model(twin.model), fit.with_model(turned.model)]
     tried = [one.with_fitted_components(Companions.FIRST_STEPS) for one in starts]
     if source.is_bounded("east") or source.is_bounded("north") or len(source.fitted & {"east", "north"}) == 1:
-        tried += redrawn(freed, [(at, name) for name in source.fitted], Starts.PLACES, Starts.DESCENTS)
+        tried += redrawn(freed, [(at, name) for name in source.fitted], Starts.PLACES, Companions.TRIED)
     return brightest_as_star(min(tried, key=misfit).settled(), at)

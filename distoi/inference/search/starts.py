@@ -11,15 +11,21 @@ from distoi.inference.tuning import Starts
 from distoi.inference.unknowns import WHOLE, Key, Unknowns
 from distoi.model.parameter import Parameter
 from distoi.model.sky import Sky
+from distoi.support.rows import distinct_rows
 
 
-def thinned(fit: Fit) -> Fit:
+def thinned(fit: Fit, with_phases: bool) -> Fit:
     """With few enough points, and wide enough errors, that many starts can be tried."""
-    observations, rng = fit.data.observations, np.random.default_rng(0)
-    masks = (rng.permutation(len(points)) >= Starts.POINTS for points in (observations.vis2, observations.t3))
-    few = replace(observations.without("thinned", *masks), middle=observations.middle_wavelength)
-    data = SkyLikelihood(replace(few, correlations=few.correlations[:0]), fit.model)
-    return replace(fit, data=data.with_error_floor(Starts.ERROR_FLOOR), layout=None)
+    observations, count = fit.data.observations, len(fit.data.observations.vis2)
+    # Whole channels of whole exposures, so that the triangles need no frequencies beyond those of the V².
+    when = np.rint(np.nan_to_num(observations.column("mjd")) / Starts.EXPOSURE)
+    cells = distinct_rows(np.column_stack([when, observations.column("wavelength")]))[1]
+    ranks = np.random.default_rng(0).permutation(cells.max() + 1)[cells]
+    is_spare = ranks > np.sort(ranks[:count])[: Starts.POINTS][-1]
+    is_spare[count:] |= not with_phases
+    few = observations.without("thinned", is_spare[:count], is_spare[count:])
+    few = replace(few, middle=observations.middle_wavelength, correlations=few.correlations[:0])
+    return replace(fit, data=SkyLikelihood(few, fit.model).with_error_floor(Starts.ERROR_FLOOR), layout=None)
 
 
 def without_phases(fit: Fit) -> Fit:
@@ -28,17 +34,35 @@ def without_phases(fit: Fit) -> Fit:
     return fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
 
 
+def outwards(fit: Fit, draws: int) -> list[Fit]:
+    """Fits of all its parameters to these V², from the short baselines to the long, the best first.
+
+    Short baselines see only a source's rough size, and so have few false minima. The best fits to them go on.
+    """
+    lengths, errors = np.hypot(*fit.data.observations.vis2_frequencies.T), fit.data.noise.errors
+    fits = _draws(fit, Unknowns(fit.data).keys, draws)
+    for share, count in Starts.STAGES:
+        noise = replace(fit.data.noise, errors=np.where(lengths <= np.quantile(lengths, share), errors, np.inf))
+        fits = _best([one.with_noise(noise) for one in fits], count)
+    return fits
+
+
 def redrawn(fit: Fit, keys: Collection[Key], draws: int, descents: int) -> list[Fit]:
     """Fits from the most promising of so many draws of these parameters, the best first."""
-    keys = [key for key in Unknowns(fit.data).keys if key in keys and key[0] != WHOLE]
-    if not keys:
-        return [fit.with_fitted_components(Starts.STEPS)]
+    return _best(_draws(fit, keys, draws), descents)
+
+
+def _draws(fit: Fit, keys: Collection[Key], count: int) -> list[Fit]:
+    if not (keys := [key for key in Unknowns(fit.data).keys if key in keys and key[0] != WHOLE]):
+        return [fit]
     rng = np.random.default_rng(0)
     # A Latin hypercube, so that each parameter's whole range is tried.
-    places = rng.permuted((np.arange(draws)[:, None] + rng.random((draws, len(keys)))) / draws, axis=0)
-    starts = [fit.with_model(_drawn(fit, dict(zip(keys, place.tolist(), strict=True)))) for place in places]
-    fits = (one.with_fitted_components(Starts.STEPS) for one in sorted(starts, key=misfit)[:descents])
-    return sorted(fits, key=misfit)
+    places = rng.permuted((np.arange(count)[:, None] + rng.random((count, len(keys)))) / count, axis=0)
+    return [fit.with_model(_drawn(fit, dict(zip(keys, place.tolist(), strict=True)))) for place in places]
+
+
+def _best(starts: list[Fit], count: int) -> list[Fit]:
+    return sorted((one.with_fitted_components(Starts.STEPS) for one in sorted(starts, key=misfit)[:count]), key=misfit)
 
 
 def misfit(fit: Fit) -> float:
@@ -62,7 +86,7 @@ def _within_range(parameter: Parameter, place: float, finest: float, coarsest: f
         return parameter.prior[0]
     if parameter.is_size:
         smallest = max(low, min(Starts.SMALLEST * finest, high / 2))
-        return smallest * (min(high, max(coarsest, 2 * smallest)) / smallest) ** place
+        return smallest * (min(high, max(Starts.LARGEST * coarsest, 2 * smallest)) / smallest) ** place
     if np.isfinite(high - low):  # where the default stands for none of a feature, a little is likelier than much
         return low + (high - low) * place ** (3 if parameter.optional else 1)
     width = parameter.period or Starts.STEPS_ACROSS * parameter.step * (finest if parameter.unit == "mas" else 1)
