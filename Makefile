@@ -12,8 +12,9 @@ test: .venv/installed-dev
 test-slow: .venv/other-python
 	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
-accuracy: .venv/installed
+accuracy: .venv/installed-dev
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/pytest -n 2 --dist worksteal tests/manual/known_faults.py
 
 accuracy-quick: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py --quick

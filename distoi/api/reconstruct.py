@@ -1,8 +1,7 @@
 """`distoi.reconstruct`: one method on one data set."""
 
+from dataclasses import replace
 from typing import Any
-
-import psutil
 
 from distoi.grid.triple_products import TripleProducts
 from distoi.imaging.pipeline import Recipe, image_sky
@@ -11,6 +10,7 @@ from distoi.methods.interface import Result
 from distoi.methods.registry import Choice, choose, has_own_option, solve
 from distoi.oifits.observations import Observations
 from distoi.regularisation.context import Context
+from distoi.support.cores import available_memory
 from distoi.support.errors import InputError
 
 
@@ -23,9 +23,11 @@ def reconstruct(
     Observations also take the sky's settings (`size`, `fov` and so on), and `details` then gives the
     pixel size and each χ². A method that can spread its work uses the Dask `client`, if one is given.
     """
-    context = Context(seed, memory=0.8 * psutil.virtual_memory().available, client=client)
+    context = Context(seed, client=client)
     if isinstance(data, TripleProducts):
         name, parsed = choose(method, options, data.kind)
+        if name == "nm":  # which alone chooses by the memory, and asking for that loads Dask
+            context = replace(context, memory=0.8 * available_memory())
         return solve(name, data, parsed, context)
     if not isinstance(data, Observations):
         raise InputError(

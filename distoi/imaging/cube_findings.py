@@ -12,7 +12,6 @@ from distoi.imaging.pipeline import Recipe
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import with_next_channel
 from distoi.inference.cubes.data import CubeData
-from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.inference.cubes.tuning import Changes, Phases
 from distoi.inference.gaussian_process.shapes import SHAPES
 from distoi.oifits.exposures import place_of
@@ -72,12 +71,8 @@ def findings_in_cube(
         yield Finding("alignment", f"{text} Do not measure a shift with wavelength.")
 
 
-def findings_in_spectrum(measured: TotalSpectrum | None, wavelengths: np.ndarray, totals: np.ndarray) -> list[Finding]:
-    """`totals` are the cube's own, before they are matched to the measured ones."""
-    if (
-        not (measured and measured.is_the_sources)
-        or (chi2 := measured.chi2(wavelengths, totals)) <= Changes.POOR_SPECTRUM
-    ):
+def findings_in_spectrum(chi2: float) -> list[Finding]:
+    if chi2 <= Changes.POOR_SPECTRUM:
         return []
     text = f"The cube's own spectrum fits OI_FLUX at χ²/N {chi2:.3g}, so the planes' fluxes are those of OI_FLUX."
     return [Finding("spectrum", f"{text} Check it for telluric lines, or give more --planes.")]

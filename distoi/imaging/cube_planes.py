@@ -97,8 +97,9 @@ def judged_cube(
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(*one, wavelengths)) for one in drawn), fwhm)
     _, shares, totals = operator.shares(light, wavelengths)
     totals /= np.median(totals)
-    findings = findings + findings_in_spectrum(data.total, wavelengths, totals)
-    totals = data.total.matched(wavelengths, totals) if data.total and data.total.is_the_sources else totals
+    if data.total and data.total.is_the_sources:
+        totals, chi2 = data.total.matched(wavelengths, totals)
+        findings = findings + findings_in_spectrum(chi2)
     delivered = operator.sky(light)
     points = PointFit.of(initial, data.sky, delivered, data.phases)
     findings = [*findings, *findings_in_cube(initial, data, image, fit.visibilities, points, recipe)]
@@ -116,6 +117,7 @@ def judged_cube(
         fit.penalty.tie,
         points,
         delivered,
+        start.stretch,
     )
     details: dict[str, float | str] = {"chosen_prior": "none", "chosen_weight": 0.0, "prior_value": 0.0}
     if model.has_image:

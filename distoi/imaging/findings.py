@@ -51,11 +51,16 @@ def findings_in_samples(samples: Samples | None, were_asked_for: bool) -> Iterat
         yield Finding("samples", f"{text} Change --size or --fov, or give --bootstrap.")
 
 
-def findings_in_outcome(result: Result, has_limit_option: bool) -> Iterator[Finding]:
-    if result.outcome is Outcome.ITERATION_LIMIT:
-        remedy = "Raise it with --set max_iterations=N." if has_limit_option else "Compare with another --seed."
-        text = f"The fit stopped at its limit of steps, and was still improving. {remedy}"
-        yield Finding("convergence", text, "doubtful")
+def findings_in_outcome(result: Result, has_image: bool, has_limit_option: bool) -> Iterator[Finding]:
+    if result.outcome is not Outcome.ITERATION_LIMIT:
+        return
+    text = "The fit stopped at its limit of steps, and was still improving."
+    if not has_image:
+        yield Finding("convergence", f"{text} Fix or bound the parameters that the data leave open.", "doubtful")
+    elif has_limit_option:
+        yield Finding("convergence", f"{text} Raise the limit with --set max_iterations=N.", "doubtful")
+    else:  # the last steps of a shape or a cube go to faint detail
+        yield Finding("convergence", f"{text} Faint detail may not have settled.")
 
 
 def gravest_first(findings: list[Finding]) -> list[Finding]:

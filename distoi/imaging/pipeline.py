@@ -159,9 +159,13 @@ class JudgedImage:
         found, model = self.initial.found, self.data.model
         if not found:
             return given_estimates(model.others)
-        if not (model.has_image or self.fitted_cube):
-            return found.estimates
-        return restated(found.estimates, found.fit.model, model, self.result.image, is_same_light=not self.fitted_cube)
+        estimates, cube = found.estimates, self.fitted_cube
+        if not (model.has_image or cube):
+            return estimates
+        if cube:
+            estimates = [one.without("index") for one in estimates]
+        is_same_light = not cube or not (cube.stretch or cube.line)
+        return restated(estimates, found.fit.model, model, self.result.image, is_same_light)
 
     @property
     def star_index(self) -> float | None:
@@ -206,7 +210,7 @@ class JudgedImage:
             visibilities = data.visibilities(data.coefficients(image))[0]
             findings = findings_about(self.initial, data, image, self.points, visibilities, remedy) + findings
         of_outcome = findings_in_outcome(
-            self.result, data.model.has_image and "max_iterations" in dict(self.recipe.options)
+            self.result, data.model.has_image, "max_iterations" in dict(self.recipe.options)
         )
         return gravest_first(
             [*findings, *of_outcome, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))]

@@ -60,6 +60,8 @@ class SkyCube:
     tie: float | None = None
     points: PointFit | None = None
     sky: Sky | None = None
+    #: The first and the last wavelength that its components were found in, if not in all.
+    stretch: tuple[float, float] | None = None
 
     @functools.cached_property
     def whole(self) -> np.ndarray:

@@ -55,7 +55,8 @@ class Estimate:
         return QUANTITIES | {name: one.unit for name, one in self.declared.items() if name in self.values}
 
     def without(self, *names: str) -> Self:
-        return replace(self, values={name: value for name, value in self.values.items() if name not in names})
+        values, errors = ({key: own[key] for key in own if key not in names} for own in (self.values, self.errors))
+        return replace(self, values=values, errors=errors)
 
     def moved_to(self, values: dict[str, float]) -> Self:
         """No error is less than the change, which shows how much the number depends on the image's prior."""
@@ -112,9 +113,6 @@ def restated(
     for one, at in zip(estimates[faces:], quoting_order(found.others), strict=True):
         values = _quoted(model.others[at], origin).values
         if not is_same_light:
-            one = replace(
-                one.without("index"), errors={name: error for name, error in one.errors.items() if name != "index"}
-            )
             one = replace(one, values=one.values | {"flux": values["flux"]})
         parts.append(one.moved_to(values))
     return estimates[:faces] + parts

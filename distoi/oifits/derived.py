@@ -17,6 +17,9 @@ _CLOSES = 0.01
 # An amplitude or an error past this says nothing, and its powers could overflow.
 _LARGEST = 1e15
 
+#: A flux may be in SI units, where a jansky is 1e-26.
+FAINTEST_FLUX = 1e-40
+
 
 def with_derived(data: Observations) -> Observations:
     """Any that it had are made anew."""
@@ -60,7 +63,7 @@ def _as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.n
             total = np.bincount(index, totals["value"]) / np.bincount(index)
         else:
             waves, index = np.unique(amplitudes["wavelength"][own], return_inverse=True)
-            np.maximum.at(total := np.full(len(waves), 1e-40), index, amplitudes["value"][own])
+            np.maximum.at(total := np.full(len(waves), FAINTEST_FLUX), index, amplitudes["value"][own])
             notes = [
                 "its correlated fluxes come with no OI_FLUX, so the largest at each wavelength stood in for the "
                 "total. The image lacks whatever no baseline saw."

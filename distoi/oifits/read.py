@@ -11,7 +11,7 @@ import numpy as np
 
 from distoi.oifits import axes, further, names
 from distoi.oifits.checks import data_checks
-from distoi.oifits.derived import with_derived
+from distoi.oifits.derived import FAINTEST_FLUX, with_derived
 from distoi.oifits.files import NotOifits, Paths, beyond_reach, members, open_hdus, path_list
 from distoi.oifits.further import CorrelationReader
 from distoi.oifits.identity import apart_by_position
@@ -32,8 +32,6 @@ _READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY")
 _POINTS_OF = {"OI_VIS": ("VISAMP", "VISPHI"), "OI_FLUX": ("FLUXDATA", "FLUX")}
 # In metres. No baseline is longer, and no value or error is larger or smaller, short of damage.
 _LONGEST_BASELINE, _LARGEST_VALUE = 1e9, 1e30
-# But a flux may be in SI units, where a jansky is 1e-26.
-_FAINTEST_FLUX = 1e-40
 
 
 def read_oifits(paths: Paths, **selection: Any) -> Observations:
@@ -190,7 +188,7 @@ class _Reader:
                     np.maximum(
                         points["error"], 1e-6 * np.abs(points["value"]), out=points["error"], where=points["error"] >= 0
                     )
-                usable, _ = _usable(table, points) if kind == "visphi" else _usable(table, points, _FAINTEST_FLUX)
+                usable, _ = _usable(table, points) if kind == "visphi" else _usable(table, points, FAINTEST_FLUX)
                 found[kind] = further.interpreted(kind, table, points, usable, say)
         except (ValueError, TypeError, IndexError) as error:
             say(f"{table.name} was not used: {str(error)[:200]}.")

@@ -34,8 +34,8 @@ def unwatched(iteration, residual):
 
 @pytest.fixture(scope="module")
 def data():
-    star = Star(0.4, -2, fitted=frozenset({"flux", "index"}))
-    plain = SkyLikelihood(observed_sky([(0.4, 0, 0, -2), *ring(0.6)], is_smeared=False), Sky(GRID, (star,)))
+    star = Star(diameter=0).changed(flux=0.4, index=-2)
+    plain = SkyLikelihood(observed_sky([(0.4, 0, 0, -2), *ring(0.6)], is_smeared=False), Sky.on(GRID, star))
     rows = np.arange(len(plain.noise.errors)) // 5
     return plain.with_noise(replace(plain.noise, shared=(SharedError(rows, plain.noise.errors / 2),)))
 

@@ -10,26 +10,26 @@ from distoi.inference.likelihood.covariance import Noise, SharedError
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import SkySettings
 from distoi.model.components import Background, Companion, Star
-from distoi.model.drawing import drawn
 from distoi.model.grid import Grid
+from distoi.model.image import Image
 from distoi.model.sky import Sky
 from distoi.model.transform import GriddedTransform, NufftTransform
 from distoi.regularisation.starts import blob
 
-OTHERS = [(), (Star(0.3, -4),), (Star(0.3, 0), Companion(0.1, 2, east=30, north=-11))]
+OTHERS = [(), (Star(flux=0.3, index=-4),), (Star(flux=0.3), Companion(flux=0.1, index=2, east=30, north=-11))]
 
 
 @pytest.mark.parametrize("others", OTHERS, ids=len)
 def test_the_sky_is_the_sum_of_its_components_at_each_wavelength(binary, others):
     grid, image = Grid((4, 5), 0.3), np.random.default_rng(0).dirichlet(np.ones(20)).reshape(4, 5)
-    data = SkyLikelihood(binary, Sky(grid, others))
+    data = SkyLikelihood(binary, Sky.on(grid, *others))
     assert [part.kind for part in data.model.components] == ["image", "star", "companion"][: 1 + len(others)]
     rest = 1 - sum(part.flux for part in others)
     pixels = [(rest * flux, 0.3 * (2 - column), 0.3 * (row - 2)) for (row, column), flux in np.ndenumerate(image)]
 
     def literal(wavelength, legs):
         points = list(pixels)
-        for part in (part.parameters for part in others):
+        for part in (part.values for part in others):
             flux = part["flux"] * (wavelength / 1.625e-6) ** part["index"]
             points.append((flux, part.get("east", 0), part.get("north", 0)))
         return visibility(points, *np.transpose(legs) / wavelength) / sum(point[0] for point in points)
@@ -68,7 +68,7 @@ def test_transforms_against_the_literal_sum_and_their_adjoints(kind, shape, reac
 @pytest.mark.parametrize("others", OTHERS, ids=len)
 @pytest.mark.parametrize(("free_flux", "t3amp"), [(False, False), (True, False), (True, True)])
 def test_the_likelihoods_gradient(binary, others, free_flux, t3amp):
-    data = SkyLikelihood(binary, Sky(Grid((8, 9), 0.1), others, free_flux), t3amp)
+    data = SkyLikelihood(binary, Sky([Image().on(Grid((8, 9), 0.1)), *others], free_flux=free_flux), t3amp)
     rng = np.random.default_rng(0)
     image, direction = rng.dirichlet(np.ones(72)).reshape(8, 9), rng.normal(size=(8, 9))
     ahead, behind = (data.misfit(data.transform.forward(image + step * direction))[0] for step in (1e-7, -1e-7))
@@ -103,14 +103,16 @@ def test_a_disc_is_the_sum_of_its_rings(diameter, darkening):
     uv = np.random.default_rng(0).uniform(-0.7, 0.7, (40, 2))
     flux, *place = np.array(limb_darkened(diameter, darkening, side=40)).T
     expected = np.exp(-2j * np.pi * uv @ place) @ flux
-    np.testing.assert_allclose(Star(1, 0, diameter, darkening).visibility(uv, np.zeros(40)), expected, atol=1e-9)
+    np.testing.assert_allclose(
+        Star(diameter=diameter, limb_darkening=darkening).visibility(*uv.T, 1e-6, 0), expected, atol=1e-9
+    )
 
 
 def test_smearing_is_the_mean_over_a_channel_for_a_companion_and_for_a_pixel():
     data, image = observed_sky([(0.7, 0, 0), (0.3, 12, -8)]), np.zeros((9, 9))
     image[4, 4], image[2, 1], grid = 0.7, 0.3, Grid((9, 9), 4)
-    parts = Star(0.7, 0), Companion(0.3, 0, east=12, north=-8)
-    for model in (Sky.on(grid), Sky(grid, parts, is_bare=True)):
+    parts = Star(flux=0.7), Companion(flux=0.3, east=12, north=-8)
+    for model in (Sky.on(grid), Sky(parts)):
         sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, is_smeared=flag)) for flag in (False, True))
         assert np.mean(smeared.squared_residuals(smeared.coefficients(image))) == pytest.approx(1, abs=0.15)
         assert np.mean(sharp.squared_residuals(sharp.coefficients(image))) > 10
@@ -137,7 +139,9 @@ def test_shared_errors_against_their_dense_covariance():
 
 def test_the_gradient_with_shared_errors_and_the_slopes(binary):
     rng = np.random.default_rng(0)
-    data = SkyLikelihood(binary, Sky(Grid((8, 9), 0.1), (Star(0.3, -2), Background(0.1, 1))), True)
+    data = SkyLikelihood(
+        binary, Sky.on(Grid((8, 9), 0.1), Star(flux=0.3, index=-2), Background(flux=0.1, index=1)), True
+    )
     data = data.with_noise(shared_noise(data.noise.errors, rng))
     here = data.coefficients(rng.dirichlet(np.ones(72)).reshape(8, 9))
     step = 1e-7 * rng.normal(size=(len(here), 2)) @ (1, 1j)
@@ -151,6 +155,6 @@ def test_the_gradient_with_shared_errors_and_the_slopes(binary):
 @pytest.mark.parametrize("diameter", [0, 0.15, 2])
 def test_a_drawn_star_keeps_its_flux_and_its_place(diameter):
     grid = Grid((21, 30), 0.2)
-    image = drawn(Companion(0.4, 0, diameter, 0.5, east=0.93, north=-0.47), grid)
+    image = Companion(flux=0.4, diameter=diameter, limb_darkening=0.5, east=0.93, north=-0.47).render(grid)
     assert image.sum() == pytest.approx(0.4) and image.min() >= 0
     np.testing.assert_allclose(grid.centre_of_light(image), (0.93, -0.47), atol=0.01)

@@ -17,7 +17,7 @@ def looked_at_again(observations):
     data = SkySettings().likelihood(observations, Grid((20, 20), 0.3))
     stuck = Fit(data, blob(data.shape, np.full(2, 0.1), np.zeros(2)), Layout(data), Context().progress)
     assert not stuck.noise_fit.is_plausible
-    return restarted(stuck, data, Context())
+    return restarted(stuck, data, SkySettings(), Context())
 
 
 def test_a_sky_that_blames_the_calibration_is_replaced_only_if_the_stated_errors_can_be_met():

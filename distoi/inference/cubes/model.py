@@ -17,7 +17,7 @@ from distoi.inference.cubes.data import CubeData
 from distoi.inference.cubes.operator import CubeOperator, Light
 from distoi.inference.cubes.rings import Rings
 from distoi.inference.cubes.tuning import Changes
-from distoi.inference.gaussian_process.spectrum import Spectrum, cosines
+from distoi.inference.gaussian_process.spectrum import Spectrum, cosine_modes
 from distoi.regularisation.pixel_fit import image_of_roots, through_roots
 from distoi.regularisation.priors import PRIORS, Prior
 
@@ -66,10 +66,8 @@ class CubeModel:
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cosines down and across, and the deviation of each of their products."""
         sky = self.data.sky
-        pixel = sky.pixel / sky.finest_fringe
-        down, across = (cosines(side, min(side, int(2 * side * pixel * Changes.BAND) + 1)) for side in sky.shape)
-        wavenumbers = np.hypot(np.arange(len(down))[:, None] / sky.shape[0], np.arange(len(across)) / sky.shape[1])
-        deviations = Spectrum.of(wavenumbers.ravel() / (2 * pixel), 1, Changes.KNEE, Changes.POWER).deviations
+        down, across, wavenumbers = cosine_modes(sky.shape, sky.pixel / sky.finest_fringe, Changes.BAND)
+        deviations = Spectrum.of(wavenumbers.ravel(), 1, Changes.KNEE, Changes.POWER).deviations
         return down, across, deviations.reshape(wavenumbers.shape)
 
     @cached_property

@@ -18,10 +18,9 @@ class Rings:
     def __init__(self, image: np.ndarray, grid: Grid, fringe: float) -> None:
         north, east = grid.offsets
         plane = Plane(north / fringe, east / fringe, grid.pixel / fringe)
-        part, ring = np.modf(plane.radius(plane.roundest(image)).ravel() / plane.pixel)
-        places = np.tile(np.arange(image.size), 2), np.concatenate([ring, ring + 1]).astype(int)
+        rings, weights = plane.rings(plane.roundest(image), plane.pixel)
         #: [pixel, ring], which interpolates a profile.
-        self._spread = scipy.sparse.csr_array((np.concatenate([1 - part, part]), places))
+        self._spread = scipy.sparse.csr_array((weights, (np.tile(np.arange(image.size), 2), rings)))
         self._gather = self._spread.T.tocsr()
         self._inverse = np.linalg.pinv((self._gather @ self._spread).toarray(), 1e-6, hermitian=True)
 

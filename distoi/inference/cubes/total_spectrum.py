@@ -60,15 +60,14 @@ class TotalSpectrum:
         residuals -= laws @ (residuals @ laws)
         return float(residuals @ residuals), 2 * roots * residuals
 
-    def chi2(self, wavelengths: np.ndarray, totals: np.ndarray) -> float:
-        """Of a model's totals, for each channel."""
-        return self.misfit(np.interp(self.wavelengths, wavelengths, totals))[0] / len(self.values)
+    def matched(self, wavelengths: np.ndarray, totals: np.ndarray) -> tuple[np.ndarray, float]:
+        """A model's totals, times the power law that brings them nearest to this spectrum. Or this, if far off.
 
-    def matched(self, wavelengths: np.ndarray, totals: np.ndarray) -> np.ndarray:
-        """A model's totals, times the power law that brings them nearest to this spectrum. Or this, if far off."""
-        if self.chi2(wavelengths, totals) > Changes.POOR_SPECTRUM:
-            return np.interp(wavelengths, self.wavelengths, self.values)
+        With their χ² for each channel.
+        """
         own = np.interp(self.wavelengths, wavelengths, totals)
+        if (chi2 := self.misfit(own)[0] / len(own)) > Changes.POOR_SPECTRUM:
+            return np.interp(wavelengths, self.wavelengths, self.values), chi2
         places = np.log(self.wavelengths / self.wavelengths[0])
         law = np.polyfit(places, np.log(self.values / own), 1, w=self._whitening[0])
-        return totals * np.exp(np.polyval(law, np.log(wavelengths / self.wavelengths[0])))
+        return totals * np.exp(np.polyval(law, np.log(wavelengths / self.wavelengths[0]))), chi2

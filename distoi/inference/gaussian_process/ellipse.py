@@ -50,14 +50,18 @@ class Plane:
         size = 2 / np.trace(squeeze)
         return np.array([*centre, 1 - squeeze[0, 0] * size, -squeeze[0, 1] * size]), float(size)
 
+    def rings(self, ellipse: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """What interpolates a radial profile: each pixel's inner ring, then each one's outer, and their weights."""
+        part, ring = np.modf(self.radius(ellipse).ravel() / step)
+        return np.concatenate([ring, ring + 1]).astype(int), np.concatenate([1 - part, part])
+
     def roundest(self, image: np.ndarray) -> np.ndarray:
         """The ellipse on which the image is most nearly a function of the radius."""
         light = scipy.ndimage.gaussian_filter(image, 1)
         ellipse, roots = self.moments(np.maximum(light - 0.1 * light.max(), 0) ** 0.5)[0], np.sqrt(light).ravel()
 
         def misses(ellipse: np.ndarray) -> np.ndarray:
-            part, ring = np.modf(self.radius(ellipse).ravel() / max(0.15, self.pixel))
-            rings, weights = np.concatenate([ring, ring + 1]).astype(int), np.concatenate([1 - part, part])
+            rings, weights = self.rings(ellipse, max(0.15, self.pixel))
             profile = np.bincount(rings, weights * np.tile(roots, 2)) / (np.bincount(rings, weights) + 1e-9)
             return roots - (weights * profile[rings]).reshape(2, -1).sum(axis=0)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from distoi.inference.gaussian_process.ellipse import Plane
 from distoi.inference.gaussian_process.shapes import Shape
-from distoi.inference.gaussian_process.spectrum import Spectrum, cosines
+from distoi.inference.gaussian_process.spectrum import Spectrum, cosine_modes
 from distoi.inference.gaussian_process.tuning import Spectra
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 
@@ -26,9 +26,7 @@ class LogImage:
         pixel, (north, east) = data.pixel / data.finest_fringe, data.model.grid.offsets
         self.shape = kind(Plane(north / data.finest_fringe, east / data.finest_fringe, pixel), image)
         band = max(Spectra.TEXTURE_BAND, 2 / (max(data.shape) * pixel))
-        self._down, self._across = (cosines(side, min(side, int(2 * side * pixel * band) + 1)) for side in data.shape)
-        cycles = np.arange(len(self._down))[:, None] / data.shape[0], np.arange(len(self._across)) / data.shape[1]
-        wavenumbers = np.hypot(*cycles) / (2 * pixel)
+        self._down, self._across, wavenumbers = cosine_modes(data.shape, pixel, band)
         self._kept, self._offset = (wavenumbers > 0) & (wavenumbers <= band), np.zeros(data.shape)
         self._split, wavenumbers = len(self.shape.start), wavenumbers[self._kept]
         #: Those that govern the last of the unknowns, in their order.

@@ -18,6 +18,16 @@ def cosines(places: int, modes: int) -> np.ndarray:
     return waves * np.where(np.arange(modes), 2**0.5, 1)[:, None]
 
 
+def cosine_modes(shape: tuple[int, ...], pixel: float, band: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of an image, up to `band` cycles to a fringe: the cosines down and across, and each product's wavenumber."""
+    down, across = (cosines(side, min(side, int(2 * side * pixel * band) + 1)) for side in shape)
+    return (
+        down,
+        across,
+        np.hypot(np.arange(len(down))[:, None] / shape[0], np.arange(len(across)) / shape[1]) / (2 * pixel),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     #: Each mode's bin, and each bin's wavenumber in cycles to a fringe.

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from distoi.inference.gaussian_process.laplace import Laplace
-from distoi.inference.gaussian_process.spectrum import cosines
+from distoi.inference.gaussian_process.spectrum import cosine_modes
 from distoi.inference.gaussian_process.tuning import Curvatures, Details
 from distoi.rasters.at_resolution import FWHM_PER_SIGMA, blurred
 
@@ -19,10 +19,8 @@ class UnseenDetail:
         image, pixel = centre.sky.image, centre.data.pixel / centre.data.finest_fringe
         near, far = (blurred(image, width / pixel) for width in Details.BLURS)
         self._detail = Details.AMPLITUDES[centre.name] * (near - far) / (far + Details.FLOOR * far.max())
-        counts = [min(side, int(2 * side * pixel / Details.WIDTH) + 1) for side in image.shape]
-        self._down, self._across = map(cosines, image.shape, counts)
-        cycles = np.hypot(np.arange(counts[0])[:, None] / image.shape[0], np.arange(counts[1]) / image.shape[1])
-        deviations = np.exp(-0.5 * (np.pi * cycles / pixel * Details.WIDTH / FWHM_PER_SIGMA) ** 2)
+        self._down, self._across, wavenumbers = cosine_modes(image.shape, pixel, 1 / Details.WIDTH)
+        deviations = np.exp(-2 * (np.pi * wavenumbers * Details.WIDTH / FWHM_PER_SIGMA) ** 2)
         self._deviations = deviations / np.linalg.norm(deviations)
         #: [pattern of the data, mode]: how many errors each mode would move each pattern by.
         self._seen = np.empty((len(root), deviations.size))

@@ -16,15 +16,17 @@ from distoi.inference.cubes.rings import Rings
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.model.components import Background, Companion, Star
 from distoi.model.grid import Grid
+from distoi.model.image import Image
 from distoi.model.sky import Sky
 from distoi.oifits.correlations import PAIR
 
-GRID, KNOTS, FREE = Grid((6, 7), 0.4), WAVES[[0, 3, 4, 8]], frozenset({"flux"})
-PARTS = Star(0.3, -4, fitted=FREE), Companion(0.1, 0, east=3, north=-1, fitted=FREE), Background(0.05, 1)
+GRID, KNOTS = Grid((6, 7), 0.4), WAVES[[0, 3, 4, 8]]
+STAR, COMPANION = Star(index=-4).changed(flux=0.3), Companion(index=0, east=3, north=-1)
+PARTS = STAR, COMPANION, Background(flux=0.05, index=1)
 
 
 def data_of(observations, model=None):
-    return CubeData.of(observations, model or Sky(GRID, PARTS), False, channels_of(observations))
+    return CubeData.of(observations, model or Sky.on(GRID, *PARTS), False, channels_of(observations))
 
 
 def some_light(rng, parts=3):
@@ -48,8 +50,10 @@ def test_visibilities_are_the_literal_sum_over_planes_and_components():
     moved = [(spectrum, x + 0.3, y - 0.2) for spectrum, x, y in sources]
     expected = literal_visibilities(moved, points["legs"][:, 0], points["wavelength"])
     expected *= lit / (lit + between(light.factors[:, 2], PARTS[2])(points["wavelength"]))
-    seen = CubeOperator(data.sky, KNOTS).seen(light).visibilities
-    np.testing.assert_allclose(np.concatenate([seen, seen.conj()])[data.sky.frequencies.phases], expected, atol=1e-5)
+    operator = CubeOperator(data.sky, KNOTS)
+    for seen in (operator.seen(light).visibilities, operator.sky(light).observed(data.sky.sampling)):
+        both = np.concatenate([seen, seen.conj()])
+        np.testing.assert_allclose(both[data.sky.frequencies.phases], expected, atol=1e-5)
 
 
 def test_the_gradient_in_the_light_is_the_adjoint_of_its_change():
@@ -79,7 +83,7 @@ def test_a_models_phases_lose_what_the_datas_have_lost(terms):
         np.testing.assert_allclose(np.degrees(data.phases.differences(truth * 0 + 1)), expected.ravel(), atol=0.01)
 
 
-@pytest.mark.parametrize("case", ["absolute", "offset", "slope", "correlated", "bare", "draw"])
+@pytest.mark.parametrize("case", ["absolute", "offset", "slope", "correlated", "bare", "draw", "tied", "bare, tied"])
 def test_the_objective_has_its_gradient_in_every_unknown(case):
     observations, rng = (
         observed_spectra(turning_ring(), {"absolute": 0, "offset": 1}.get(case, 2)),
@@ -88,11 +92,12 @@ def test_the_objective_has_its_gradient_in_every_unknown(case):
     if case == "correlated":
         observations.visphi["correlated"][:9], observations.vis2["correlated"][:2] = range(1, 10), (10, 11)
         observations = replace(observations, correlations=np.array([(1, 2, 0.5), (2, 7, -0.3), (10, 11, 0.8)], PAIR))
-    data = data_of(observations, Sky(GRID, PARTS, total=1.02, is_bare=case == "bare"))
+    data = data_of(observations, Sky([*[Image().on(GRID)] * ("bare" not in case), *PARTS], total=1.02))
     model = CubeModel(data, operator := CubeOperator(data.sky, KNOTS))
     point = 0.3 * rng.normal(size=model.size)
     rings = Rings(rng.random(GRID.shape), GRID, 1.0)
-    model = CubeModel(data.with_error_floor(0.2, model.visibilities(point)), operator, 0.5 * (case == "draw"), rings)
+    floored, tied = data.with_error_floor(0.2, model.visibilities(point)), (1, 2) * ("tied" in case)
+    model = CubeModel(floored, operator, tied, 0.5 * (case == "draw"), rings)
     penalty, centre = Penalty("root_tv", 2, 3, ("rings", 5)), point[::-1] if case == "draw" else None
     assert data.total.is_the_sources and data.has_absolute_phases == (case == "absolute")
     gradient = model.objective(point, penalty, centre)[1]
