@@ -68,11 +68,12 @@ def findings_in_residuals(
 
 def _what_the_model_lacks(found: FoundSky, sky: SkySettings) -> tuple[str, str] | None:
     """The cause and its text, where the user's settings keep it from the data."""
-    if found.left_out and found.left_out.setting == "free_flux":
-        return "flux", f"the data fit far better with a total flux of {found.left_out.value:.3f}. Give --free-flux."
-    if found.left_out:
-        remedy = "Add +background to --model." if sky.named else "Give --background fit."
-        return "model", f"the data fit far better with a background of {found.left_out.value:.0%}. {remedy}"
+    if left_out := found.left_out:
+        kind, text = left_out.kind, f"the data fit far better with a {left_out.kind} of"
+        if kind == "total flux":
+            return "flux", f"{text} {left_out.flux:.3f}. Give --free-flux."
+        remedy = f"Add +{kind} to --model." if sky.named else f"Leave --{kind}{'s' * (kind == 'companion')} out."
+        return "model", f"{text} {100 * left_out.flux:.2g} %. {remedy}"
     remedy = "Add another to --model, or +image." if sky.named else "Leave --no-extended out."
     return ("model", f"the residuals show light that the components lack. {remedy}") if found.lacks_light else None
 

@@ -74,7 +74,7 @@ def test_a_hot_star_in_a_ring_with_a_background():
 
 def test_a_companion_of_a_spotted_star_is_placed_against_its_light():
     face = [*limb_darkened(3, flux=0.9), (0.07, 0.7, 0.4)]
-    kinds, (star, companion), _ = parts_of(observed_sky([*face, (0.03, -11, 6)]))
+    kinds, (star, companion), _ = parts_of(observed_sky([*face, (0.03, -11, 6)], seed=1))
     assert kinds == ["star", "companion"] and star["flux"] is None and star["diameter"] == pytest.approx(3, rel=0.08)
     assert_near(companion, flux=(0.03, 0.003), east=(-11 - 0.07 * 0.7 / 0.97, 0.1), north=(6 - 0.07 * 0.4 / 0.97, 0.1))
 

@@ -82,8 +82,9 @@ def test_a_parameter_is_fixed_or_held_within_its_bounds(ringed):
 
 
 def test_a_companion_is_sought_only_within_its_bounds():
-    data = observed_sky([(0.8, 0, 0), (0.15, 3, -2), (0.05, -6, 5)], 2, is_smeared=False)
-    companion = parts_of(fitted(data, "star+companion(east=-9..-3, north=2..8)"))["companion"]
+    data = observed_sky([(0.89, 0, 0), (0.06, 3, -2), (0.05, -6, 5)], 2, is_smeared=False)
+    companion = parts_of(found := fitted(data, "star+companion(east=-9..-5, north=4..8)"))["companion"]
+    assert "Add +companion" in found.warnings[0]
     assert (companion["east"], companion["north"]) == pytest.approx((-6, 5), abs=0.1)
 
 

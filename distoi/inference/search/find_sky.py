@@ -97,11 +97,10 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context) -> Found
     estimates, hidden = face + estimates_of(around, sensitivity), unresolved_size(around.fit) if is_point else None
     if is_point:
         estimates[0] = estimates[0].without("diameter", "limb_darkening")
+    left_out = most_needed(fit, sensitivity, sky)
     lacks_light = sky.extended is False and sensitivity.shows_pattern
     spread = spread_of(around, sensitivity)
-    return FoundSky(
-        final, noise_fit, estimates, total_error, limits, hidden, spread, most_needed(fit, sky), lacks_light
-    )
+    return FoundSky(final, noise_fit, estimates, total_error, limits, hidden, spread, left_out, lacks_light)
 
 
 def _simplest(start: Fit, bare: Fit | None, sky: SkySettings, context: Context) -> Fit:

@@ -3,32 +3,33 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from distoi.inference.companions import Sensitivity
 from distoi.inference.fit import Fit
 from distoi.inference.settings import SkySettings
-from distoi.inference.tuning import Bare
 from distoi.model.components import Background
 from distoi.regularisation.tuning import Verdict
 
 
 class LeftOut(NamedTuple):
-    #: The setting that would let it in, and the value that it would have.
-    setting: str
-    value: float
+    #: "total flux", "background" or "companion", and the flux that it would have.
+    kind: str
+    flux: float
 
 
-def most_needed(fit: Fit, sky: SkySettings) -> LeftOut | None:
-    """Of the single numbers that are forbidden, the one that gains most, if it gains clearly."""
+def most_needed(fit: Fit, sensitivity: Sensitivity, sky: SkySettings) -> LeftOut | None:
+    """Of what is forbidden, the one that scores best, if it takes away most of the misfit."""
     if fit.stated_chi2 <= Verdict.POOR_CHI2:
         return None
-    starts = {}
+    starts, others = {}, fit.model.others
     if sky.free_flux is False:
-        starts["free_flux"] = fit.with_model(replace(fit.model, fits_total=True))
+        starts["total flux"] = fit.with_model(replace(fit.model, fits_total=True))
     if sky.background == 0 and not fit.model.all_of(Background):
-        starts["background"] = fit.with_others(*fit.model.others, Background(index=0).changed(flux=0))
-    fits = {name: one.settled() for name, one in starts.items()}
-    if not fits or not fits[name := min(fits, key=lambda one: fits[one].score)].gains_clearly_on(
-        min(fit, fit.settled(), key=lambda one: one.score), Bare.GAIN_WITHOUT_PATTERN
-    ):
+        starts["background"] = fit.with_others(*others, Background(index=0).changed(flux=0))
+    if sky.companions != "auto" and sensitivity.rivals:
+        starts["companion"] = fit.with_others(*others, sensitivity.rivals[0].companion)
+    if not starts:
         return None
-    model = fits[name].model
-    return LeftOut(name, model.total if name == "free_flux" else model.others[-1].flux)
+    kind, richer = min(((kind, one.settled()) for kind, one in starts.items()), key=lambda entry: entry[1].score)
+    if richer.stated_chi2 - 1 > (fit.stated_chi2 - 1) / 2 or not richer.gains_clearly_on(fit):
+        return None
+    return LeftOut(kind, richer.model.total if kind == "total flux" else richer.model.others[-1].flux)

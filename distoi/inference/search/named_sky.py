@@ -49,7 +49,7 @@ def fitted_components(start: Fit, parts: Sequence[Component], smearings: Sequenc
         part = richer.model.others[at]
         plainer = richer.changed(at, part.held(**{name: part.parameters[name].default})).settled()
         richer = richer if _is_demanded(richer, plainer) else plainer
-    return richer if _is_demanded(richer, fit) else fit
+    return richer if _is_demanded(richer, fit) and not _has_swapped_roles(richer) else fit
 
 
 def beside_an_image(start: Fit, parts: Sequence[Component]) -> list[Component]:
@@ -78,6 +78,12 @@ def _is_demanded(richer: Fit, plainer: Fit) -> bool:
     return richer.gains_clearly_on(plainer, Trials.GAIN_PER_POINT * min(max(richer.stated_chi2 - 1, 0), 1))
 
 
+def _has_swapped_roles(fit: Fit) -> bool:
+    """A disc can imitate an envelope, and leave the star's light to a Gaussian of no size."""
+    star, around = fit.model.star[1], (one for one in fit.model.all_of(Source) if not isinstance(one, Disc))
+    return star is not None and any(one.distance_to(star) + one.extent / 2 < star.extent / 2 for one in around)
+
+
 def _parked(source: Source, has_the_rest: bool) -> Source:
     """At the centre until its turn comes. A star there would only be confused with the first, so it is dark."""
     if not isinstance(source, Disc):
@@ -94,8 +100,10 @@ def _from_scratch(fit: Fit, draws: int) -> Fit:
     sides = [(at, one) for (at, name), own in pairs if own.period == 360 for one in (name, own.needs)]
     first, *others = (thin.with_model(one.model) for one in blind)
     leaders = [first, *sorted(others, key=misfit)][: Starts.LEADERS]
-    best = min((redrawn(one, sides, Starts.FEW_DRAWS, 2)[0] for one in leaders), key=misfit)
-    return fit.with_model(best.model).settled()
+    fits = [redrawn(one, sides, Starts.FEW_DRAWS, 2)[0] for one in leaders]
+    if any(one.separation for one in fit.model.all_of(Source)):  # the V² cannot say which of a pair is the brighter
+        fits += redrawn(thin, unknowns.keys, draws, 2)
+    return fit.with_model(min(fits, key=misfit).model).settled()
 
 
 def _placed(fit: Fit, at: int, source: Source, smearings: Sequence[bool]) -> Fit:

@@ -146,7 +146,7 @@ def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
     initial, grid = ring._found.initial, Grid((100, 100), 0.4)
     north, east = grid.offsets
     blob = np.exp(-((north[:, None] - 1) ** 2) - east**2)
-    given = Start(initial, replace(initial.data.model, image=grid), blob)
+    given = Start(initial, initial.data.model.on_grid(grid), blob)
     chosen = given._replace(initial=replace(initial, sky=SkySettings()))
     assert narrower(given, blob) is narrower(chosen, blob + np.roll(blob, 30, 0)) is None
     wide_star = chosen.model.with_others(replace(chosen.model.others[0], diameter=25))
