@@ -149,6 +149,14 @@ def test_classes_and_figures():
         assert next(iter(inspect.signature(getattr(distoi.figures, name)).parameters)) == "results"
 
 
+@since("1.2.0")
+def test_the_model():
+    assert not lacking("Background Companion Gaussian Grid Image Parameter Ring Sky Source Star", distoi.model.__all__)
+    of_all = "flux index east north axis_ratio major_axis_angle diameter"
+    for kind, own in (("Star", "limb_darkening"), ("Ring", "width asymmetry asymmetry_angle"), ("Gaussian", "")):
+        assert not lacking(f"{of_all} {own} visibility render", dir(getattr(distoi.model, kind)))
+
+
 @pytest.mark.parametrize(("command", "flags"), FLAGS)
 def test_flags(capsys, command, flags):
     listed = re.findall(r"(?m)^  (?:(-\w), )?(--[\w-]+)", call(capsys, *command.split(), "--help")[1])

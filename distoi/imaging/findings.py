@@ -14,7 +14,8 @@ from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import Unknowns
 from distoi.methods.interface import Outcome, Result
-from distoi.model.components import Companion, Star
+from distoi.model.components import Companion
+from distoi.model.sky import Sky
 from distoi.model.source import Source
 from distoi.oifits.checks import one_line
 from distoi.regularisation.tuning import Verdict
@@ -37,6 +38,8 @@ def findings_about(
         *faults_in(initial, points),
         *_coverage(data),
         *_model(initial, data),
+        *_outside_the_field(initial, data.model),
+        *_at_bounds(data.model),
         *(_grid(data, image) if data.model.has_image else []),
     ]
 
@@ -96,33 +99,36 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
         yield Finding(
             "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
-    for one in model.all_of(Source):
-        is_hidden = initial.canvas.hides_star and isinstance(one, Star)
-        if is_hidden or (share := initial.canvas.drawn([one.changed(flux=1)]).sum()) > 1 - Verdict.EDGE_FLUX:
-            continue
-        if not isinstance(one, Companion):
-            text = f"The field holds only {share:.0%} of the {one.kind}'s light, though the fit has all of it."
-            wide = 2 * one.separation + one.extent
-            yield Finding(
-                "field",
-                f"{text} Give a wider --fov, such as {1.2 * wide:.3g}.",
-                "doubtful" if one.flux * (1 - share) > Verdict.EDGE_FLUX else "good",
-            )
-        elif share < 1 / 2 and not initial.sky.chooses_field:
-            text = f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
-            yield Finding("settings", text)
-    for part in model.others:
-        for name in sorted(filter(part.is_bounded, part.fitted)):
-            ends = set(part.parameters[name].bounds) - set(part.declared[name].bounds)
-            if any(math.isclose(part.values[name], end, rel_tol=1e-3, abs_tol=1e-6) for end in ends):
-                text = f"The {part.kind}'s {name} is at its bound of {part.values[name]:.4g}."
-                yield Finding("settings", f"{text} Its error means little. Widen the range, or fix it.", "doubtful")
     if initial.sky.free_flux == "auto" and model.fits_total:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
     if initial.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
         text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."
         yield Finding("smearing", f"{text} Unless they are simulated, check EFF_BAND.")
+
+
+def _outside_the_field(initial: InitialModel, model: Sky) -> Iterator[Finding]:
+    for one in model.all_of(Source):
+        share = initial.canvas.placed(one.changed(flux=1)).render(initial.canvas.grid).sum()
+        if isinstance(one, Companion):
+            if share < 1 / 2 and not initial.sky.chooses_field:
+                text = (
+                    f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
+                )
+                yield Finding("settings", text)
+        elif one.flux * (1 - share) > Verdict.EDGE_FLUX:
+            text = f"The field holds only {share:.0%} of the {one.kind}'s light, though the fit has all of it."
+            width = 2 * one.separation + one.extent + 2 * initial.canvas.grid.pixel
+            yield Finding("field", f"{text} Give a --fov of {width:.3g} or more.", "doubtful")
+
+
+def _at_bounds(model: Sky) -> Iterator[Finding]:
+    for part in model.others:
+        for name in sorted(filter(part.is_bounded, part.fitted)):
+            ends = set(part.parameters[name].bounds) - set(part.declared[name].bounds)
+            if any(math.isclose(part.values[name], end, rel_tol=1e-3, abs_tol=1e-6) for end in ends):
+                text = f"The {part.kind}'s {name} is at its bound of {part.values[name]:.4g}."
+                yield Finding("settings", f"{text} Its error means little. Widen the range, or fix it.", "doubtful")
 
 
 def _grid(data: SkyLikelihood, image: np.ndarray) -> Iterator[Finding]:

@@ -128,7 +128,7 @@ class SkySettings(Options):
             raise ValueError("without an image the star has all the flux that is left. Leave star_flux out")
         if self.star_flux == 0 and self.star_diameter not in ("auto", 0):
             raise ValueError("star_flux = 0 forbids the star that star_diameter describes. Leave one out")
-        if sum(part.flux for part in self.given_parts(0) if "flux" not in part.fitted) >= 1:
+        if not self.named and sum(part.flux for part in self.given_parts(0) if "flux" not in part.fitted) >= 1:
             raise ValueError("star_flux, background and the companions' fluxes add up to 1 or more. Lower one")
         return self
 

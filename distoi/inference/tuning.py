@@ -1,4 +1,4 @@
-"""The constants of this package.
+"""The constants of the noise, the fit and the search.
 
 They were chosen on the real stars of docs/observations.md, on simulated data with a true image, and on the random
 skies of benchmarks/components.py. A change here changes results: measure it on all three. A "gain" is a fall in

@@ -1,4 +1,4 @@
-"""L-BFGS with little overhead: `auto` takes thousands of steps of a few microseconds each."""
+"""L-BFGS with little overhead: `auto` takes thousands of steps. benchmarks/optimisers.py sets it against SciPy's."""
 
 from collections.abc import Callable
 from typing import NamedTuple

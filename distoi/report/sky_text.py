@@ -103,7 +103,7 @@ def with_error(value: float, error: float | None) -> str:
     if not error:
         return f"{value:.4g}"
     places = min(max(1 - math.floor(math.log10(error)), 0), 8)
-    return f"{value:.{places}f} ± {error:.{places}f}"
+    return f"{value:z.{places}f} ± {error:.{places}f}"
 
 
 def _describe_limits(sky: JudgedImage) -> list[str]:

@@ -29,7 +29,7 @@ class CubeData:
     phases: BaselinePhases
     channels: np.ndarray
     total: TotalSpectrum | None
-    #: The least error of a visibility, by which its errors were floored.
+    #: The least error of a visibility, which its errors include.
     floor: float = 0.0
 
     @classmethod

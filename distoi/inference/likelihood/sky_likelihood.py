@@ -24,7 +24,7 @@ from distoi.model.grid import Grid
 from distoi.model.sky import Mixture, Sky
 from distoi.oifits.observations import Observations
 
-#: A share of the flux. Chosen on the data sets of docs/observations.md.
+#: The systematic error of a visibility, as a share of the flux that it resolves. Chosen on the real stars of the docs.
 ERROR_FLOOR = 0.003
 
 

@@ -5,6 +5,7 @@ Each of the three is kept only if the residuals demand it. Beyond three deviatio
 that fall as a power, so that a wild one pulls less the further off it is.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,18 @@ class Level(NamedTuple):
     scale: float = 1.0
     row_error: float = 0.0
     block_error: float = 0.0
+
+    def changed(self, at: int, value: float) -> "Level":
+        return self._replace(**{self._fields[at]: value})
+
+
+def least_costly(cost: Callable[[Level], float], level: Level, free: list[int]) -> Level:
+    """By steps in one term at a time. benchmarks/optimisers.py sets this against SciPy's."""
+    best = cost(level)
+    for at, step in ((at, factor**sign) for factor in _STEPS for at in free for sign in (1, -1)):
+        while (found := cost(tried := level.changed(at, max(level[at] * step, _LEAST[at])))) < best - 0.01:
+            level, best = tried, found
+    return level
 
 
 def deviation(sizes: np.ndarray, least: float = 1.0) -> float:
@@ -111,22 +124,12 @@ class BatchNoise:
         def cost(level: Level) -> float:
             return self._cost(level, offsets, none)
 
-        def changed(level: Level, at: int, value: float) -> Level:
-            return level._replace(**{Level._fields[at]: value})
-
-        def descended(level: Level, free: list[int]) -> Level:
-            best = cost(level)
-            for at, step in ((at, factor**sign) for factor in _STEPS for at in free for sign in (1, -1)):
-                while (found := cost(tried := changed(level, at, max(level[at] * step, _LEAST[at])))) < best - 0.01:
-                    level, best = tried, found
-            return level
-
         has_blocks = bool(self._batch.blocks.max() + 1 < len(offsets))
         free, guess = [0, 1, 2][: 2 + has_blocks], max(float(np.median(np.abs(offsets))) / 2, _LEAST[1])
-        level = descended(Level(max(self.level.scale, _LEAST[0]), guess, guess * has_blocks), free)
+        level = least_costly(cost, Level(max(self.level.scale, _LEAST[0]), guess, guess * has_blocks), free)
         for at in free[::-1] if may_drop_terms else ():
             fewer = [other for other in free if other != at]
-            simpler = descended(changed(level, at, Level()[at]), fewer)
+            simpler = least_costly(cost, level.changed(at, Level()[at]), fewer)
             level, free = (simpler, fewer) if cost(simpler) <= cost(level) else (level, free)
         return level
 

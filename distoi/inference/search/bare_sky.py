@@ -91,17 +91,21 @@ def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Fit | None:
     return best if is_forced or fit.score - best.score > max(Companions.THRESHOLD, least) else None
 
 
+def ready_for_a_twin(fit: Fit) -> Fit:
+    """Without the background and the size that a lone star takes on to imitate a pair."""
+    largest = Stars.POINT_LIKE * fit.data.finest_fringe
+    others = (one.started_at(flux=0) if isinstance(one, Background) else one for one in fit.model.others)
+    return fit.with_others(
+        *(one.started_at(diameter=min(one.diameter, largest)) if isinstance(one, Star) else one for one in others)
+    )
+
+
 def _as_twins(fit: Fit, found: list[Candidate]) -> list[Fit]:
     """A pair of like stars is far from any small change to one. The V² still give its place, but for the side."""
     if fit.model.all_of(Companion) or plateau(fit) < Bare.TWIN_PLATEAU:
         return []
-    star, *others = (
-        one.changed(flux=0) if isinstance(one, Background) and one.fitted else one for one in fit.model.others
-    )
-    if isinstance(star, Star) and "diameter" in star.fitted:
-        star = star.changed(diameter=min(star.diameter, Stars.POINT_LIKE * fit.data.finest_fringe))
-    blind = without_phases(fit)
-    starts = (blind.with_others(star, *others, one.companion.changed(flux=Bare.TWIN_FLUX)) for one in found)
+    blind = without_phases(ready_for_a_twin(fit))
+    starts = (blind.with_others(*blind.model.others, one.companion.changed(flux=Bare.TWIN_FLUX)) for one in found)
     best = min(
         (one.with_fitted_components(Companions.FIRST_STEPS) for one in starts), key=lambda one: one.chi2, default=None
     )
@@ -118,11 +122,10 @@ def brightest_as_star(fit: Fit, at: int) -> Fit:
     star, twin = others[0], others[at]
     if not (isinstance(star, Star) and isinstance(twin, Companion) and twin.flux >= Bare.TWIN_RATIO * star.flux):
         return fit
-    for number, one in enumerate(others):
-        if isinstance(one, Source):
-            others[number] = one.started_at(east=one.east - twin.east, north=one.north - twin.north)
-    others[0] = others[0].started_at(flux=twin.flux)
-    others[at] = twin.started_at(flux=star.flux, east=-twin.east, north=-twin.north)
+    others[0], others[at] = star.started_at(**twin.values), twin.started_at(**star.values)
+    for number, one in enumerate(others):  # places and colours refer to the new star
+        place = {"east": one.east - twin.east, "north": one.north - twin.north} if isinstance(one, Source) else {}
+        others[number] = one.started_at(index=one.index - twin.index, **place)
     swapped = fit.with_others(*others).with_tails().refitted().with_fitted_noise().refitted()
 
     def score(one: Fit) -> float:

@@ -45,7 +45,7 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
 
 
 def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
-    """Light too faint for the floored errors may still spoil the fit to the stated ones, which `fit` has."""
+    """Light too faint to show above the error floor may still spoil the fit to the stated ones, which `fit` has."""
     side = min(round(Fields.FAINT_REACH * fit.data.shape[0]), round(widest / fit.data.pixel))
     if side <= fit.data.shape[0] or fit.chi2 < Fields.FAIR_CHI2 * fit.data.count:
         return None

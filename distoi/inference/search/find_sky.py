@@ -1,4 +1,4 @@
-"""The simplest sky that the data allow: a star and its companions if that will do, and otherwise with an image."""
+"""The sky that the user names, or the simplest that the data allow: stars if they will do, and otherwise an image."""
 
 from dataclasses import dataclass, replace
 

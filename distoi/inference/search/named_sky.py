@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from distoi.inference.companions import candidates
+from distoi.inference.companions import Candidate, candidates
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
-from distoi.inference.search.bare_sky import brightest_as_star
-from distoi.inference.search.pruning import has_colours
+from distoi.inference.search.bare_sky import brightest_as_star, ready_for_a_twin
+from distoi.inference.search.pruning import has_colours, is_weak
 from distoi.inference.search.starts import misfit, outwards, redrawn, thinned, without_phases
 from distoi.inference.tuning import Bare, Companions, Starts, Trials
 from distoi.inference.unknowns import Key, Unknowns
@@ -27,29 +27,28 @@ def fitted_components(start: Fit, parts: Sequence[Component], smearings: Sequenc
     for at, source in roaming.items():
         whole = whole.changed(at, _parked(source, has_the_rest=at == whole.model.remainder))
 
-    def found_from(start: Fit, draws: int) -> Fit:
-        fit = _from_scratch(start, draws)
+    def found(freed: list[Key], draws: int) -> Fit:
+        """With these undecided parameters free in the search, and afterwards only if the data demand them."""
+        fit = _from_scratch(_with_freed(whole, freed), draws)
         for at, source in roaming.items():
-            fit = _placed(fit, at, source, smearings)
+            fit, parked = _placed(fit, at, source, candidates(Linearised(fit), 0, smearings)), fit
+            if not fit.is_within_calibration:  # a wrong place has at least taken some of the confusion out
+                again = _placed(parked, at, source, candidates(Linearised(fit), 0, smearings))
+                fit = min(fit, again, key=lambda one: one.score)
+        for key in reversed(freed):
+            plainer = _with_held(fit, key).settled()
+            fit = fit if _is_demanded(fit, plainer, key) else plainer
         return fit
 
-    if (fit := found_from(whole, Starts.DRAWS)).is_within_calibration:
+    # A companion would be placed to imitate a star's size, if that were not free.
+    sizes = _undecided(whole)
+    first = sizes if roaming else []
+    if (fit := found(first, Starts.DRAWS)).is_within_calibration:
         return fit
-    if len(Unknowns(whole.data).keys) > Starts.FEW_UNKNOWNS:
-        fit = min(fit, found_from(whole, Starts.MANY_DRAWS), key=lambda one: one.score)
-    # Each lobe of a well resolved star makes a false minimum, so its shape cannot be freed afterwards.
-    richer, freed = whole, list[Key]()
-    while undecided := _undecided(richer):
-        freed.append(undecided[0])
-        richer = richer.changed(at := freed[-1][0], richer.model.others[at].freed(freed[-1][1]))
-    if not freed or fit.is_within_calibration:
-        return fit
-    richer = found_from(richer, Starts.DRAWS)
-    for at, name in reversed(freed[1:]):
-        part = richer.model.others[at]
-        plainer = richer.changed(at, part.held(**{name: part.parameters[name].default})).settled()
-        richer = richer if _is_demanded(richer, plainer) else plainer
-    return richer if _is_demanded(richer, fit) and not _has_swapped_roles(richer) else fit
+    tries = [found(first, Starts.MANY_DRAWS)] if len(Unknowns(whole.data).keys) > Starts.FEW_UNKNOWNS else []
+    if sizes:  # each lobe of a well resolved star makes a false minimum, so its shape cannot be freed afterwards
+        tries.append(found(sizes + _undecided(_with_freed(whole, sizes)), Starts.DRAWS))
+    return min([fit, *(one for one in tries if not _has_swapped_roles(one))], key=lambda one: one.score)
 
 
 def beside_an_image(start: Fit, parts: Sequence[Component]) -> list[Component]:
@@ -59,23 +58,52 @@ def beside_an_image(start: Fit, parts: Sequence[Component]) -> list[Component]:
 
 def with_demanded(fit: Fit) -> Fit:
     """Each parameter that is left to the data is freed, and stays so if they demand it."""
+    fit = _with_best_angles(fit)
     while undecided := _undecided(fit):
         at, name = undecided[0]
         part = fit.model.others[at]
         richer = fit.changed(at, freed := part.freed(name))
         (richer,) = redrawn(richer, [(at, one) for one in freed.fitted - part.fitted], Starts.FEW_DRAWS, 1)
         richer = richer.refitted().with_fitted_noise().refitted()
-        fit = richer if _is_demanded(richer, fit) else fit.changed(at, part.held(**{name: part.values[name]}))
+        fit = richer if _is_demanded(richer, fit, (at, name)) else _with_held(fit, (at, name))
     return fit
+
+
+def _with_best_angles(fit: Fit) -> Fit:
+    """Where a ring is round or even, its angle has no slope, and a fit would stay with a wrong one."""
+    unknowns = Unknowns(fit.data)
+    for (at, name), angle in zip(unknowns.keys, unknowns.declared, strict=True):
+        part = fit.model.others[at]
+        if angle.period and angle.needs in part.fitted:
+            amount = part.parameters[angle.needs]
+            if abs(part.values[angle.needs] - amount.default) < amount.step:
+                (turned,) = redrawn(fit, [(at, name), (at, angle.needs)], Starts.FEW_DRAWS, 1)
+                fit = min(fit, turned.refitted().with_fitted_noise().refitted(), key=lambda one: one.score)
+    return fit
+
+
+def _with_freed(fit: Fit, keys: list[Key]) -> Fit:
+    return fit.with_others(
+        *(part.freed(*(name for own, name in keys if own == at)) for at, part in enumerate(fit.model.others))
+    )
+
+
+def _with_held(fit: Fit, key: Key) -> Fit:
+    at, name = key
+    return fit.changed(at, (part := fit.model.others[at]).held(**{name: part.parameters[name].default}))
 
 
 def _undecided(fit: Fit) -> list[Key]:
     return [(at, name) for at, part in enumerate(fit.model.others) for name in part.undecided]
 
 
-def _is_demanded(richer: Fit, plainer: Fit) -> bool:
-    """Where even the richer sky misses the stated errors, any freedom gains a little on every point."""
-    return richer.gains_clearly_on(plainer, Trials.GAIN_PER_POINT * min(max(richer.stated_chi2 - 1, 0), 1))
+def _is_demanded(richer: Fit, plainer: Fit, key: Key) -> bool:
+    """A size by its own error, as in a search. A misfit lets any freedom gain a little on every point."""
+    unknowns = Unknowns(richer.data)
+    if not unknowns.declared[at := unknowns.keys.index(key)].is_size:
+        return richer.gains_clearly_on(plainer)
+    per_point = Trials.GAIN_PER_POINT * min(max(richer.stated_chi2 - 1, 0), 1)
+    return richer.gains_clearly_on(plainer, per_point) and not is_weak(Linearised(richer), *key, unknowns.values[at])
 
 
 def _has_swapped_roles(fit: Fit) -> bool:
@@ -106,16 +134,16 @@ def _from_scratch(fit: Fit, draws: int) -> Fit:
     return fit.with_model(min(fits, key=misfit).model).settled()
 
 
-def _placed(fit: Fit, at: int, source: Source, smearings: Sequence[bool]) -> Fit:
-    """From where it is parked, from the places that best match the residuals, and as a twin of the star."""
+def _placed(fit: Fit, at: int, source: Source, places: list[Candidate]) -> Fit:
+    """From where it is parked, from these places, and as a twin of the star."""
     source = source.started_at(**fit.model.others[at].values)
     freed = fit.changed(at, source)
     starts, twins = [freed], list[Fit]()
-    for found in candidates(Linearised(fit), 0, smearings):
+    for found in places:
         there, seen = found.companion, fit.with_model(replace(fit.model, is_smeared=found.is_smeared))
         placed = source.started_at(east=there.east, north=there.north, flux=there.flux)
         starts.append(seen.changed(at, placed))
-        twins.append(seen.changed(at, placed.started_at(flux=Bare.TWIN_FLUX)))
+        twins.append(ready_for_a_twin(seen).changed(at, placed.started_at(flux=Bare.TWIN_FLUX)))
     # A bright source is far from any small change to the sky. The V² still give its place, but for the side.
     twins = [without_phases(one).with_fitted_components(Companions.FIRST_STEPS) for one in twins]
     for twin in sorted(twins, key=misfit)[:1]:

@@ -57,7 +57,7 @@ def pruned(fit: Fit, sky: SkySettings) -> Fit:
             if _is_optional(fit.model, *key, sky)
         }
         around = Linearised(fit) if optional else None
-        if not (weak := [key for key, value in optional.items() if around and _is_weak(around, *key, value)]):
+        if not (weak := [key for key, value in optional.items() if around and is_weak(around, *key, value)]):
             return fit
         # A part's colour and size go before the part itself is judged. Parts go one at a time, a background first.
         weak.sort(key=lambda key: key[0] != WHOLE and isinstance(fit.model.others[key[0]], Companion))
@@ -65,7 +65,7 @@ def pruned(fit: Fit, sky: SkySettings) -> Fit:
             fit = _without(fit, at, name)
 
 
-def _is_weak(around: Linearised, at: int, name: str, value: float) -> bool:
+def is_weak(around: Linearised, at: int, name: str, value: float) -> bool:
     part, error = None if at == WHOLE else around.fit.model.others[at], around.error({(at, name): 1})
     if isinstance(part, Companion) and name != "flux":  # errors of calibration easily imitate its size and colour
         return abs(value) < Trials.COMPANION_DEVIATIONS * Sensitivity(around).excess(part.separation) ** 0.5 * error

@@ -20,7 +20,7 @@ def restarted(found: Fit, stated: SkyLikelihood, sky: SkySettings, context: Cont
     """A plain image in its place, if one fits the `stated` errors. It keeps what the user asked for.
 
     A precise phase at a null cannot be fitted from afar, and noisy V² do not show where the nulls are. So here the
-    errors are floored by the image's own visibilities, less at each step.
+    errors get a floor from the image's own visibilities, a lower one at each step.
     """
     if not found.model.has_image or not found.noise_fit or found.noise_fit.is_plausible:
         return None

@@ -50,7 +50,7 @@ class ObservedProblem:
     sky: SkySettings
     #: The largest that its image can have, since a worker chooses the field.
     shape: tuple[int, int]
-    #: Names these observations and settings to a worker, which lays their initial model once.
+    #: Names these observations and settings to a worker, which finds their initial model once.
     token: str
     resampling: int
     errors: ErrorSettings
@@ -79,7 +79,7 @@ class ObservedProblem:
         return SkyLikelihood(self.observations, Sky.on(Grid(shape, pixel)), self.sky.t3amp)
 
     def _initial_model(self, sky: SkySettings, context: Context) -> InitialModel:
-        """Two threads may both lay it, since one that waited for the other could not be stopped."""
+        """Two threads may both find it, since one that waited for the other could not be stopped."""
         if (initial := _initial_models.get(key := (self.token, sky))) is None:
             initial = _initial_models[key] = initial_model(self.observations, sky, context)
             for old in list(_initial_models)[:-_KEPT_MODELS]:
