@@ -125,9 +125,10 @@ def _outside_the_field(initial: InitialModel, model: Sky) -> Iterator[Finding]:
 def _at_bounds(model: Sky) -> Iterator[Finding]:
     for part in model.others:
         for name in sorted(filter(part.is_bounded, part.fitted)):
-            ends = set(part.parameters[name].bounds) - set(part.declared[name].bounds)
-            if any(math.isclose(part.values[name], end, rel_tol=1e-3, abs_tol=1e-6) for end in ends):
-                text = f"The {part.kind}'s {name} is at its bound of {part.values[name]:.4g}."
+            (low, high), value = part.parameters[name].bounds, part.values[name]
+            ends = {low, high} - set(part.declared[name].bounds)
+            if not low <= value <= high or any(math.isclose(value, end, rel_tol=1e-3, abs_tol=1e-6) for end in ends):
+                text = f"The {part.kind}'s {name} is {value:.4g}, at or past its bound."
                 yield Finding("settings", f"{text} Its error means little. Widen the range, or fix it.", "doubtful")
 
 

@@ -11,6 +11,7 @@ from distoi.inference.search.find_sky import FoundSky, find_sky
 from distoi.inference.settings import SkySettings
 from distoi.model.components import Star
 from distoi.model.grid import Grid
+from distoi.model.source import Source
 from distoi.oifits.binning import Binned, binned, unbinned
 from distoi.oifits.checks import Disagreement, disagreement
 from distoi.oifits.exposures import families_of
@@ -103,8 +104,16 @@ def _distrusted(observations: Observations, conflict: Disagreement | None) -> li
 
 
 def _radius(observations: Observations, sky: SkySettings, grid: Grid | None) -> float:
-    given = [one.separation for one in sky.known_companions] + ([max(grid.shape) * grid.pixel / 2] if grid else [])
+    given = [_reach(one) for one in sky.given_parts(0) if isinstance(one, Source)] + (
+        [max(grid.shape) * grid.pixel / 2] if grid else []
+    )
     return max([_BINNING_RADIUS * observations.scales[0], *given])
+
+
+def _reach(source: Source) -> float:
+    """How far from the centre the user allows it to be, as far as they say."""
+    ends = np.abs([[source.values[name], *source.parameters[name].bounds] for name in ("east", "north")])
+    return float(np.hypot(*np.nan_to_num(ends, posinf=0).max(axis=1)))
 
 
 def _binned(observations: Observations, distrusted: list[int], radius: float | None) -> Binned:

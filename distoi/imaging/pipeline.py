@@ -160,7 +160,7 @@ class JudgedImage:
         if not found:
             return given_estimates(model.others)
         estimates, cube = found.estimates, self.fitted_cube
-        if not (model.has_image or cube):
+        if not (model.has_image or cube or self.recipe.resampling):
             return estimates
         if cube:
             estimates = [one.without("index") for one in estimates]
@@ -265,4 +265,4 @@ def image_on(
     announce(f"Bootstrap: {recipe.bootstrap} resamplings")
     planes = bootstrap_maps(solution, recipe.method, recipe.options, recipe.bootstrap, context)
     mean, deviation = (found.image_flux * initial.canvas.padded(plane) for plane in planes)
-    return replace(found, spread=(mean + found.compact, deviation))
+    return replace(found, spread=(mean + found.whole - found.pixels, deviation))

@@ -17,6 +17,8 @@ from distoi.model.parameter import Parameter
 from distoi.support.errors import InputError
 from distoi.support.wording import suggest
 
+_TAKEN_NAMES = ("kind", "separation", "position_angle", "significance", "total")
+
 
 class Sampling(NamedTuple):
     """Where an array looks at the sky."""
@@ -48,6 +50,10 @@ class Component(ABC):
             cls.kind = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", cls.__name__).lower()
         names = (name for base in reversed(cls.__mro__) for name in vars(base))
         cls.declared = {name: one for name in names if isinstance(one := getattr(cls, name, None), Parameter)}
+        for name in cls.declared.keys() & _TAKEN_NAMES:
+            raise InputError(
+                f"{cls.__name__}: results use the name '{name}' for something else. Rename that parameter."
+            )
 
     def __init__(self, **given: Any) -> None:
         self.parameters = dict(self.declared)

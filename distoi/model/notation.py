@@ -63,6 +63,8 @@ def checked(components: Sequence[Component]) -> Sky:
 
 
 def _check_fluxes(sky: Sky) -> None:
+    for one in (one for one in sky.others if "flux" not in one.fitted and not one.flux):
+        raise InputError(f"the {one.kind} has no flux. Leave it out.")
     least = sum(one.parameters["flux"].bounds[0] if "flux" in one.fitted else one.flux for one in sky.others)
     if sky.has_image or sky.remainder is not None:
         if least >= 1:

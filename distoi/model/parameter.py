@@ -1,6 +1,7 @@
 """A number that describes a component, as its class declares it and as a user may restrict it."""
 
 import math
+import re
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, Self, overload
 
@@ -52,7 +53,7 @@ class Parameter:
         if isinstance(given, str) and given.strip().lower() in ("fit", "auto"):
             return replace(self, free=given.strip().lower() == "fit" or "auto"), self.default
         if isinstance(given, str) and ".." in given:
-            given = [end.strip() or None for end in given.split("..")]
+            given = [end.strip() or None for end in re.split(r"\.{2,}", given)]
         if not isinstance(given, tuple | list):
             return replace(self, free=False), self._checked(given)
         if len(given) != 2:

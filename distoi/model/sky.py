@@ -13,6 +13,7 @@ from distoi.model.components import Disc, Star
 from distoi.model.grid import Grid
 from distoi.model.image import Image
 from distoi.model.source import Source, point_visibility
+from distoi.support.errors import InputError
 
 Part = TypeVar("Part", bound=Component)
 _LEAST_REST = 1e-4
@@ -116,11 +117,13 @@ class Sky:
         image = [self.image] * self.has_image
         rest = replace(self, components=[*image, *others]).remainder
         is_fitted = ["flux" in one.fitted and at != rest for at, one in enumerate(others)]
+        least = [one.parameters["flux"].bounds[0] * counts for one, counts in zip(others, is_fitted, strict=True)]
         fitted = sum(one.flux for one, counts in zip(others, is_fitted, strict=True) if counts)
         given = sum(one.flux for one in others if "flux" not in one.fitted)
-        parts, room = list(others), max(1 - _LEAST_REST - given, 0)
+        parts, room = list(others), max(1 - _LEAST_REST - given, sum(least))
         for at in np.flatnonzero(is_fitted) if fitted > room else ():
-            parts[at] = parts[at].changed(flux=parts[at].flux * room / fitted)
+            kept = (parts[at].flux - least[at]) * (room - sum(least)) / (fitted - sum(least))
+            parts[at] = parts[at].changed(flux=least[at] + kept)
         if rest is not None:
             parts[rest] = parts[rest].changed(flux=1 - given - min(fitted, room))
         return replace(self, components=[*image, *parts])
@@ -150,8 +153,13 @@ class Sky:
         """At frequencies in cycles per mas, wavelengths in metres, and MJDs."""
         u, v, wavelength, times = np.broadcast_arrays(u, v, wavelength, time)
         at = Sampling(np.column_stack([u.ravel(), v.ravel()]), wavelength.ravel(), times.ravel(), np.zeros(u.size))
-        return self.observed(at).reshape(u.shape)
+        if not self.wavelength and any(one.index for one in self.others):
+            raise InputError(
+                "spectral indices need the wavelength of the shares, as in Sky([...], wavelength=1.65e-6)."
+            )
+        return self.with_others(*self.others).observed(at).reshape(u.shape)
 
     def render(self, grid: Grid) -> np.ndarray:
         """The flux in each pixel, at the middle of the band."""
-        return self.total * sum((one.render(grid) for one in self.others), self.image.render(grid))
+        whole = self.with_others(*self.others)
+        return self.total * sum((one.render(grid) for one in whole.others), whole.image.render(grid))

@@ -54,7 +54,7 @@ class Source(Component):
         return self.changed(east=self.east + east, north=self.north + north)
 
     def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
-        return self.observed(Sampling(np.stack([u, v], axis=-1), wavelength, time, np.zeros(1)))
+        return self.observed(Sampling(np.stack(np.broadcast_arrays(u, v), axis=-1), wavelength, time, np.zeros(1)))
 
     def observed(self, at: Sampling) -> np.ndarray:
         """Its place is smeared, and not its outline."""

@@ -77,7 +77,7 @@ def test_a_parameter_is_fixed_or_held_within_its_bounds(ringed):
     found = fitted(ringed, "star(flux=0.45)+ring(width=0.6, axis_ratio=1.1..1.45)+background(index=0)")
     parts, texts = parts_of(found), " ".join(found.warnings)
     assert (parts["star"]["flux"], parts["star"]["flux_error"], parts["ring"]["width_error"]) == (0.45, None, None)
-    assert parts["ring"]["axis_ratio"] == pytest.approx(1.45) and "axis_ratio is at its bound" in texts
+    assert parts["ring"]["axis_ratio"] == pytest.approx(1.45) and "axis_ratio is 1.45, at or past its bound" in texts
     assert sum(part["flux"] for part in parts.values()) == pytest.approx(1) and found.image.max() > 0.45
 
 
@@ -86,6 +86,21 @@ def test_a_companion_is_sought_only_within_its_bounds():
     companion = parts_of(found := fitted(data, "star+companion(east=-9..-5, north=4..8)"))["companion"]
     assert "Add +companion" in found.warnings[0]
     assert (companion["east"], companion["north"]) == pytest.approx((-6, 5), abs=0.1)
+
+
+def test_a_source_off_the_centre_is_found_and_stays_round_if_it_is():
+    cloud = points_of("gaussian", {"flux": 0.4, "diameter": 0.8, "axis_ratio": 1, "major_axis_angle": 0})
+    data = observed_sky([(0.6, 0, 0, 0), *np.add(cloud, (0, 2, -1, 0))], 2, is_smeared=False)
+    part = parts_of(fitted(data, "star+gaussian(east=fit, north=fit, axis_ratio=auto)"))["gaussian"]
+    assert (part["east"], part["north"], part["diameter"]) == pytest.approx((2, -1, 0.8), abs=0.03)
+    assert part["axis_ratio"] is None
+
+
+def test_a_bootstraps_mean_has_the_components_beside_its_image():
+    data = observed_sky([(0.5, 0, 0), *ring(0.5)], 2, is_smeared=False)
+    model = "star(flux=0.5, diameter=0)+ring(flux=0.3, diameter=3.2, width=0.3, axis_ratio=1.33, asymmetry=0)+image"
+    found = distoi.image(data, model=model, fov=6, size=16, bootstrap=2, **QUICKLY | {"automatic": False})
+    assert found.mean.sum() == pytest.approx(1, abs=0.01)
 
 
 def test_what_the_model_lacks_is_named_and_not_blamed_on_the_errors(ringed):
@@ -141,7 +156,10 @@ def test_a_users_component_is_told_each_points_time():
 def test_a_model_is_an_axis_of_a_sweep(client):
     to_hdus(observed(TRUTHS[1])).writeto("a.oifits")
     keys = {"data": "a.oifits", "method": "auto", "seed": 1, "samples": 0, "image": None, "ratio": None, "size": None}
-    results = distoi.submit(write_sweep(model=["Star + Gaussian", "star"], **keys), client=client, quiet=True).squeeze()
+    sweep = write_sweep(model=["Star + Gaussian", "star"], bootstrap=1, **keys)
+    both = distoi.submit(sweep, client=client, quiet=True).squeeze()
+    results, resampled = both.sel(bootstrap=0), both.sel(bootstrap=1)
+    assert 0 < abs(resampled.fitted_star_flux[0] - results.fitted_star_flux[0]) < 0.02
     assert results["model"].values.tolist() == ["star+gaussian", "star"]
     assert results.verdict.values.tolist() == ["good", "poor"] and results.validation[0] < results.validation[1]
     assert json.loads(results.components.values[0])[1]["axis_ratio"] == pytest.approx(1.5, abs=0.1)

@@ -10,7 +10,7 @@ from skies import observed_sky
 import distoi
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import NearbySkies, Unknowns
-from distoi.model import Background, Companion, Gaussian, Grid, Image, Ring, Sky, Star
+from distoi.model import Background, Companion, Gaussian, Grid, Image, Parameter, Ring, Sky, Star
 from distoi.model.notation import KINDS, parsed
 
 TILT, GRID = {"axis_ratio": 1.7, "major_axis_angle": 25}, Grid((161, 150), 0.04)
@@ -82,8 +82,24 @@ def test_the_slope_in_every_parameter_against_central_differences(part, has_imag
         np.testing.assert_allclose(slope, expected, atol=1e-3 * np.abs(expected).max(), err_msg=str(key))
 
 
+def test_a_users_sky_gives_the_star_what_is_left_and_keeps_the_bounds_of_the_rest():
+    sky = Sky([Star(diameter=0), Background(flux=0.3)])
+    assert sky.visibility(U, 0, 1e-6) == pytest.approx(0.7) and sky.render(GRID).sum() == pytest.approx(0.7)
+    with pytest.raises(distoi.InputError, match="wavelength="):
+        Sky([Star(), Ring(index=2)]).visibility(U, V, 1e-6)
+    crowded = Sky([]).with_others(Star(), Ring(flux=(0.5, 0.9)), Gaussian().changed(flux=0.9))
+    assert [one.flux for one in crowded.others] == pytest.approx([0, 0.5, 0.5], abs=1e-3)
+
+
+def test_a_parameter_cannot_take_a_name_that_results_use():
+    with pytest.raises(distoi.InputError, match="Pair: results use the name 'separation'"):
+        type("Pair", (Gaussian,), {"separation": Parameter(1, "mas")})
+
+
 def test_the_notation_fixes_bounds_and_frees_in_any_case_and_unit():
-    star, ring = parsed(" Ring(diameter = 5mas..0.02arcsec; index=0, East=fit, width=..3) + STAR(diameter=1e+0)").others
+    star, ring = parsed(
+        " Ring(diameter = 5mas..0.02arcsec; index=0, East=fit, width=...3) + STAR(diameter=1e+0)"
+    ).others
     assert (star.diameter, star.fitted) == (1, {"flux", "index", "limb_darkening"})
     assert [ring.parameters[name].bounds for name in ("diameter", "width")] == [(5, 20), (0, 3)]
     assert "east" in ring.fitted and ring.fitted.isdisjoint({"index", "north"})
@@ -107,6 +123,7 @@ def test_the_notation_fixes_bounds_and_frees_in_any_case_and_unit():
         ("companion", "fix one source's place"),
         ("star(flux=0.5)+ring(flux=0.4)", "must add up to 1"),
         ("star(flux=0.7)+ring(flux=0.4..0.6)+image", "leaves nothing for the rest"),
+        ("star+background(flux=0)", "Leave it out"),
         ("image(flux=0.2)", "the image has no parameters"),
         ("star" + "+companion" * 8, "at most 8"),
         (Star, "give components"),

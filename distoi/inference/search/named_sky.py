@@ -115,7 +115,7 @@ def _has_swapped_roles(fit: Fit) -> bool:
 def _parked(source: Source, has_the_rest: bool) -> Source:
     """At the centre until its turn comes. A star there would only be confused with the first, so it is dark."""
     if not isinstance(source, Disc):
-        return source.held(east=source.east, north=source.north)
+        return source.held(**{name: source.values[name] for name in ("east", "north", *source.undecided)})
     dark = source.started_at(flux=0).values
     return source.held(**{name: value for name, value in dark.items() if name != "flux" or not has_the_rest})
 
