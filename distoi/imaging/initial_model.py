@@ -53,6 +53,10 @@ class InitialModel:
             return None
         return regridded(self.found.fit.image, self.data.shape, self.data.pixel / self.found.fit.data.pixel)
 
+    def with_shared_errors(self, data: SkyLikelihood) -> SkyLikelihood:
+        """All that were found, of which a method's data lack some. An error map would be too sure without them."""
+        return data.with_noise(replace(data.noise, shared=self.found.fit.data.noise.shared)) if self.found else data
+
     def finer(self) -> "InitialModel | None":
         """With up to twice the pixels a side. None if the user chose them, or if there are many already."""
         side = min(2 * self.data.shape[0], FieldChoice.USUAL_LARGEST_SIDE)
@@ -80,6 +84,7 @@ def initial_model(observations: Observations, sky: SkySettings, context: Context
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
             grid = grid or grid_for(found.field, observations, sky, least)
             data = data.on_grid(grid.shape, grid.pixel)
+            data = data.with_noise(found.noise_fit.counted_once(data.noise)) if found.noise_fit else data
     canvas = canvas_for(data.model, observations, sky)
     return InitialModel(observations, sky, conflict, bool(distrusted), points, data, canvas, found)
 

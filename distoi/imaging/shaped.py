@@ -64,10 +64,10 @@ def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> 
         model = replace(model, free_flux=False, fits_total=True, total=flux)
     if star and initial.sky.star_diameter == "auto":
         model = model.with_others(*(one.freed("diameter") if one is star else one for one in model.others))
-    return data.with_model(model).with_error_floor(Fits.ERROR_FLOOR, visibilities)
+    return initial.with_shared_errors(data.with_model(model)).with_error_floor(Fits.ERROR_FLOOR, visibilities)
 
 
-def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Context) -> tuple[SkyLikelihood, np.ndarray]:
+def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Context) -> Sample:
     """On the data's grid, and nudged until it fits their own errors about as well as the `rival` image does.
 
     The steepest descent goes first to the few points near a null, and these need only tiny changes of the image.
@@ -83,7 +83,7 @@ def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Conte
     if excess(data.coefficients(image))[0] > enough:
         effort = Effort(Weights.STOP.tolerance, Fits.FINISHING_STEPS, context.progress)
         image = fit(data, "smoothness", 0, image, effort, excess, revival=0).point
-    return data, image
+    return Sample(model, image)
 
 
 def is_too_sharp(image: np.ndarray) -> bool:

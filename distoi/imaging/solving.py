@@ -58,8 +58,8 @@ def _by_shapes(
         result = solve_from(rough, data, options, context, Shares.PRIORS if ensemble.has_converged else ())
         ensemble = ensemble.with_method(on_working_grid(ensemble, data, result.image))
         if options.average and ensemble.shares[-1] < 1:
-            data, image = finished(data, ensemble.mean_sky(), result.image, context)
-            result = replace(result, image=image)
+            model, image = finished(initial.with_shared_errors(data), ensemble.mean_sky(), result.image, context)
+            data, result = data.with_model(model), replace(result, image=image)
         return Solved(initial, data, result, ensemble)
     start = rough.point
     if is_too_sharp(ensemble.best.sky.image) and (finer := initial.finer()):
@@ -68,7 +68,8 @@ def _by_shapes(
         start = carried(ensemble.best.sky.image, data.shape, data.pixel / ensemble.data.pixel)
         ensemble = fitted_shapes(initial, data, start, context) or ensemble
     sky = ensemble.mean_sky() if options.average else ensemble.best.sky
-    data, image = finished(data, sky, start, context)
+    model, image = finished(initial.with_shared_errors(data), sky, start, context)
+    data = data.with_model(model)
     return Solved(initial, data, shaped_result(ensemble, image, data, options.folds, context), ensemble)
 
 

@@ -111,7 +111,7 @@ class Fit:
     def with_fitted_noise(self) -> Self:
         if not self.noise_fit:
             return self
-        twin = self.with_noise(self.noise_fit.noise(self.data.terms.stated_errors))
+        twin = self.with_noise(self.noise_fit.tolerant)
         vars(twin).update(noise_fit=self.noise_fit)
         return twin
 

@@ -23,7 +23,7 @@ class Faults:
     SPOILT_SHARE = 1 / 3
     #: The gain that a scale or a shared error must bring.
     TERM_COST = 6.0
-    #: Stated errors hold within this factor.
+    #: Stated errors hold, and have the shared ones in them, within this factor.
     COVERED = 1.5
     #: What a poor calibration can add to V², phases and amplitudes. It explains a fit whose bulk lies within it.
     CALIBRATION, BULK, BULK_DEVIATIONS = (0.15, 0.06, 0.15), 0.8, 1.6

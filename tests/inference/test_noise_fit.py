@@ -40,7 +40,7 @@ def test_the_cost_is_that_of_the_dense_covariance():
     layout = Layout(data)
     differences = np.clip(residuals(data, layout, 1.5, 0.03, 0.04), -0.09, 0.09)
     found = NoiseFit(data, layout, differences)
-    noise = found.noise(data.terms.stated_errors)
+    noise = found.tolerant
     covariance = np.diag(noise.errors**2) + sum(
         np.outer(size, size) * (block[:, None] == block) for block, size in noise.shared
     )

@@ -79,6 +79,9 @@ class BatchNoise:
         self.departures = np.abs(self._about_their_mean()) / np.sqrt(self._variances)
         self.extra_variances = (widening(self.departures) ** 2 - 1) * self._variances
         self.is_faulty = self._faulty_rows(do_errors_hold=deviation(residuals) < Faults.COVERED)
+        #: Whether the stated errors are large enough to have the shared ones in them.
+        shared = np.hypot(self.level.row_error, self.level.block_error) * np.median(np.abs(loadings))
+        self.is_covered = bool(shared < Faults.COVERED * self.level.scale)
         of_rows = (Faults.CORE**2 - 1) * 2 * np.log(widening(self.departures)).sum()
         #: −2 log of the likelihood.
         self.cost = (

@@ -14,6 +14,7 @@ from distoi.inference.tuning import Faults, Restart
 class NoiseFit:
     def __init__(self, data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> None:
         self.layout, self._stated, self._noise = layout, data.terms.stated_errors, data.noise
+        self._has_image = data.model.has_image
         self._loadings = np.where(data.has_phase, 1, data.terms.values + differences)
         residuals, loadings = differences / self._stated, self._loadings / self._stated
         self._batches = [BatchNoise(one, residuals[one.points], loadings[one.points]) for one in layout.batches]
@@ -50,19 +51,42 @@ class NoiseFit:
     def is_plausible(self) -> bool:
         return self.calibration <= 1 and max(level.scale for level in self.levels) <= Restart.LARGEST_SCALE
 
-    def noise(self, stated: np.ndarray) -> Noise:
-        """With these errors in place of those that it was fitted with. Faulty points and rows get little weight."""
+    @property
+    def tolerant(self) -> Noise:
+        """Wild points and rows get little weight, but a better sky can still win them back."""
         row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))
-        shared = (
-            SharedError(self.layout.rows, row_errors * self._loadings),
-            SharedError(self.layout.blocks, self._block_errors * self._loadings),
-        )
-        errors = stated * self.scales * widening(self._wildness)
-        return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
+        return self._with(self._stated, row_errors, self._loadings)
 
     def without_faults(self, stated: np.ndarray) -> Noise:
-        """The same with them set aside, once no better sky could win them back."""
-        return self.noise(np.where(self.in_faulty_row | self.is_wild, np.inf, stated))
+        """With them set aside, and these errors in place of those that it was fitted with.
+
+        Where the stated errors have the calibration's in them, the file knows best how that differs between rows.
+        A sky of a few parameters then has it shared in proportion to them. An image would fit too loosely.
+        """
+        errors = stated * widening(self._by_row([one.departures for one in self._batches]))
+        loadings = self._loadings.copy()
+        for at in () if self._has_image else self._covered:
+            loadings[at] = stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
+        return self._with(np.where(self.in_faulty_row | self.is_wild, np.inf, errors), self._row_errors, loadings)
+
+    def counted_once(self, noise: Noise) -> Noise:
+        """Without the shared errors that the stated ones have in them. A method's prior would take up the slack."""
+        is_beyond = ~np.isin(np.arange(len(self._stated)), np.concatenate([[], *self._covered]))
+        shared = (one._replace(size=one.size * is_beyond) for one in noise.shared)
+        return replace(noise, shared=tuple(one for one in shared if one.size.any()))
+
+    @property
+    def _covered(self) -> list[np.ndarray]:
+        """The points of each batch whose stated errors have the calibration's in them."""
+        return [batch.points for batch, one in zip(self.layout.batches, self._batches, strict=True) if one.is_covered]
+
+    def _with(self, errors: np.ndarray, row_errors: np.ndarray, loadings: np.ndarray) -> Noise:
+        shared = (
+            SharedError(self.layout.rows, row_errors * loadings),
+            SharedError(self.layout.blocks, self._block_errors * loadings),
+        )
+        errors = errors * self.scales * widening(self._wildness)
+        return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
 
 
 def with_tails(data: SkyLikelihood, differences: np.ndarray) -> Noise:

@@ -30,7 +30,7 @@ from distoi.regularisation.context import Context
 
 @dataclass(frozen=True, eq=False)
 class FoundSky:
-    #: With the noise that a method is to fit to. Its image is a rough one.
+    #: With the files' own errors, and without the faulty points. Its image is a rough one.
     fit: Fit
     noise_fit: NoiseFit | None
     estimates: list[Estimate]
