@@ -52,7 +52,7 @@ FIGURES = {
 #: Of a single data set.
 ENTRY_FIGURES = {
     "is right": Figure(r"cost .* (?:good|doubtful|poor) +(.*)$", 1),
-    "error": Figure(r"error ([\d.]+) \(", -1, 0.02),
+    "error": Figure(r"error ([\d.]+) \((?:informed|MiRA)", -1, 0.02),
 }
 
 

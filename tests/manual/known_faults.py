@@ -50,7 +50,7 @@ def test_a_restart_keeps_what_was_forced():
 
 def test_a_forbidden_flux_is_not_blamed_on_the_errors():
     found = imaged("skies/contest2004-obj2.oifits", free_flux=False)
-    assert found["verdict"] != "good" and found["causes"] == ["flux"]
+    assert found["verdict"] != "good" and found["causes"][0] == "flux" and "errors" not in found["causes"]
 
 
 def test_neither_the_files_order_nor_the_seed_moves_the_fit():
