@@ -112,7 +112,7 @@ def test_smearing_is_the_mean_over_a_channel_for_a_companion_and_for_a_pixel():
     data, image = observed_sky([(0.7, 0, 0), (0.3, 12, -8)]), np.zeros((9, 9))
     image[4, 4], image[2, 1], grid = 0.7, 0.3, Grid((9, 9), 4)
     parts = Star(flux=0.7), Companion(flux=0.3, east=12, north=-8)
-    for model in (Sky.on(grid), Sky(parts)):
+    for model in (Sky(parts), Sky.on(grid)):
         sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, is_smeared=flag)) for flag in (False, True))
         assert np.mean(smeared.squared_residuals(smeared.coefficients(image))) == pytest.approx(1, abs=0.15)
         assert np.mean(sharp.squared_residuals(sharp.coefficients(image))) > 10

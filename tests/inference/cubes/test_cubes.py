@@ -149,7 +149,7 @@ def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
     given = Start(initial, initial.data.model.on_grid(grid), blob)
     chosen = given._replace(initial=replace(initial, sky=SkySettings()))
     assert narrower(given, blob) is narrower(chosen, blob + np.roll(blob, 30, 0)) is None
-    wide_star = chosen.model.with_others(replace(chosen.model.others[0], diameter=25))
+    wide_star = chosen.model.with_others(chosen.model.others[0].changed(diameter=25))
     assert narrower(chosen._replace(model=wide_star), blob) is None
     small = narrower(chosen, blob)
     assert 8 < small.model.grid.pixel * len(small.image) < 14
