@@ -32,6 +32,8 @@ _CONNECT_SECONDS = 10
 _OWN_SCHEDULER = {
     # The runner sorts out who killed a worker; Dask's retries would only kill more of them.
     "distributed.scheduler.allowed-failures": 0,
+    # A LocalCluster gives up for good a worker that is away 15 s after a death, as one that died again may be.
+    "distributed.deploy.lost-worker-timeout": "365d",
     "distributed.admin.large-graph-warning-threshold": "1GB",
 }
 

@@ -38,7 +38,8 @@ def test_a_trial_that_raises_is_recorded_grouped_and_retried(client, capsys):
 def test_killers_and_overrunners_are_blamed_and_their_neighbours_are_not(per_task):
     tables = "".join(f"[method.{fault}]\nuse = 'scripted'\nfault = '{fault}'\n" for fault in ("die", "hang", "loop"))
     sweep = write_sweep(tables, method=["die", "hang", "loop"], seed=8, timeout=1, trials_per_task=per_task)
-    submitter = start_submit(sweep, "--workers", 2)
+    impatient = ENVIRONMENT | {"DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "10ms"}  # as if restarts were slow
+    submitter = start_submit(sweep, "--workers", 2, env=impatient)
     output = submitter.communicate(timeout=200)[0]
     assert submitter.returncode == 1 and "Traceback" not in output, output
     results = distoi.open_results("results/sweep.zarr").squeeze()
