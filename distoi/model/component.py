@@ -30,6 +30,13 @@ class Sampling(NamedTuple):
     #: The width of the channel that the visibility is a mean over, as a share of its wavelength. 0 for none.
     bandwidths: np.ndarray
 
+    @classmethod
+    def flattened(cls, *u_v_wavelength_time: np.ndarray | float) -> tuple[Self, tuple[int, ...]]:
+        """Without smearing, and with the shape that the four broadcast to."""
+        u, v, wavelengths, times = np.broadcast_arrays(*u_v_wavelength_time)
+        uv = np.column_stack([u.ravel(), v.ravel()])
+        return cls(uv, wavelengths.ravel(), times.ravel(), np.zeros(u.size)), u.shape
+
 
 class Component(ABC):
     """A keyword fixes a parameter at a number, bounds it by a pair, or frees it with "fit"."""

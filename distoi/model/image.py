@@ -45,9 +45,8 @@ class Image(Component):
         return twin
 
     def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
-        u, v, wavelength = np.broadcast_arrays(u, v, wavelength)
-        at = Sampling(np.column_stack([u.ravel(), v.ravel()]), wavelength.ravel(), time, np.zeros(u.size))
-        return self.observed(at).reshape(u.shape)
+        at, shape = Sampling.flattened(u, v, wavelength, time)
+        return self.observed(at).reshape(shape)
 
     def observed(self, at: Sampling) -> np.ndarray:
         transforms = PlaneTransforms(self.grid, self.wavelengths, at)

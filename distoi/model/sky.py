@@ -151,13 +151,12 @@ class Sky:
         self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray | float = 0
     ) -> np.ndarray:
         """At frequencies in cycles per mas, wavelengths in metres, and MJDs."""
-        u, v, wavelength, times = np.broadcast_arrays(u, v, wavelength, time)
-        at = Sampling(np.column_stack([u.ravel(), v.ravel()]), wavelength.ravel(), times.ravel(), np.zeros(u.size))
+        at, shape = Sampling.flattened(u, v, wavelength, time)
         if not self.wavelength and any(one.index for one in self.others):
             raise InputError(
                 "spectral indices need the wavelength of the shares, as in Sky([...], wavelength=1.65e-6)."
             )
-        return self.with_others(*self.others).observed(at).reshape(u.shape)
+        return self.with_others(*self.others).observed(at).reshape(shape)
 
     def render(self, grid: Grid) -> np.ndarray:
         """The flux in each pixel, at the middle of the band."""
