@@ -98,7 +98,8 @@ def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
     keys, others = around.parameters.keys, around.fit.model.others
     excesses = (_excess(sensitivity, None if at == WHOLE else others[at]) for at, _ in keys)
     errors = np.array([around.error({key: 1}, excess=excess) for key, excess in zip(keys, excesses, strict=True)])
-    return around.spread * (errors / np.linalg.norm(around.spread, axis=1))[:, None]
+    spread = around.spread
+    return spread * (errors / np.linalg.norm(spread, axis=1))[:, None]
 
 
 def restated(

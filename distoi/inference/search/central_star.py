@@ -124,9 +124,7 @@ def _with_peak_as_star(fit: Fit, sky: SkySettings) -> Fit | None:
     rest = scipy.ndimage.shift(rest, shift, order=1) + 1e-9
     east, north = fit.model.grid.centre_of_light(peak)
     others = [
-        one.changed(east=one.east - east, north=one.north - north)
-        if isinstance(one, Companion) and "east" in one.fitted
-        else one
+        one.moved(-east, -north) if isinstance(one, Companion) and "east" in one.fitted else one
         for one in fit.model.others
     ]
     starred = replace(fit.with_others(sky.star(peak.sum() * fit.model.image.flux), *others), image=rest / rest.sum())
