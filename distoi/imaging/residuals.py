@@ -11,7 +11,7 @@ from distoi.imaging.initial_model import InitialModel
 from distoi.imaging.point_fit import PointFit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.batch import Level
-from distoi.inference.noise.layout import Batch, Layout
+from distoi.inference.noise.layout import Batch
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration
 from distoi.inference.search.find_sky import FoundSky
 from distoi.inference.settings import SkySettings
@@ -38,7 +38,8 @@ def findings_in_residuals(
     if worst > Verdict.POOR_CHI2 and (lack := _what_the_model_lacks(initial.found, initial.sky)):
         yield Finding(lack[0], f"χ²/N is {worst:.3g}, and {lack[1]}", allows)
         return
-    if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, layout, differences)):
+    noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
+    if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, noise, differences)):
         text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
         yield Finding("colour", f"{text} {for_colour}", allows)
         return
@@ -48,15 +49,14 @@ def findings_in_residuals(
         )
         yield Finding("colour", f"{text} {for_colour}", "doubtful")
         return
-    noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
     # Only among several channels can scatter be told from a misfit.
     scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
     if not is_within_calibration(floored, differences, scales=scales):
         text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
         yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
         return
-    if noise.calibration > Verdict.WORST_CALIBRATION and data.model.has_image:
-        text = f"χ²/N is {worst:.3g}, and whole baselines are further off than any calibration would leave them."
+    if noise.calibration > Verdict.WORST_CALIBRATION:
+        text = f"χ²/N is {worst:.3g}, and whole baselines are further off than a poor calibration would leave them."
         yield Finding("fit", f"{text} This may be a false minimum. Compare with other --seed values.", "doubtful")
         return
     has_several = len({batch.instrument for batch in layout.batches}) > 1
@@ -81,8 +81,12 @@ def _what_the_model_lacks(found: FoundSky, sky: SkySettings) -> tuple[str, str] 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:
     row, block = ("triangle" if batch.kind else "baseline"), ("run of one triangle" if batch.is_phase else "exposure")
     shared = [
-        f"{f'{np.degrees(size):.2g}°' if batch.is_phase else f'{100 * size:.2g} %'} for each {what}"
-        for size, what in ((level.row_error, row), (level.block_error, block))
+        f"{f'{np.degrees(size):.2g}°' if batch.is_phase else f'{100 * size:.2g} %'} {what}"
+        for size, what in zip(
+            level.shared,
+            (f"for each {row}", f"for each {block}", "across the band", f"for each {row} in a night"),
+            strict=True,
+        )
         if size
     ]
     parts = [f"scatter {level.scale:.2g} times as much as stated"] * (level.scale > Verdict.NOTABLE_SCALE)
@@ -101,12 +105,12 @@ def _worst_channel(data: SkyLikelihood, differences: np.ndarray) -> float | None
     return float(waves[full[typical.argmax()]]) if stands_out else None
 
 
-def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> str:
+def _spectral_pattern(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray) -> str:
     """How the residuals within rows depend on the channel, if they do.
 
     Residuals count as no smaller than their errors, so that a faint pattern in small ones is none.
     """
-    terms, rows = data.terms, layout.rows
+    terms, rows, is_large = data.terms, noise.layout.rows, noise.colour > Verdict.GOOD_CALIBRATION
     weights = np.isfinite(data.noise.errors) / terms.stated_errors
     loadings = weights * np.where(terms.has_phase, 1, terms.values + differences)
 
@@ -118,10 +122,10 @@ def _spectral_pattern(data: SkyLikelihood, layout: Layout, differences: np.ndarr
     residuals = within_rows(np.clip(-weights * differences, -Verdict.WILD, Verdict.WILD))
     slopes, own = within_rows(loadings * np.log(terms.points["wavelength"])) * (terms.kinds == 0), terms.kinds == 0
     power = max(float(np.sum(residuals[own] ** 2)), Verdict.POOR_CHI2 * own.sum())
-    if abs(trend := residuals @ slopes / np.sqrt(power * (slopes @ slopes) + 1e-6)) > Verdict.TREND:
+    if is_large and abs(trend := residuals @ slopes / np.sqrt(power * (slopes @ slopes) + 1e-6)) > Verdict.TREND:
         return f"follow the wavelength (correlation {trend:.2f})"
     whole_power = max(float(residuals @ residuals), Verdict.POOR_CHI2 * len(rows))
-    if (smoothness := with_next_channel(residuals, terms.points, rows) / whole_power) > Verdict.SMOOTHNESS:
+    if is_large and (smoothness := with_next_channel(residuals, terms.points, rows) / whole_power) > Verdict.SMOOTHNESS:
         return f"run on from channel to channel (correlation {smoothness:.2f})"
     if (echo := _with_nearest_baseline(residuals[own], terms.points[own]) / (power or 1)) > Verdict.TREND:
         return f"of each channel recur on the nearest baseline (correlation {echo:.2f})"

@@ -9,15 +9,15 @@ from distoi.support.rows import distinct_rows
 
 # In days. A pipeline gives each baseline of an exposure its own mean time, and they differ by up to this.
 _SPREAD_OF_TIMES = 100 / 86400
-# As a share of the longest. Binning moves each channel's baseline by less.
-_SAME_BASELINE = 0.004
+#: As a share of the longest. Binning moves each channel's baseline by less.
+SAME_BASELINE = 0.004
 
 
 def rows_of(points: np.ndarray) -> np.ndarray:
     """A number that the channels of one baseline, or of one triangle, share at one time."""
     when = [points["instrument"], points["table"], np.nan_to_num(points["mjd"])]
     legs = points["legs"].reshape(-1, 4)
-    places = np.rint(legs / (_SAME_BASELINE * np.abs(legs).max(initial=1e-9)))
+    places = np.rint(legs / (SAME_BASELINE * np.abs(legs).max(initial=1e-9)))
     return distinct_rows(np.column_stack([*when, points["stations"], places]))[1]
 
 

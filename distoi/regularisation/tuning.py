@@ -176,8 +176,10 @@ class Verdict:
 
     #: Up to the first nothing needs explaining. Past the second a fit is poor, unless the errors are to blame.
     FAIR_CHI2, POOR_CHI2 = 1.5, 2.0
-    #: No calibration is worse than a poor one by this factor.
-    WORST_CALIBRATION = 2.0
+    #: Errors past this many times those of a poor calibration are doubted. A wrong image of a ring left 1.6.
+    WORST_CALIBRATION = 1.25
+    #: A change with colour within this share of a poor calibration is not the source's. GRAVITY leaves 0.25 on o Leo.
+    GOOD_CALIBRATION = 0.33
     #: Errors are called too small from this factor on.
     NOTABLE_SCALE = 1.2
     #: With this many channels in a row, their scatter is a measure of the errors.

@@ -4,22 +4,31 @@ import numpy as np
 import pytest
 from skies import observed_sky
 
+from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.batch import Level
 from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit
-from distoi.inference.settings import SkySettings
-from distoi.model.grid import Grid
+from distoi.inference.tuning import Faults
+from distoi.model import Sky, Star
+
+
+def of_a_point(snapshots):
+    return SkyLikelihood(observed_sky([(1, 0, 0)], snapshots), Sky([Star()]))
 
 
 @pytest.fixture(scope="module")
 def data():
-    return SkySettings().likelihood(observed_sky([(1, 0, 0)], 20), Grid((2, 2), 1))
+    return of_a_point(20)
 
 
-def residuals(data, layout, scale=1, row=0, block=0):
+def residuals(data, layout, scale=1, row=0, block=0, track=0, slope=0):
     rng = np.random.default_rng(1)
     rows, blocks = (rng.normal(size=numbers.max() + 1)[numbers] for numbers in (layout.rows, layout.blocks))
-    return scale * data.noise.errors * rng.normal(size=len(rows)) + row * rows + block * blocks * ~data.has_phase
+    own = scale * data.noise.errors * rng.normal(size=len(rows))
+    tracks, slopes = (rng.normal(size=numbers.max() + 1)[numbers] for numbers in (layout.tracks, layout.rows))
+    waves = data.terms.points["wavelength"]
+    slopes *= (2 * waves - waves.min() - waves.max()) / np.ptp(waves)
+    return own + row * rows + (block * blocks + track * tracks) * ~data.has_phase + slope * slopes
 
 
 def test_pure_noise_keeps_the_stated_errors(data):
@@ -35,19 +44,29 @@ def test_a_scale_and_shared_errors_are_measured(data):
     assert vis2.block_error == pytest.approx(differences[:1500].reshape(20, -1).mean(axis=1).std(), rel=0.1)
 
 
-def test_the_cost_is_that_of_the_dense_covariance():
-    data = SkySettings().likelihood(observed_sky([(1, 0, 0)], 4), Grid((2, 2), 1))
+def test_errors_of_a_track_and_of_colour_are_told_from_those_of_a_row(data):
+    differences = residuals(data, layout := Layout(data), track=0.03, slope=0.04)
+    vis2, phases = NoiseFit(data, layout, differences).levels
+    assert (vis2.track_error, vis2.smooth_error, phases.smooth_error) == pytest.approx((0.03, 0.03, 0.03), rel=0.4)
+    assert (vis2.row_error, vis2.block_error, phases.track_error) == (0, 0, 0)
+
+
+def test_the_cost_is_that_of_the_dense_covariance(monkeypatch):
+    monkeypatch.setattr(Faults, "CORE", 100)  # no tails
+    data = of_a_point(4)
     layout = Layout(data)
-    differences = np.clip(residuals(data, layout, 1.5, 0.03, 0.04), -0.09, 0.09)
+    differences = residuals(data, layout, 1.5, 0.02, 0.04, 0.03, 0.03)
     found = NoiseFit(data, layout, differences)
     noise = found.tolerant
     covariance = np.diag(noise.errors**2) + sum(
-        np.outer(size, size) * (block[:, None] == block) for block, size in noise.shared
+        np.outer(size, size) * (block[:, None] == block) for block, size, _ in noise.shared
     )
     dense = differences @ np.linalg.solve(covariance, differences) + np.linalg.slogdet(covariance)[1]
-    terms = sum((level.scale > 1) + (level.row_error > 0) + (level.block_error > 0) for level in found.levels)
-    # The tails of a point or two add the rest.
-    assert found.cost - 6 * terms == pytest.approx(dense - np.log(data.noise.errors**2).sum(), abs=8)
+    terms = sum((level.scale > 1) + np.count_nonzero(level.shared) for level in found.levels)
+    assert all(found.levels[0].shared)
+    assert noise.weighted(differences) == pytest.approx(np.linalg.solve(covariance, differences))
+    assert np.sum(noise.whitened(differences) ** 2) == pytest.approx(differences @ noise.weighted(differences))
+    assert found.cost - 6 * terms == pytest.approx(dense - np.log(data.noise.errors**2).sum())
 
 
 def test_faults_are_found_and_do_not_widen_the_errors(data):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse
@@ -17,6 +17,8 @@ from distoi.support.rows import distinct_rows
 _GROUP_CELL = 1 / 25
 # More than the cells along an axis, so that u·this + v numbers a cell.
 _CELL_STRIDE = 1000
+# Each takes a number for every point, until it is made sparse.
+_TRACKS_AT_ONCE = 32
 
 
 class SharedError(NamedTuple):
@@ -24,6 +26,8 @@ class SharedError(NamedTuple):
 
     block: np.ndarray
     size: np.ndarray
+    #: A wave runs along its row. A track cuts across the other blocks.
+    form: Literal["offset", "wave", "track"] = "offset"
 
 
 def groups_of(points: np.ndarray) -> np.ndarray:
@@ -40,7 +44,7 @@ class Noise:
     errors: np.ndarray
     #: The channels and repeats of one baseline share their systematic errors, and so form a group.
     groups: np.ndarray
-    #: Each block of one lies within a block of the next.
+    #: But for a track, each block of one lies within a block of the next.
     shared: tuple[SharedError, ...] = ()
     #: How many times each point counts.
     emphasis: np.ndarray | float = 1.0
@@ -69,12 +73,14 @@ class Noise:
         scaled = np.ascontiguousarray(differences * self._roots)
         if self.shared:
             _decorrelate(scaled.reshape(-1, len(self.errors)), *self._levels, False)
+            self._across_tracks(scaled)
         return np.ascontiguousarray(scaled @ self._unmixing) if self.correlations else scaled
 
     def weighted(self, differences: np.ndarray) -> np.ndarray:
         """Times the inverse of the covariance."""
         whitened = self.whitened(differences)
         if self.shared:
+            self._across_tracks(whitened)
             _decorrelate(whitened.reshape(-1, len(self.errors)), *self._levels, True)
         return (whitened @ self._unmixing if self.correlations else whitened) * self._roots
 
@@ -106,14 +112,36 @@ class Noise:
     @cached_property
     def _levels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each shared error a, block by block, (1 + aaᵀ)^(−½) = 1 − shrink·aaᵀ."""
-        blocks = np.array([error.block for error in self.shared], np.int64)
-        loadings = np.array([error.size * self._roots * self._may_share for error in self.shared])
+        nested, shape = [one for one in self.shared if one.form != "track"], (-1, len(self.errors))
+        blocks = np.array([one.block for one in nested], np.int64).reshape(shape)
+        loadings = np.array([one.size * self._roots * self._may_share for one in nested]).reshape(shape)
         shrinks = np.zeros(loadings.shape)
         for level, block in enumerate(blocks):
             _decorrelate(loadings[level : level + 1], blocks[:level], loadings[:level], shrinks[:level], False)
             root = np.sqrt(1 + np.bincount(block, loadings[level] ** 2))
             shrinks[level] = (1 / (root * (1 + root)))[block]
         return blocks, loadings, shrinks
+
+    def _across_tracks(self, vectors: np.ndarray) -> None:
+        """In place. It is its own adjoint."""
+        if self._tracks:
+            loadings, back, shrink = self._tracks
+            vectors -= (back @ (shrink @ (loadings @ vectors.T))).T
+
+    @cached_property
+    def _tracks(self) -> tuple[scipy.sparse.csr_array, scipy.sparse.csr_array, np.ndarray] | None:
+        """The same for all the tracks at once, as the other errors leave them: (1 + AᵀA)^(−½) = 1 − Aᵀ·shrink·A."""
+        if not (error := next((one for one in self.shared if one.form == "track"), None)):
+            return None
+        tracks, sizes, parts = np.unique(error.block[error.size != 0]), error.size * self._roots * self._may_share, []
+        for first in range(0, len(tracks), _TRACKS_AT_ONCE):
+            dense = (error.block == tracks[first : first + _TRACKS_AT_ONCE, None]) * sizes
+            _decorrelate(dense, *self._levels, False)
+            parts.append(scipy.sparse.csr_array(dense))
+        loadings = scipy.sparse.vstack(parts, format="csr")
+        strengths, mixes = np.linalg.eigh((loadings @ loadings.T).toarray())
+        roots = np.sqrt(1 + strengths.clip(0))
+        return loadings, loadings.T.tocsr(), mixes / (roots * (1 + roots)) @ mixes.T
 
 
 @compiled

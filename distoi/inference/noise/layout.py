@@ -2,7 +2,8 @@
 
 A row is the channels of one baseline or triangle at one time. Rows form blocks. For V² a block is an exposure, whose
 baselines lose coherence together. A phase's sign is arbitrary, so there a block is the repeats of one triangle, which
-a calibrator's error follows.
+a calibrator's error follows. The rows of the same stations in one night form a track, which shares the error of its
+transfer function. Tracks cut across exposures.
 """
 
 from typing import NamedTuple
@@ -11,8 +12,12 @@ import numpy as np
 
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.oifits.dates import night_starts
-from distoi.oifits.exposures import exposures_of, families_of, rows_of
+from distoi.oifits.exposures import SAME_BASELINE, exposures_of, families_of, rows_of
+from distoi.oifits.observations import baselines
 from distoi.support.rows import distinct_rows
+
+# In one night. The cost of a track's error grows as the cube of their number.
+_MOST_PAIRS = 64
 
 
 class Batch(NamedTuple):
@@ -24,9 +29,13 @@ class Batch(NamedTuple):
     points: np.ndarray
     #: Of each point.
     rows: np.ndarray
+    #: Of each point: where it lies in its row's band, from 0 to 1.
+    places: np.ndarray
     #: Of each row.
     exposures: np.ndarray
     blocks: np.ndarray
+    #: Of each row: its night, and its stations' number among those of that night. Empty where no track is told apart.
+    tracks: np.ndarray
 
     @property
     def is_phase(self) -> bool:
@@ -39,7 +48,7 @@ class Layout:
         names = np.array(families_of(data.observations))[points["instrument"]]
         nights = np.searchsorted(night_starts(points["mjd"]), np.nan_to_num(points["mjd"]), "right")
         #: For each point. No two batches share a number.
-        self.rows, self.exposures, self.blocks = np.zeros((3, len(points)), np.int64)
+        self.rows, self.exposures, self.blocks, self.tracks = np.zeros((4, len(points)), np.int64)
         self.batches = list[Batch]()
         self.row_count = 0
         for kind in np.unique(kinds).tolist():
@@ -47,11 +56,33 @@ class Layout:
                 at = np.flatnonzero((kinds == kind) & (names == name))
                 first, rows = distinct_rows(rows_of(points[at])[:, None])
                 blocks = exposures = exposures_of(points[at], rows)[first]
+                own = at[first]
+                tracks = _tracks(nights[own], points[own])
+                if len(tracks):
+                    self.tracks[at] = self.row_count + distinct_rows(tracks)[1][rows]
                 if kind == 1:
-                    own = at[first]
                     blocks = distinct_rows(np.column_stack([nights[own], data.groups[own], points["stations"][own]]))[1]
-                self.batches.append(Batch(kind, name, at, rows, exposures, blocks))
+                self.batches.append(Batch(kind, name, at, rows, _in_band(points[at], rows), exposures, blocks, tracks))
                 self.rows[at], self.exposures[at], self.blocks[at] = self.row_count + np.array(
                     [rows, exposures[rows], blocks[rows]]
                 )
                 self.row_count += len(first)
+
+
+def _tracks(nights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Behind a mask the holes are often unnamed, but their baselines keep their lengths as the sky turns."""
+    nights, lengths = np.unique(nights, return_inverse=True)[1], np.linalg.norm(baselines(rows), axis=2)
+    places = rows["stations"] if np.ptp(rows["stations"]) else np.rint(lengths / (SAME_BASELINE * lengths.max()))
+    first, tracks = distinct_rows(np.column_stack([nights, places]))
+    order = np.argsort(nights[first], kind="stable")
+    pairs = np.empty(len(first), np.int64)
+    pairs[order] = np.arange(len(first)) - np.searchsorted(nights[first][order], nights[first][order])
+    has_repeats = len(first) < len(nights) and 0 < pairs.max() < _MOST_PAIRS
+    return np.column_stack([nights, pairs[tracks]])[: None if has_repeats else 0]
+
+
+def _in_band(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    low, high = np.full(rows.max() + 1, np.inf), np.zeros(rows.max() + 1)
+    np.minimum.at(low, rows, points["wavelength"])
+    np.maximum.at(high, rows, points["wavelength"])
+    return (points["wavelength"] - low[rows]) / (high - low + 1e-300)[rows]

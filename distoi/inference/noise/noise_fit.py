@@ -6,7 +6,7 @@ import numpy as np
 
 from distoi.inference.likelihood.covariance import Noise, SharedError
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.noise.batch import BatchNoise, deviation, widening
+from distoi.inference.noise.batch import BatchNoise, Level, deviation, widening
 from distoi.inference.noise.layout import Layout
 from distoi.inference.tuning import Faults, Restart
 
@@ -14,15 +14,23 @@ from distoi.inference.tuning import Faults, Restart
 class NoiseFit:
     def __init__(self, data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> None:
         self.layout, self._stated, self._noise = layout, data.terms.stated_errors, data.noise
-        self._has_image = data.model.has_image
+        self._has_image, self._is_vis2 = data.model.has_image, data.terms.kinds == 0
         self._loadings = np.where(data.has_phase, 1, data.terms.values + differences)
         residuals, loadings = differences / self._stated, self._loadings / self._stated
-        self._batches = [BatchNoise(one, residuals[one.points], loadings[one.points]) for one in layout.batches]
+        # An image can take up a track's error by itself. Given both, it missed π¹ Gru's V² by three stated errors.
+        batches = (one._replace(tracks=one.tracks[:0]) if self._has_image else one for one in layout.batches)
+        self._batches = [BatchNoise(one, residuals[one.points], loadings[one.points]) for one in batches]
         self.levels = [one.level for one in self._batches]
         #: −2 log of the likelihood, up to a constant.
         self.cost = sum(one.cost for one in self._batches)
+        #: [batch, shared error], as multiples of what a poor calibration can add.
+        self._calibrations = np.array([one.shared for one in self.levels])
+        self._calibrations /= [[Faults.CALIBRATION[one.kind]] for one in layout.batches]
 
-        self.scales, self._row_errors, self._block_errors = self._by_point([np.array([one]) for one in self.levels]).T
+        self.scales, self._row_errors, self._block_errors, smooth, self._track_errors = self._by_point(
+            [np.array([one]) for one in self.levels]
+        ).T
+        self._waves = smooth * self._stated * self._by_point([one.waves.T for one in self._batches]).T
         #: For each point: data less model for its whole row.
         self.offsets = -self._by_row([one.offsets for one in self._batches])
         self._wildness = self._by_point([one.wildness for one in self._batches])
@@ -44,8 +52,17 @@ class NoiseFit:
     @property
     def calibration(self) -> float:
         """The largest shared error, as a multiple of what a poor calibration can add."""
-        pairs = zip(self.layout.batches, self.levels, strict=True)
-        return max(max(level.row_error, level.block_error) / Faults.CALIBRATION[batch.kind] for batch, level in pairs)
+        return float(self._calibrations.max())
+
+    @property
+    def colour(self) -> float:
+        """The same of the errors that are smooth in wavelength."""
+        return float(self._calibrations[:, Level._fields.index("smooth_error") - 1].max())
+
+    @property
+    def penalty(self) -> float:
+        """−2 log of the shared errors' prior, in which a poor calibration is two deviations."""
+        return float(np.sum((2 * self._calibrations) ** 2))
 
     @property
     def is_plausible(self) -> bool:
@@ -55,7 +72,7 @@ class NoiseFit:
     def tolerant(self) -> Noise:
         """Wild points and rows get little weight, but a better sky can still win them back."""
         row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))
-        return self._with(self._stated, row_errors, self._loadings)
+        return self._with(self._stated, row_errors, self._block_errors, self._loadings)
 
     def without_faults(self, stated: np.ndarray) -> Noise:
         """With them set aside, and these errors in place of those that it was fitted with.
@@ -67,7 +84,10 @@ class NoiseFit:
         loadings = self._loadings.copy()
         for at in () if self._has_image else self._covered:
             loadings[at] = stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
-        return self._with(np.where(self.in_faulty_row | self.is_wild, np.inf, errors), self._row_errors, loadings)
+        # A few exposures cannot show their own gains, which are seldom much less than those of their rows.
+        least = Faults.LEAST_EXPOSURE * self._row_errors * (self._is_vis2 & (not self._has_image))
+        errors = np.where(self.in_faulty_row | self.is_wild, np.inf, errors)
+        return self._with(errors, self._row_errors, np.maximum(self._block_errors, least), loadings)
 
     def counted_once(self, noise: Noise) -> Noise:
         """Without the shared errors that the stated ones have in them. A method's prior would take up the slack."""
@@ -80,10 +100,14 @@ class NoiseFit:
         """The points of each batch whose stated errors have the calibration's in them."""
         return [batch.points for batch, one in zip(self.layout.batches, self._batches, strict=True) if one.is_covered]
 
-    def _with(self, errors: np.ndarray, row_errors: np.ndarray, loadings: np.ndarray) -> Noise:
+    def _with(
+        self, errors: np.ndarray, row_errors: np.ndarray, block_errors: np.ndarray, loadings: np.ndarray
+    ) -> Noise:
         shared = (
+            *(SharedError(self.layout.rows, wave, "wave") for wave in self._waves),
             SharedError(self.layout.rows, row_errors * loadings),
-            SharedError(self.layout.blocks, self._block_errors * loadings),
+            SharedError(self.layout.blocks, block_errors * loadings),
+            SharedError(self.layout.tracks, self._track_errors * loadings, "track"),
         )
         errors = errors * self.scales * widening(self._wildness)
         return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
