@@ -166,7 +166,7 @@ class SkySettings(Options):
         """Whether the user asked for it, so that no search may drop it."""
         if isinstance(part, Companion):
             return part.is_anchored or self.companions != "auto"
-        return {Star: self.star_flux, Background: self.background}.get(type(part)) != "auto"
+        return bool(self.named) or {Star: self.star_flux, Background: self.background}.get(type(part), "auto") != "auto"
 
     def fixes_spectrum(self, part: Component) -> bool:
         """Of settings as they were given: whether they say what its spectral index is."""
@@ -179,13 +179,18 @@ class SkySettings(Options):
         return self.fov == "auto" and "auto" in (self.size, self.pixel)
 
     @property
-    def smearings(self) -> list[bool]:
-        """Those that are tried."""
-        return [True, False] if self.smearing == "auto" else [self.smearing]
+    def smearings(self) -> list[float]:
+        """Those that a companion is sought with. Simulated files often give an EFF_BAND that they know nothing of."""
+        return [1.0, 0.0] if self.smearing == "auto" else [float(self.smearing)]
 
     @property
     def may_be_bare(self) -> bool:
-        return self.extended is not True and self.star_flux != 0
+        return self.extended is not True and (self.star_flux != 0 or bool(self.named))
+
+    @property
+    def describes_image(self) -> bool:
+        """Whether something was given that no ring or Gaussian could obey."""
+        return not isinstance(self.star_index, str) or self.shape not in ("auto", "none")
 
     @property
     def seeks_companions(self) -> bool:
@@ -215,12 +220,13 @@ class SkySettings(Options):
             for east, north, *flux in _numbers_of(self.companion)
         ]
 
-    def star(self, flux: float, diameter: float = 0) -> Star:
-        """The arguments are first guesses, for what is not given."""
-        given = {"flux": self.star_flux, "index": self.star_index, "diameter": self.star_diameter}
-        given["limb_darkening"] = self.limb_darkening
-        star = Star(**{name: "fit" if isinstance(value, str) else value for name, value in given.items()}, axis_ratio=1)
-        return star.started_at(flux=flux, diameter=diameter)
+    def star(self, flux: float, diameter: float = 0, beside_image: bool = True) -> Star:
+        """The flux and the diameter are first guesses, for what is not given."""
+        given = {"flux": self.star_flux, "index": self.star_index, "limb_darkening": self.limb_darkening}
+        given = {name: "fit" if isinstance(value, str) else value for name, value in given.items()}
+        may_be_flattened = self.automatic and isinstance(self.star_diameter, str) and not beside_image
+        star = Star(**given, diameter=self.star_diameter, axis_ratio="auto" if may_be_flattened else 1)
+        return star.freed(*star.undecided).started_at(flux=flux, diameter=diameter)
 
     def given_parts(self, star_flux: float) -> list[Component]:
         """The components that are there whatever the data say. `star_flux` is a first guess."""
@@ -235,7 +241,7 @@ class SkySettings(Options):
     def likelihood(self, observations: Observations, grid: Grid) -> SkyLikelihood:
         """With only what is given."""
         model = Sky.on(grid, *self.given_parts(0))
-        model = replace(model, free_flux=self.free_flux is True, is_smeared=self.smearing is True)
+        model = replace(model, free_flux=self.free_flux is True, smearing=float(self.smearing is True))
         return SkyLikelihood(observations, model, self.t3amp)
 
 

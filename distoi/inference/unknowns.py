@@ -1,6 +1,7 @@
 """A sky's fitted parameters as one vector, with their bounds, priors and slopes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,13 +9,19 @@ from distoi.inference.likelihood.null_barrier import NullBarrier
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.model.parameter import Parameter
 from distoi.model.sky import Mixture, Sky
+from distoi.model.source import Source
 
-#: The part that the total flux belongs to.
+#: The part that the sky's own parameters belong to.
 WHOLE = -1
-TOTAL = Parameter(1, bounds=(0.3, 1.5), prior=(1, 0.05), step=0.2, name="total")
+OF_WHOLE = {
+    "total": Parameter(1, bounds=(0.3, 1.5), prior=(1, 0.05), step=0.2),
+    "smearing": Parameter(1, bounds=(0, 12), step=0.5),
+}
 # In fringes. Anything larger is a background.
 _LARGEST_SIZE = 100
 _DIFFERENCE = 1e-5
+# A parameter without a prior may lie anywhere within this many times its own size.
+_LEEWAY = 3
 
 #: Which of the sky's other components, and the parameter's name.
 Key = tuple[int, str]
@@ -30,9 +37,10 @@ class Unknowns:
             for at, part in enumerate(model.others)
             for name in sorted(part.fitted)
             if (at, name) != (model.remainder, "flux")
-        ] + [(WHOLE, "total")] * model.fits_total
-        self.declared = [TOTAL if at == WHOLE else model.others[at].parameters[name] for at, name in self.keys]
-        plain = np.array([model.total if at == WHOLE else model.others[at].values[name] for at, name in self.keys])
+        ]
+        self.keys += [(WHOLE, "total")] * model.fits_total + [(WHOLE, "smearing")] * model.fits_smearing
+        self.declared = [(OF_WHOLE if at == WHOLE else model.others[at].parameters)[name] for at, name in self.keys]
+        plain = np.array([(vars(model) if at == WHOLE else model.others[at].values)[name] for at, name in self.keys])
         columns = [(*one.bounds, *(one.prior or (0, np.inf)), one.step, one.unit == "mas") for one in self.declared]
         low, high, mean, deviation, steps, is_length = np.reshape(columns, (-1, 6)).T
         is_size = np.array([one.is_size for one in self.declared], bool)
@@ -44,13 +52,24 @@ class Unknowns:
         self.reach = steps * fringe**is_length * np.where(is_size, np.maximum(plain, fringe), 1)
         self.values = np.clip(plain**self.powers, self.low, self.high)
 
+    @property
+    def widths(self) -> np.ndarray:
+        """Of the priors. One that is not declared grows with the value, so that a far place is charged more."""
+        sizes = np.abs(self.values)
+        for row, (at, name) in enumerate(self.keys):
+            if name in ("east", "north") and isinstance(part := self._data.model.others[at], Source):
+                sizes[row] = part.separation
+        periods = [one.period or 0 for one in self.declared]
+        free = np.where(periods, periods, np.minimum(_LEEWAY * (sizes + self.reach), self.high - self.low))
+        return np.where(np.isfinite(self.deviation), self.deviation, free)
+
     def model(self, values: np.ndarray) -> Sky:
-        model, changes = self._data.model, dict[int, dict[str, float]]()
+        model, changes = self._data.model, dict[int, dict[str, Any]]()
         plain = np.clip(values, self.low, self.high) ** (1 / self.powers)
         for (at, name), value in zip(self.keys, plain.tolist(), strict=True):
             changes.setdefault(at, {})[name] = value
         others = (one.changed(**changes[at]) if at in changes else one for at, one in enumerate(model.others))
-        return (replace(model, total=changes[WHOLE]["total"]) if WHOLE in changes else model).with_others(*others)
+        return (replace(model, **changes[WHOLE]) if WHOLE in changes else model).with_others(*others)
 
     def drawn(self, spread: np.ndarray, rng: np.random.Generator) -> Sky:
         """A model about this one. `spread` is the root of the parameters' covariance."""
@@ -62,7 +81,8 @@ class Unknowns:
 
     def slopes(self, values: np.ndarray) -> tuple[Mixture, Mixture]:
         """The mixture, and [parameter, frequency] the derivatives of its two parts."""
-        sampling, colours, model = self._data.sampling, self._data.frequencies.colours, self.model(values)
+        frequencies, model = self._data.frequencies, self.model(values)
+        sampling, colours = frequencies.sampling(model.smearing), frequencies.colours
         shapes = [part.observed(sampling) for part in model.others]
         here, parts = model.mixture(colours, shapes), (*model.others, model.image)
         spectra = np.array([one.changed(flux=1).spectrum(colours) for one in parts])
@@ -76,8 +96,13 @@ class Unknowns:
         steps = _DIFFERENCE * self.reach
         steps[values + steps > self.high] *= -1
         for row, ((at, name), step) in enumerate(zip(self.keys, steps, strict=True)):
-            if at == WHOLE:
+            if (at, name) == (WHOLE, "total"):
                 fixed[row], share[row] = here.fixed / model.total, here.image_share / model.total
+            elif at == WHOLE:
+                wider = frequencies.sampling(model.smearing + step)
+                fixed[row] = (
+                    model.mixture(colours, (one.observed(wider) for one in model.others)).fixed - here.fixed
+                ) / step
             elif name == "flux":  # which others give way depends on the sky
                 moved = self.model(values + step * (np.arange(len(values)) == row))
                 changes = (np.array([one.flux for one in (*moved.others, moved.image)]) - fluxes) / step

@@ -74,7 +74,11 @@ class Component(ABC):
                 self.parameters[name], self.values[name] = self.declared[name].as_given(value)
             except ValueError as error:
                 raise InputError(f"the {self.kind}'s {name} cannot be {value!r}: {error}.") from None
+        if self.parameters["flux"].free == "auto":  # held at a default, it would mean nothing
+            self.parameters["flux"] = replace(self.parameters["flux"], free=True)
         self.given = frozenset(given)
+        #: Those that are fitted only if the data demand it, whether or not they are now.
+        self.open = tuple(name for name, one in self.parameters.items() if one.free == "auto")
         self._settle()
 
     def __repr__(self) -> str:
@@ -112,7 +116,7 @@ class Component(ABC):
     @property
     def undecided(self) -> list[str]:
         """Those that the data may yet demand."""
-        return [name for name, one in self.parameters.items() if one.free == "auto" and self.applies(name)]
+        return [name for name in self.open if name not in self.fitted and self.applies(name)]
 
     def is_bounded(self, name: str) -> bool:
         """More narrowly than its class has it."""
@@ -133,6 +137,12 @@ class Component(ABC):
 
     def held(self, **values: float) -> Self:
         return self.changed(**values)._with_freedom(tuple(values), False)
+
+    def as_reference(self) -> Self:
+        """As the one whose colour the others' are measured against."""
+        twin = self.held(index=0)
+        twin.open = tuple(name for name in self.open if name != "index")
+        return twin
 
     def with_spectral_factors(self, colours: np.ndarray, factors: np.ndarray) -> Self:
         twin = copy.copy(self)

@@ -113,6 +113,11 @@ class Ring(Source):
         return self.diameter + _GAUSSIAN_EXTENT * self._drawn_width
 
     @property
+    def deviation(self) -> float:
+        """Of its light along the major axis, in mas."""
+        return math.hypot(self.diameter / 8**0.5, self.width / FWHM_PER_SIGMA)
+
+    @property
     def _drawn_width(self) -> float:
         """A thinner ring would fall between the samples."""
         return max(self.width, self.diameter / 40)

@@ -38,8 +38,9 @@ class Sky:
     total: float = 1.0
     #: Whether `total` comes from the data.
     fits_total: bool = False
-    #: Whether visibilities are means over their channels.
-    is_smeared: bool = False
+    #: Visibilities are means over channels this many times as wide as stated, and whether that comes from the data.
+    smearing: float = 0.0
+    fits_smearing: bool = False
     #: The middle of the band in metres, to which the components' shares refer.
     wavelength: float | None = None
     #: East and North in mas of the point that absolute phases refer to.
@@ -106,8 +107,8 @@ class Sky:
         return replace(self, components=[*filter(None, [image]), *self.others])
 
     def on_grid(self, grid: Grid) -> Self:
-        """With an image there, whether or not it had one."""
-        return self.with_image(Image().on(grid))
+        """With an image there, whether or not it had one. Its transform is made for a fixed smearing."""
+        return replace(self, fits_smearing=False).with_image(Image().on(grid))
 
     def with_pixels(self, pixels: np.ndarray) -> Self:
         return self.with_image(self.image.with_pixels(pixels)) if self.has_image else self
@@ -140,8 +141,8 @@ class Sky:
         return Mixture(sum(parts, np.zeros(len(colours))), self.total - shares.sum(axis=0))
 
     def observed(self, at: Sampling) -> np.ndarray:
-        """The visibility of the whole, as a mean over each channel if the sky `is_smeared`."""
-        at = at._replace(bandwidths=at.bandwidths * self.is_smeared)
+        """The visibility of the whole, with its `smearing`."""
+        at = at._replace(bandwidths=at.bandwidths * self.smearing)
         colours = at.wavelengths / self.wavelength if self.wavelength else np.ones(len(at.uv))
         fixed, share = self.mixture(colours, (one.observed(at) for one in self.others))
         whole = fixed + share * self.image.observed(at) if self.has_image else fixed

@@ -40,7 +40,7 @@ def observe_cube(
         note(f"{coverage.source}: has too few channels for differential phases. Give visphi as absolute to have any.")
         visphi = visphi[~says_nothing]
     visphi["value"], visphi["correlated"], visphi["is_derived"] = 0, 0, False
-    model = replace(Sky.on(Grid(planes.shape[1:], pixel)), is_smeared=smearing)
+    model = replace(Sky.on(Grid(planes.shape[1:], pixel)), smearing=float(smearing))
     sky = SkyLikelihood(replace(coverage, visphi=visphi), model, with_phases=True)
     operator, light = (
         CubeOperator(sky, wavelengths),

@@ -113,7 +113,7 @@ def test_smearing_is_the_mean_over_a_channel_for_a_companion_and_for_a_pixel():
     image[4, 4], image[2, 1], grid = 0.7, 0.3, Grid((9, 9), 4)
     parts = Star(flux=0.7), Companion(flux=0.3, east=12, north=-8)
     for model in (Sky(parts), Sky.on(grid)):
-        sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, is_smeared=flag)) for flag in (False, True))
+        sharp, smeared = (SkyLikelihood(data, dataclasses.replace(model, smearing=width)) for width in (0, 1))
         assert np.mean(smeared.squared_residuals(smeared.coefficients(image))) == pytest.approx(1, abs=0.15)
         assert np.mean(sharp.squared_residuals(sharp.coefficients(image))) > 10
     transform, values = smeared.transform, np.random.default_rng(0).normal(size=(len(smeared.frequencies), 2)) @ (1, 1j)
@@ -130,7 +130,7 @@ def test_shared_errors_against_their_dense_covariance():
     rng = np.random.default_rng(0)
     noise, vectors = shared_noise(rng.uniform(0.5, 2, 50), rng), rng.normal(size=(3, 50))
     covariance = np.diag(noise.errors**2) + sum(
-        np.outer(size, size) * (block[:, None] == block) for block, size in noise.shared
+        np.outer(size, size) * (block[:, None] == block) for block, size, _ in noise.shared
     )
     solved, whitened = np.linalg.solve(covariance, vectors.T).T, noise.whitened(vectors)
     np.testing.assert_allclose(noise.weighted(vectors), solved, atol=1e-12)

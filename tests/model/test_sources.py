@@ -70,7 +70,7 @@ def test_a_source_far_wider_than_the_field_is_drawn_at_its_own_brightness():
 def test_the_slope_in_every_parameter_against_central_differences(part, has_image):
     free = part.changed(flux=0.3, index=1.5).freed(*part.parameters)
     free = free.changed(axis_ratio=1.3, limb_darkening=0.2) if part.kind == "companion" else free
-    sky = Sky([PIXELS] * has_image, total=1.05, fits_total=True, is_smeared=True)
+    sky = Sky([PIXELS] * has_image, total=1.05, fits_total=True, smearing=1)
     data = SkyLikelihood(observed_sky([(1, 0, 0)], 1), sky.with_others(Gaussian(index=-2, axis_ratio=1), free))
     unknowns, coefficients = Unknowns(data), data.coefficients(PIXELS.planes[0])
     assert {name for at, name in unknowns.keys if at == 1} == part.parameters.keys()

@@ -64,8 +64,8 @@ class Frequencies:
     def __len__(self) -> int:
         return len(self.uv)
 
-    def sampling(self, is_smeared: bool) -> Sampling:
-        return Sampling(self.uv, self.wavelengths, self.times, self.bandwidths * is_smeared)
+    def sampling(self, smearing: float) -> Sampling:
+        return Sampling(self.uv, self.wavelengths, self.times, self.bandwidths * smearing)
 
     @cached_property
     def nearest_vis2(self) -> np.ndarray:

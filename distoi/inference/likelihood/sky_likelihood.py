@@ -72,7 +72,7 @@ class SkyLikelihood:
 
     @property
     def sampling(self) -> Sampling:
-        return self.frequencies.sampling(self.model.is_smeared)
+        return self.frequencies.sampling(self.model.smearing)
 
     @cached_property
     def mixture(self) -> Mixture:
@@ -93,7 +93,7 @@ class SkyLikelihood:
         return self.with_model(self.model.on_grid(Grid(shape, pixel)))
 
     def with_model(self, model: Sky) -> Self:
-        same_image = (model.grid, model.is_smeared) == (self.model.grid, self.model.is_smeared)
+        same_image = (model.grid, model.smearing) == (self.model.grid, self.model.smearing)
         return self._without("mixture", *[] if same_image else ["transform"], model=model)
 
     def with_noise(self, noise: Noise) -> Self:
