@@ -10,16 +10,25 @@ import scipy.optimize
 from distoi.inference.joint_fit import fit_jointly
 from distoi.inference.likelihood.covariance import Noise
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.linearised import Linearised
 from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, with_tails
-from distoi.inference.tuning import Trials
+from distoi.inference.tuning import Companions, Score, Trials
 from distoi.inference.unknowns import NearbySkies, Unknowns
 from distoi.model.component import Component
+from distoi.model.components import Companion
 from distoi.model.sky import Sky
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.context import Progress
 from distoi.regularisation.pixel_fit import Effort
 from distoi.regularisation.priors import PRIORS
+
+_WHATEVER_THE_NOISE = ("coefficients", "differences", "noise_fit", "penalty", "linearised", "score")
+
+
+def margin_for(data: SkyLikelihood) -> float:
+    """What a further freedom must gain. With more points, errors that the noise model lacks give it more."""
+    return Score.MARGIN + Score.MARGIN_PER_ROOT * data.count**0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,31 +77,54 @@ class Fit:
         """−2 log of the priors."""
         parameters, (prior, weight) = Unknowns(self.data), Trials.PRIOR
         # The prior is of an image at unit flux, and goes as the root of the flux.
-        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image.flux**0.5
+        of_image = weight * PRIORS[prior](self.image)[0] * self.model.image.flux**0.5 if self.model.has_image else 0
         return float(np.sum(parameters.surprise(parameters.values) ** 2)) + of_image
 
     @property
+    def cost(self) -> float:
+        """−2 log of the posterior, with the noise that suits this sky best."""
+        if not self.noise_fit:
+            return self.chi2 + self.penalty
+        of_errors = 2 * np.log(self.data.terms.stated_errors).sum()  # whose floor may differ between rivals
+        return self.noise_fit.cost + self.noise_fit.penalty + of_errors + self.penalty
+
+    @cached_property
+    def linearised(self) -> Linearised:
+        return Linearised(self.with_fitted_noise().data, self.image)
+
+    @property
+    def margin(self) -> float:
+        return margin_for(self.data)
+
+    @property
+    def margins(self) -> float:
+        """For each component, and for each thing that departs from the plain case. The brightest should be the star."""
+        model, star = self.model, self.model.star[1]
+        freedoms = len(model.components) + sum(len(one.fitted.intersection(one.open)) for one in model.others)
+        freedoms += model.fits_total + (model.fits_smearing or model.smearing != 1)
+        freedoms += any(star and one.flux > star.flux for one in model.all_of(Companion))
+        return self.margin * freedoms + Score.IMAGE_MARGIN * model.has_image - self.waived
+
+    @property
+    def waived(self) -> float:
+        """Pixels are not charged for where their light lies. So among images, a companion is not either."""
+        return self.model.has_image * len(self.model.all_of(Companion)) * (self.margin + Companions.CHARGE)
+
+    @cached_property
     def score(self) -> float:
-        """−2 log of the posterior, with the noise that suits this sky best. Skies are compared by it."""
-        return (self.noise_fit.cost if self.noise_fit else self.chi2) + self.penalty
+        """−2 log of the evidence, in the Laplace approximation, plus the margins. Rival skies are compared by it."""
+        return self.cost + self.linearised.log_determinant + self.margins
 
     @property
     def is_within_calibration(self) -> bool:
         return is_within_calibration(self.data, self.differences)
 
-    @property
-    def central_beam(self) -> np.ndarray:
-        """For each pixel, how far the data confuse it with the centre: from 1 there, to 0."""
-        (north, east), (major, minor, _) = self.model.grid.offsets, self.data.observations.beam
-        return 0.5 ** (4 * (north[:, None] ** 2 + east**2) / min(major * minor, 4 * minor**2))
-
-    def gains_clearly_on(self, other: Self, per_point: float = Trials.GAIN_PER_POINT) -> bool:
-        """By more than a freer model gains from errors that are a little off."""
-        return bool(other.score - self.score > Trials.CLEAR_GAIN + per_point * self.data.count)
-
     def with_model(self, model: Sky) -> Self:
         image = self.image if model.has_image else model.image.planes[0]
         return replace(self, data=self.data.with_model(model), image=image)
+
+    def with_values(self, values: np.ndarray) -> Self:
+        return replace(self, data=self.data.with_values(values))
 
     def with_others(self, *others: Component) -> Self:
         return self.with_model(self.model.with_others(*others))
@@ -112,7 +144,7 @@ class Fit:
         if not self.noise_fit:
             return self
         twin = self.with_noise(self.noise_fit.tolerant)
-        vars(twin).update(noise_fit=self.noise_fit)
+        vars(twin).update({name: vars(self)[name] for name in _WHATEVER_THE_NOISE if name in vars(self)})
         return twin
 
     def with_tails(self) -> Self:
@@ -136,6 +168,11 @@ class Fit:
         More rounds would let a wrong sky and ever larger errors excuse each other.
         """
         return self.with_tails().refitted().with_fitted_noise().refitted()
+
+    def polished(self) -> Self:
+        """The sky and its noise in turn, from near their best. It ends with the noise that it leaves."""
+        fit = self.with_fitted_noise().refitted().with_fitted_noise()
+        return fit if self.cost - fit.cost < 1 else fit.refitted().with_fitted_noise()
 
     def with_fitted_components(self, most_steps: int = Trials.COMPONENT_STEPS) -> Self:
         """With the image as it is."""

@@ -21,8 +21,12 @@ class Faults:
     FEWEST_ROWS = 8
     #: With this share of its rows faulty, a whole exposure is set aside.
     SPOILT_SHARE = 1 / 3
+    #: An error that is smooth in wavelength has so many cosines along a row, the last with two cycles in the band.
+    SMOOTH_WAVES = 4
     #: The gain that a scale or a shared error must bring.
     TERM_COST = 6.0
+    #: In quoted errors, an exposure's gain is at least this share of a row's.
+    LEAST_EXPOSURE = 0.5
     #: Stated errors hold, and have the shared ones in them, within this factor.
     COVERED = 1.5
     #: What a poor calibration can add to V², phases and amplitudes. It explains a fit whose bulk lies within it.
@@ -41,19 +45,32 @@ class Restart:
     LAST_ERROR_FLOOR = 0.002
 
 
+class Score:
+    """Chosen on the real snapshots and stars of the docs, and checked on other seeds of benchmarks/rivals.py."""
+
+    #: What each component and each freed parameter must gain, and the factor on the root of the points' number.
+    MARGIN, MARGIN_PER_ROOT = 10.0, 0.5
+    #: What an image or a texture must gain besides.
+    IMAGE_MARGIN = 20.0
+    #: A rival this near fits about as well.
+    TIE = 8.0
+
+
 class Trials:
-    """Fitting and comparing skies."""
+    """Fitting rival skies."""
 
     #: The (prior, weight) and the stop of every trial image.
     PRIOR, STOP = ("root_tv", 1.0), Stop(2e-3, 300)
-    #: Of a fit of the components alone, and of the one that follows a joint fit.
-    COMPONENT_STEPS, COMPONENT_TOLERANCE, MENDING_STEPS = 30, 1e-4, 3
-    #: A richer sky must gain this much, and this much more for each point.
-    CLEAR_GAIN, GAIN_PER_POINT = 12.0, 0.1
-    #: A parameter is kept if it is this many errors from its plain value, or a companion's size or colour this many.
-    LEAST_DEVIATIONS, COMPANION_DEVIATIONS = 3.0, 5.0
-    #: A background or an excess of flux below this is none.
-    LEAST_FLUX = 0.01
+    #: Of a fit of the components alone, of the first fit of a start, and of the one that follows a joint fit.
+    COMPONENT_STEPS, COMPONENT_TOLERANCE, FIRST_STEPS, MENDING_STEPS = 30, 1e-4, 8, 3
+    #: So many starts of one move are fitted to the end, if they are within so many margins of the best.
+    FINALISTS, HOPELESS = 3, 3
+
+
+class Texture:
+    #: A source is up to so many cells across. Each may be off by one of these shares of its light.
+    CELLS, AMPLITUDES = 14, (0, 0.01, 0.03, 0.1, 0.3, 1)
+    ROUNDS = 3
 
 
 class Starts:
@@ -65,10 +82,12 @@ class Starts:
     DRAWS, FEW_DRAWS, PLACES = 128, 8, 1000
     #: Where that leaves a poor fit of more than so many parameters, so many more are drawn.
     FEW_UNKNOWNS, MANY_DRAWS = 4, 1024
-    #: The share of the baselines in each stage, and how many of the best starts get a fit of so many steps there.
-    STAGES, STEPS = ((0.35, 8), (0.65, 6), (1.0, 4)), 8
-    #: So many of those go on to the phases.
-    LEADERS = 2
+    #: The share of the baselines in each stage, and how many of the best starts get a first fit there.
+    STAGES = (0.35, 8), (0.65, 6), (1.0, 4)
+    #: The diameters that a lone star is scanned at.
+    DIAMETERS = 60
+    #: So many outlines that match the V² join them, and so many of all go on to the phases.
+    MATCHED, LEADERS = 4, 2
     #: Past this many errors a point counts only by its logarithm.
     WILD = 3.0
     #: Sizes are drawn from this many of the finest fringes to this many of the coarsest.
@@ -82,36 +101,19 @@ class Errors:
 
     #: A visibility below this is taken as this in a phase's slope.
     FAINTEST = 0.003
-    #: A parameter without a prior gets one this many times its reach.
-    WIDEST = 50
-    #: Pixels of a third of a fringe are each uncertain by this share of the light within this blur of them.
-    PIXELS_PER_FRINGE, PIXEL_SHARE, PIXEL_BLUR = 3, 1.0, 1.0
-    #: Only so many count, and none below this share of the peak.
-    MOST_PIXELS, DARK = 600, 1e-3
+    #: The image may change in pixels of a third of a fringe, in so many independent ways, but not below this share of
+    #: its peak.
+    PIXELS_PER_FRINGE, MOST_PIXELS, DARK = 3, 400, 1e-3
     #: The pixels below this share of the peak are a haze, which may as a whole be twice as bright, or absent.
     HAZE = 0.05
-
-
-class Bare:
-    """A sky without an image."""
-
-    #: Scanned for the first guess.
-    DIAMETERS = 60
-    #: No image is tried if this share of a poor calibration explains the residuals, and they have no pattern.
-    #: Otherwise, without a pattern, an image must gain this much for each point.
-    GOOD_NIGHT, GAIN_WITHOUT_PATTERN = 0.15, 0.35
-    #: Where the fit is far off, a companion must take away this share of the excess.
-    GREAT_GAIN = 0.1
-    #: Then, if the longest baselines still see this share of the flux, a companion of this share is tried.
-    TWIN_PLATEAU, TWIN_FLUX = 0.3, 0.4
-    #: From this share of the star's flux on, a companion is also tried in the star's role.
-    TWIN_RATIO = 0.9
+    #: The error of a star's flux includes this share of the light within about a beam and a half.
+    BENEATH_STAR = 0.13
 
 
 class Stars:
-    """A star beside an image."""
-
-    #: A star that nearly explains the data starts with this share of its flux.
+    #: A star at break-up has an axis ratio of 1.5. Anything past this is something else.
+    FLATTEST = 2.0
+    #: Beside an image, a star that nearly explains the data starts with this share of its flux.
     NEARLY_ALL = 0.97
     #: A peak is tried as a star from this share of the flux on, at first with this weight of the prior.
     LEAST_PEAK, FIRST_WEIGHT = 0.05, 10
@@ -119,10 +121,6 @@ class Stars:
     LEAST_INDEX, POINT_LIKE = 1.0, 0.5
     #: One of the image's colour must be this many times as bright as any other peak.
     DOMINANCE = 2
-    #: As the light a beam out rises between these shares of that at the centre, the star gets these shares of the
-    #: light beneath it, but no more than so many errors. Its error includes this share of the light that
-    #: lies within about a beam and a half.
-    OUTWARDS, BENEATH, MOST_DEVIATIONS, BENEATH_ERROR = (0.4, 0.6), (-0.1, 0.55), 2.0, 0.13
     #: An image is a star's face if it differs from a disc by less than this. The diameter's relative error then
     #: includes this share of the difference.
     SURFACE_MISMATCH, SURFACE_ERROR = 0.25, 0.13
@@ -131,11 +129,14 @@ class Stars:
 class Fields:
     """The growing fields that an image is sought in."""
 
-    RESTARTS = 6
+    #: The starts in each, and how many fields in a row may gain nothing.
+    RESTARTS, PATIENCE = 6, 2
     #: A field is judged with up to this many pixels a side, and up to this many times the search's.
     FINE_SIDE, MOST_FINENESS = 42, 2
     #: A fit is good below this median residual, unless an edge pixel has this share of the peak.
     MEDIAN_RESIDUAL, EDGE_BRIGHTNESS = 0.7, 0.15
+    #: A background or an excess of flux below this is none.
+    LEAST_FLUX = 0.01
     #: For each point, the gain that a larger field must bring, and the same beside a background above `HALO`.
     GAIN_PER_POINT, HALO_GAIN_PER_POINT, HALO = 0.15, 0.05, 0.05
     #: The same for a total flux above 1.
@@ -154,27 +155,26 @@ class Companions:
     #: The search ends where a channel spans this many cycles of the longest baseline, or at this many fringes.
     SMEARED_CYCLES, MOST_FRINGES = 1.5, 128
     #: Its map has so many pixels to a fringe and nodes to a channel, and gives so many peaks in each octave.
-    PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 6
+    PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 12
     #: Nearer than the map is of use, it tries rings of these radii in fringes.
     CLOSE_FRINGES = (0.3, 0.5, 0.75, 1.05, 1.4)
     #: Within this many fringes of the star nothing is a companion.
     NEAREST = 0.2
-    #: So many candidates get a fit of so many steps, if they promise this share of the threshold and of the best.
-    TRIED, FIRST_STEPS, PROMISE = 5, 8, 0.5
-    BRIGHTEST_GUESS = 0.4
-    #: The gain that makes a detection within about so many fringes, and the factor by which it must beat any rival.
-    THRESHOLD, NEAR_FRINGES, OVER_RIVALS = 36.0, 5.0, 2.0
-    #: None is claimed below this share of the flux that the longest baselines resolve.
-    LEAST_FLUX = 0.003
+    #: So many places get a fit. Two are aliases if their fringes overlap so far, and tie from this share of the gain.
+    TRIED, ALIKE, MAY_TIE = 5, 0.85, 0.8
+    #: A bright one is started with this share of the flux.
+    TWIN_FLUX = 0.4
+    #: What the score charges for a faint one at the centre.
+    CHARGE = 26.0
+    #: No error that the noise model lacks makes the probes' variance this many times what it should be.
+    MOST_EXCESS = 30
     #: The probes: rings, probes on each, and the deviation in log radius over which they are pooled.
     RINGS, ANGLES, NEIGHBOURHOOD = 20, 16, 0.7
     #: Residuals have a pattern if the probes' variance is anywhere this many times the outermost ones'.
     PATTERN = 4.0
     #: In fringes: a companion's own light, and the sky round it, which may hold at most this share of its flux.
     CORE, RING, ISOLATION = 0.75, 1.75, 0.4
-    #: Beside a faint image it need only have this share of the image's light within its core.
-    OUTSHINING = 0.3
-    #: One that was found without an image is kept for the image's search from this many fringes off the star.
-    FAR = 2
+    #: An image with less than this share of the flux hides no companion.
+    FAINT_IMAGE = 0.15
     #: The image is lit where it has this share of its peak.
     LIT_SHARE = 0.05
