@@ -32,7 +32,7 @@ class Start(NamedTuple):
 
 def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
     """From all the channels. If no grey sky fits those, also from the quietest of them."""
-    whole = _start_on(initial_model(observations, sky, context), context)
+    whole = _start_on(initial_model(observations, sky, context, needs_pixels=True), context)
     return [whole] if _grey_chi2(whole) < Channels.GREY_CHI2 else _with_quiet_start(whole, channels, sky, context)
 
 
@@ -54,7 +54,7 @@ def _with_quiet_start(whole: Start, channels: np.ndarray, sky: SkySettings, cont
     part = replace(observations.without("colour", *masks), middle=observations.middle_wavelength)
     if not (masks[0].any() and len(part.vis2)):
         return [whole]
-    initial = initial_model(part, sky, context)
+    initial = initial_model(part, sky, context, needs_pixels=True)
     own, stretch = _start_on(initial, context), channels[quiet][[0, -1]]
     colour = stretch.mean() / data.observations.middle_wavelength
     others = (_without_colour(one, colour) for one in own.model.others)

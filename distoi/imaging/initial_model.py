@@ -67,8 +67,13 @@ class InitialModel:
         return replace(self, data=data, canvas=canvas_for(data.model, self.observations, self.sky))
 
 
-def initial_model(observations: Observations, sky: SkySettings, context: Context) -> InitialModel:
-    """It does not depend on the seed, so that all the trials of one data set can be compared."""
+def initial_model(
+    observations: Observations, sky: SkySettings, context: Context, needs_pixels: bool = False
+) -> InitialModel:
+    """It does not depend on the seed, so that all the trials of one data set can be compared.
+
+    With `needs_pixels`, all that is not a star must be in the image.
+    """
     context, observations = replace(context, seed=0), in_standard_order(observations)
     grid, conflict = given_grid(observations, sky), disagreement(observations)
     distrusted = _distrusted(observations, conflict) if sky.robust else []
@@ -78,7 +83,7 @@ def initial_model(observations: Observations, sky: SkySettings, context: Context
         data = sky.likelihood(used, grid or grid_for(needed_field(used, sky, context), used, sky))
     else:
         widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
-        found = find_sky(sky.likelihood(used, widest), sky, context)
+        found = find_sky(sky.likelihood(used, widest), sky, context, needs_pixels)
         data = found.fit.data
         if data.model.has_image:
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE

@@ -1,31 +1,32 @@
 """Where a companion could be, how sure one is, and how faint a one would have been found."""
 
+import math
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
+from distoi.inference.fit import margin_for
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.linearised import Linearised
 from distoi.inference.tuning import Companions
-from distoi.model.components import Companion
+from distoi.model.source import point_visibility
+from distoi.oifits.exposures import rows_of
 
+# Two places are compared at about so many frequencies.
+_COMPARED = 300
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
 
 
 class Candidate(NamedTuple):
-    companion: Companion
-    #: Whether it matches the data better with bandwidth smearing.
-    is_smeared: bool
+    east: float
+    north: float
+    flux: float
+    smearing: float
     #: The fall in χ² that it promises.
     gain: float
-
-
-def point_at(east: float, north: float, flux: float) -> Companion:
-    """A grey one, with these as its first guess."""
-    return Companion(index=0, diameter=0).changed(east=east, north=north, flux=flux)
 
 
 def search_radius(data: SkyLikelihood) -> float:
@@ -35,30 +36,56 @@ def search_radius(data: SkyLikelihood) -> float:
 
 
 def threshold(data: SkyLikelihood, separation: np.ndarray | float) -> np.ndarray:
-    """The fall in χ² that makes a detection. Further out there are more places for noise to imitate one."""
-    return Companions.THRESHOLD + 2 * np.log1p((separation / data.finest_fringe / Companions.NEAR_FRINGES) ** 2)
+    """About what the score charges for a faint one. Further out there are more places for noise to imitate it."""
+    return Companions.CHARGE + margin_for(data) + 4 * np.log1p(separation / data.finest_fringe)
 
 
-def candidates(around: Linearised, nearest: float, smearings: Sequence[bool]) -> list[Candidate]:
-    """The best first, none of them within `nearest` mas of the centre."""
-    data, found = around.fit.data, list[Candidate]()
+def candidates(around: Linearised, nearest: float, smearings: Sequence[float]) -> list[Candidate]:
+    """All that the residuals suggest beyond `nearest` mas, the best first. The first smearing wins a tie."""
+    data, found = around.data, list[Candidate]()
     close = _rings(data.finest_fringe * np.array(Companions.CLOSE_FRINGES), Companions.ANGLES)
-    for is_smeared in smearings:
-        bandwidths = data.frequencies.bandwidths * is_smeared
-        places = np.vstack([close, _peaks(around, bandwidths)])
+    # The map is not divided by each place's error, which waves in the noise would make ten times as uneven.
+    noise = replace(data.noise, shared=tuple(one for one in data.noise.shared if one.form != "wave"))
+    pulls = around.slopes.T @ noise.weighted(-around.differences)
+    for smearing in smearings:
+        bandwidths = data.frequencies.bandwidths * smearing
+        places = np.vstack([close, _peaks(data, pulls, bandwidths)])
         places = places[np.hypot(*places.T) >= nearest]
-        fluxes, errors = around.of_points(places, bandwidths)
-        for (east, north), flux, error in zip(places.tolist(), fluxes.tolist(), errors.tolist(), strict=True):
-            companion = point_at(east, north, min(flux, Companions.BRIGHTEST_GUESS))
-            found += [Candidate(companion, is_smeared, (flux / error) ** 2)] * (flux > 0)
-    found.sort(key=lambda one: float(threshold(data, one.companion.separation)) - one.gain)
-    distinct: list[Candidate] = []
-    for one in found:
-        if all(one.companion.distance_to(other.companion) > data.finest_fringe / 2 for other in distinct):
-            distinct.append(one)
-        if len(distinct) == Companions.TRIED:
-            break
-    return distinct
+        odds = 1 if smearing == smearings[0] else Companions.MAY_TIE
+        for east, north, flux, error in np.column_stack([places, *around.of_points(places, bandwidths)]).tolist():
+            if flux > 0:
+                found.append(
+                    Candidate(east, north, min(flux, Companions.TWIN_FLUX), smearing, odds * (flux / error) ** 2)
+                )
+    return sorted(found, key=lambda one: -one.gain)
+
+
+def shortlist(data: SkyLikelihood, found: list[Candidate]) -> list[Candidate]:
+    """The few that are worth a fit. A forecast is too rough to tell aliases apart, so the nearest stands for them."""
+    places, kept = np.reshape([one[:2] for one in found], (-1, 2)), list[Candidate]()
+    are_alike, is_open = _are_alike(data, places, places), np.ones(len(found), bool)
+    for at, best in enumerate(found):
+        if is_open[at] and len(kept) < Companions.TRIED:
+            alike = (found[one] for one in np.flatnonzero(is_open & are_alike[at]))
+            tied = (one for one in alike if one.gain >= Companions.MAY_TIE * best.gain)
+            kept.append(min(tied, key=lambda one: round(math.hypot(*one[:2]) / data.finest_fringe)))
+            is_open &= ~are_alike[at] & (np.hypot(*(places - places[at]).T) > data.finest_fringe / 2)
+    return kept
+
+
+def aliases(data: SkyLikelihood, east: float, north: float) -> np.ndarray:
+    """Other places whose fringes are nearly the same as this one's, the nearest to the centre first."""
+    pulls = point_visibility(data.frequencies.uv @ (-east, -north), np.zeros(1))
+    places = _peaks(data, pulls, np.zeros(len(pulls)))
+    is_other = np.hypot(*(places - (east, north)).T) > data.finest_fringe / 2
+    places = places[is_other & _are_alike(data, np.array([[east, north]]), places)[0]]
+    return places[np.argsort(np.hypot(*places.T))]
+
+
+def _are_alike(data: SkyLikelihood, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    uv = data.frequencies.uv[:: len(data.frequencies) // _COMPARED + 1]
+    ours, theirs = (point_visibility(places @ uv.T, np.zeros(1)) for places in (these, those))
+    return (ours @ theirs.conj().T).real > Companions.ALIKE * len(uv)
 
 
 def _rings(radii: np.ndarray, count: int) -> np.ndarray:
@@ -66,21 +93,24 @@ def _rings(radii: np.ndarray, count: int) -> np.ndarray:
     return (radii[:, None, None] * np.stack([np.sin(angles), np.cos(angles)], axis=2)).reshape(-1, 2)
 
 
-def _peaks(around: Linearised, bandwidths: np.ndarray) -> np.ndarray:
-    """The places where a point's signal best matches the residuals: a few in each octave of separation."""
+def _peaks(data: SkyLikelihood, pulls: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """The places where a point's signal best matches these pulls on the visibilities, a few in each octave."""
     import finufft
 
-    data = around.fit.data
     pixel, radius = data.finest_fringe / Companions.PIXELS_PER_FRINGE, search_radius(data)
     half = int(radius / pixel) + 1
-    pulls = around.slopes.T @ data.noise.weighted(-around.fit.differences)
     nodes, shares = np.polynomial.legendre.leggauss(Companions.NODES if bandwidths.any() else 1)
     uv = ((1 + np.outer(nodes / 2, bandwidths))[..., None] * data.frequencies.uv).reshape(-1, 2)
     u, v = np.ascontiguousarray(2 * np.pi * pixel * uv.T, np.float32)
     strengths = (np.outer(shares, pulls).ravel() / (np.abs(pulls).max() or 1)).astype(np.complex64)
     match = finufft.nufft2d1(u, v, strengths, (2 * half + 1,) * 2, eps=1e-2, isign=-1, nthreads=1, upsampfac=1.25).real
     at = np.argwhere(match == scipy.ndimage.maximum_filter(match, 3))
-    places = pixel * (at[np.argsort(-match[tuple(at.T)], kind="stable")] - half)
+    at = at[np.argsort(-match[tuple(at.T)], kind="stable")]
+    at = at[(np.abs(at - half) < half).all(axis=1)]
+    here, before, after = (
+        np.column_stack([match[tuple((at + side * axis).T)] for axis in np.eye(2, dtype=int)]) for side in (0, -1, 1)
+    )
+    places = pixel * (at - half + (after - before) / (4 * here - 2 * before - 2 * after + 1e-30))  # a parabola's top
     separations = np.hypot(*places.T)
     octaves = np.where(separations <= radius, np.log2(np.maximum(separations / data.finest_fringe, 1)).astype(int), -1)
     return np.vstack([places[octaves == octave][: Companions.PEAKS] for octave in range(octaves.max() + 2)])
@@ -90,12 +120,12 @@ class Sensitivity:
     """What it takes to be a companion, given what a fit leaves unexplained.
 
     Probes on rings round the centre scatter more than their errors say if the residuals are correlated, whatever the
-    cause. Errors and thresholds are raised by that excess. A companion must also stand well above the best rival.
+    cause. Errors and limits are raised by that excess.
     """
 
-    def __init__(self, around: Linearised, nearest: float = 0) -> None:
-        self._around, self._nearest, data = around, nearest, around.fit.data
-        self._data, closest = data, Companions.CLOSE_FRINGES[0] * data.finest_fringe
+    def __init__(self, around: Linearised) -> None:
+        self._data = data = around.data
+        self._rows, closest = rows_of(data.terms.points).max() + 1, Companions.CLOSE_FRINGES[0] * data.finest_fringe
         self.separations = np.geomspace(closest, max(search_radius(data), 4 * closest), Companions.RINGS)
         fluxes, errors = around.of_points(_rings(self.separations, Companions.ANGLES), data.sampling.bandwidths)
         self._squares = ((fluxes / errors) ** 2).reshape(Companions.RINGS, -1)
@@ -115,26 +145,12 @@ class Sensitivity:
         excess = [self.excess(separation) for separation in self.separations]
         return max(excess) > Companions.PATTERN * excess[-1]
 
-    @cached_property
-    def rivals(self) -> list[Candidate]:
-        return candidates(self._around, self._nearest, [self._data.model.is_smeared])
-
     def needed_gain(self, separation: float) -> float:
-        """The fall in −2 log likelihood that makes a detection."""
+        """The fall in χ² that makes a detection."""
         # The noise is known only from the rows themselves, so that with few of them its tails are longer.
-        rows = self._around.fit.layout.row_count if self._around.fit.layout else self._data.count
-        plain = rows * np.expm1(min(threshold(self._data, separation) / rows, 10))
-        return max(plain * self.excess(separation), *(Companions.OVER_RIVALS * one.gain for one in self.rivals), 0)
-
-    @cached_property
-    def least_flux(self) -> float:
-        """No resolved source is just as its model, and near a null the difference looks like a faint companion."""
-        return Companions.LEAST_FLUX * max(1 - float(np.quantile(np.abs(self._around.fit.visibilities), 0.1)), 0)
-
-    def accepts(self, companion: Companion, gain: float) -> bool:
-        return companion.flux >= self.least_flux and gain > self.needed_gain(companion.separation)
+        return self._rows * np.expm1(min(threshold(self._data, separation) / self._rows, 10)) * self.excess(separation)
 
     def limits(self) -> np.ndarray:
         """At each separation, the share of the flux that would be a detection at nine position angles in ten."""
         gains = np.array([self.needed_gain(separation) for separation in self.separations])
-        return np.maximum(np.sqrt(gains) * np.quantile(self._errors, 0.9, axis=1), self.least_flux)
+        return np.sqrt(gains) * np.quantile(self._errors, 0.9, axis=1)

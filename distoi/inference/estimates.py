@@ -39,6 +39,21 @@ class Estimate:
         """Of a companion: its flux over the error of that."""
         return self.values["flux"] / self.errors["flux"] if self.kind == "companion" and "flux" in self.errors else None
 
+    @property
+    def outline(self) -> str:
+        """In a few words."""
+        values, text = self.values, f"a {self.kind.replace('_', ' ')}"
+        text += f" of {100 * values['flux']:.2g} %" * (values["flux"] < 0.995)
+        if values.get("separation"):
+            text += f" at {values['separation']:.3g} mas and {values['position_angle']:.0f}°"
+        details = [f"{values['diameter']:.3g} mas wide"] if values.get("diameter") else []
+        details += [
+            f"{name.replace('_', ' ')} {values[name]:.3g}"
+            for name in ("axis_ratio", "asymmetry", "index")
+            if name in values
+        ]
+        return text + f" ({', '.join(details)})" * bool(details)
+
     @classmethod
     def from_dict(cls, found: dict[str, Any]) -> Self:
         """Of what `as_dict` gave, in this release or an earlier one."""
@@ -89,13 +104,13 @@ class Limits(NamedTuple):
 
 
 def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]:
-    others = around.fit.model.others
+    others = around.data.model.others
     return [_estimate(around, sensitivity, at, others[at]) for at in quoting_order(others)]
 
 
 def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
     """With the same allowance as the estimates' errors."""
-    keys, others = around.parameters.keys, around.fit.model.others
+    keys, others = around.parameters.keys, around.data.model.others
     excesses = (_excess(sensitivity, None if at == WHOLE else others[at]) for at, _ in keys)
     errors = np.array([around.error({key: 1}, excess=excess) for key, excess in zip(keys, excesses, strict=True)])
     spread = around.spread
@@ -150,9 +165,9 @@ def _quoted(part: Component, origin: np.ndarray) -> Estimate:
 
 
 def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Component) -> Estimate:
-    model, excess = around.fit.model, _excess(sensitivity, part)
+    model, excess = around.data.model, _excess(sensitivity, part)
     is_from_light = not model.has_centre
-    quoted = _quoted(part, model.grid.centre_of_light(around.fit.image) if is_from_light else np.zeros(2))
+    quoted = _quoted(part, model.grid.centre_of_light(around.image) if is_from_light else np.zeros(2))
     values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted}
     if at == model.remainder:
         slopes["flux"] = {key: -1.0 for key in around.parameters.keys if key[1] == "flux"}
@@ -166,7 +181,7 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
             light = np.array([to_east, to_north]) * is_from_light
             errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light, excess)
     if isinstance(part, Background) and "flux" in errors:  # the prior spreads some of it evenly over the field
-        floor = model.image.flux * float(np.median(around.fit.image)) * around.fit.image.size
+        floor = model.image.flux * float(np.median(around.image)) * around.image.size
         errors["flux"] = math.hypot(errors["flux"], floor / 2)
     for name in errors.keys() & quoted.declared.keys():
         errors[name] = _plain_error(quoted.declared[name], values[name], errors[name])
@@ -192,9 +207,8 @@ def surface_diameter(fit: Fit, bare: Fit) -> list[Estimate]:
     likeness = np.vdot(face, disc) / (np.linalg.norm(face) * np.linalg.norm(disc) or 1)
     if (mismatch := math.sqrt(max(1 - likeness**2, 0))) > Stars.SURFACE_MISMATCH:
         return []
-    around = Linearised(bare)
-    whole, kept = _estimate(around, Sensitivity(around), 0, star), ("diameter", "limb_darkening", "east", "north")
-    values, errors = ({name: one[name] for name in kept if name in one} for one in (whole.values, whole.errors))
+    around = bare.linearised
+    face = _estimate(around, Sensitivity(around), bare.model.star[0], star).without("flux")
     # Spots shift a disc's diameter, beyond what they add to its residuals.
-    errors["diameter"] = math.hypot(errors.get("diameter", 0), Stars.SURFACE_ERROR * mismatch * star.diameter)
-    return [replace(whole, values=values, errors=errors)]
+    error = math.hypot(face.errors.get("diameter", 0), Stars.SURFACE_ERROR * mismatch * star.diameter)
+    return [replace(face, errors=face.errors | {"diameter": error})]

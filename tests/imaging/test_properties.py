@@ -28,7 +28,8 @@ CHOICES = {
 def drawn_settings(seed):
     rng = np.random.default_rng(seed)
     settings = {name: values[rng.integers(len(values))] for name, (values, *_) in CHOICES.items() if rng.random() < 0.6}
-    return {"star_flux": "fit", "fov": 8, "size": 24, "automatic": seed % 2 == 0, "smearing": False} | settings
+    always = {"star_flux": "fit", "extended": True, "fov": 8, "size": 24, "smearing": False}
+    return always | {"automatic": seed % 2 == 0} | settings
 
 
 @pytest.fixture(scope="module", params=range(6))

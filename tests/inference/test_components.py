@@ -63,7 +63,7 @@ def test_the_stated_limit_parts_what_is_found_from_what_is_not():
 
 
 def test_a_hot_star_in_a_ring_with_a_background():
-    found = distoi.image(observed_sky([(0.45, 0, 0, -4), *ring(0.4)], 4, background=0.15), **QUICKLY)
+    found = distoi.image(observed_sky([(0.45, 0, 0, -4), *ring(0.4)], 4, background=0.15), extended=True, **QUICKLY)
     star, background = found.summary()["components"]
     assert_near(star, flux=(0.45, 0.02), index=(-4, 0.4))
     assert_near(background, flux=(0.15, 0.02))

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.inference.fit import Fit
-from distoi.inference.search.central_star import with_coloured_star
-from distoi.inference.search.pruning import with_free_total, with_loose_flux
+from distoi.inference.search.moves import if_demanded
 from distoi.inference.settings import SkySettings
-from distoi.inference.tuning import Fields, Trials
-from distoi.model.components import Background, Disc, Star
+from distoi.inference.tuning import Fields, Score
+from distoi.model.components import Background
 from distoi.model.grid import Grid
 from distoi.regularisation.basin_search import better_way_round, field_shapes, in_next_field
 from distoi.regularisation.context import Context
@@ -17,7 +16,7 @@ from distoi.regularisation.context import Context
 
 def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
     """`start` has the widest field, and components that stay as they are while each field is searched."""
-    data, rough, best = start.data, None, None
+    data, rough, best, misses = start.data, None, None, 0
     has_loose_flux = bool(sky.free_flux) or sky.background == "auto"
     for shape in field_shapes(data.shape):
         data = data.with_model(replace(data.model.on_grid(Grid(shape, data.pixel)), free_flux=has_loose_flux))
@@ -26,16 +25,13 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
         fine_shape = round(shape[0] * fineness), round(shape[1] * fineness)
         fit = _judged(replace(start, data=data, image=rough.point).on_grid(fine_shape, data.pixel / fineness), sky)
         data = data.with_noise(fit.data.noise)
-        # A star of another colour spoils every grey image, so the larger fields are searched with it.
-        if not data.model.all_of(Star) and not _fits_well(fit) and (starred := with_coloured_star(fit, sky)):
-            fit, coarse = starred, starred.on_grid(shape, data.pixel)
-            kept = (one for one in fit.model.others if isinstance(one, Disc) or sky.requires(one))
-            data, rough = coarse.with_others(*kept).data, rough._replace(point=coarse.image)
-        if best is None or fit.gains_clearly_on(best, _gain_to_grow(best)):
-            best, needed = fit, np.array(shape)
+        if best is None or best.cost - fit.cost > Score.MARGIN + _gain_to_grow(best) * data.count:
+            best, needed, misses = fit, np.array(shape), 0
         elif best.is_within_calibration:
-            best = min(best, fit, key=lambda one: one.score) if _is_cramped(best) else best
+            best = min(best, fit, key=lambda one: one.cost) if _is_cramped(best) else best
             break
+        elif (misses := misses + 1) >= Fields.PATIENCE and not (_is_cramped(best) or _has_halo(best)):
+            break  # no light is missing, so what it does not fit is no matter of room
         if _fits_well(best) and not _is_cramped(best):
             break
     assert best
@@ -54,9 +50,13 @@ def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
 
 
 def _gain_to_grow(fit: Fit) -> float:
-    """For each point. A bright background may well be a halo that a larger field would hold."""
-    has_halo = any(one.flux > Fields.HALO and one.fitted for one in fit.model.all_of(Background))
-    return Fields.HALO_GAIN_PER_POINT if has_halo else Fields.GAIN_PER_POINT
+    """For each point."""
+    return Fields.HALO_GAIN_PER_POINT if _has_halo(fit) else Fields.GAIN_PER_POINT
+
+
+def _has_halo(fit: Fit) -> bool:
+    """A bright background may well be light that a larger field would hold."""
+    return any(one.flux > Fields.HALO and one.fitted for one in fit.model.all_of(Background))
 
 
 def _is_cramped(fit: Fit) -> bool:
@@ -72,10 +72,17 @@ def _fits_well(fit: Fit) -> bool:
 def _judged(rough: Fit, sky: SkySettings) -> Fit:
     """A haze over the field would take up any total flux above 1, and noise with it. So that must gain much."""
     total = rough.data.visibilities(rough.coefficients)[1]
-    start = rough.with_model(with_loose_flux(rough.model, sky, total))
-    fit = start.refitted().with_tails().refitted()
-    if abs(total - 1) > Trials.LEAST_FLUX and not _fits_well(fit) and (free := with_free_total(start, sky, total)):
-        free = free.refitted().with_tails().refitted()
-        gains = fit.score - free.score > Fields.TOTAL_GAIN_PER_POINT * fit.data.count
+    model = replace(rough.model, free_flux=False)
+    with_total = rough.with_model(replace(model, total=total, fits_total=True))
+    if sky.background == "auto":
+        others = (one.started_at(flux=one.flux * min(total, 1)) for one in model.others)
+        model = model.with_others(
+            *others, Background(**if_demanded(rough, sky, "index")).changed(flux=max(1 - total, 0))
+        )
+    fit = (with_total if sky.free_flux is True else rough.with_model(model)).refitted().with_tails().refitted()
+    excess = total - 1 if sky.background == "auto" else abs(total - 1)
+    if sky.free_flux == "auto" and excess > Fields.LEAST_FLUX and not _fits_well(fit):
+        free = with_total.refitted().with_tails().refitted()
+        gains = fit.cost - free.cost > Fields.TOTAL_GAIN_PER_POINT * fit.data.count
         return free if gains and free.model.total < Fields.MOST_TOTAL else fit
     return fit

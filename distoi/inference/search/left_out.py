@@ -1,12 +1,13 @@
 """What the settings leave out of a sky, where the data need it. The noise would otherwise take the blame."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
-from distoi.inference.companions import Sensitivity
 from distoi.inference.fit import Fit
+from distoi.inference.search.moves import free
+from distoi.inference.search.placing import add_companion
+from distoi.inference.search.search import finalists
 from distoi.inference.settings import SkySettings
-from distoi.model.components import Background
+from distoi.regularisation.context import Context
 from distoi.regularisation.tuning import Verdict
 
 
@@ -16,20 +17,25 @@ class LeftOut(NamedTuple):
     flux: float
 
 
-def most_needed(fit: Fit, sensitivity: Sensitivity, sky: SkySettings) -> LeftOut | None:
-    """Of what is forbidden, the one that scores best, if it takes away most of the misfit."""
-    if fit.stated_chi2 <= Verdict.POOR_CHI2:
+def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
+    """Of what is forbidden, the one that would most improve the score, if it takes away most of the misfit."""
+    if not fit.layout or fit.stated_chi2 <= Verdict.POOR_CHI2:
         return None
-    starts, others = {}, fit.model.others
-    if sky.free_flux is False:
-        starts["total flux"] = fit.with_model(replace(fit.model, fits_total=True))
-    if sky.background == 0 and not fit.model.all_of(Background):
-        starts["background"] = fit.with_others(*others, Background(index=0).changed(flux=0))
-    if sky.companions != "auto" and sensitivity.rivals:
-        starts["companion"] = fit.with_others(*others, sensitivity.rivals[0].companion)
-    if not starts:
-        return None
-    kind, richer = min(((kind, one.settled()) for kind, one in starts.items()), key=lambda entry: entry[1].score)
-    if richer.stated_chi2 - 1 > (fit.stated_chi2 - 1) / 2 or not richer.gains_clearly_on(fit):
-        return None
-    return LeftOut(kind, richer.model.total if kind == "total flux" else richer.model.others[-1].flux)
+    richer = list[Fit]()
+    for name, forbidden, move in (
+        ("free_flux", False, free),
+        ("background", 0, free),
+        ("companions", 0, add_companion),
+    ):
+        if getattr(sky, name) == forbidden or (name == "companions" and sky.companions != "auto"):
+            allowing = sky.model_copy(update={name: "auto"})
+            starts = [one for one in move(fit, allowing) if _what_is_new(one, fit)]
+            richer += finalists([one.with_tails() for one in starts], fit.score, sky, context)
+    best = min([fit, *richer], key=lambda one: one.score)
+    return _what_is_new(best, fit) if best.stated_chi2 - 1 < (fit.stated_chi2 - 1) / 2 else None
+
+
+def _what_is_new(richer: Fit, fit: Fit) -> LeftOut | None:
+    if len(richer.model.others) > len(fit.model.others):
+        return LeftOut(richer.model.others[-1].kind, richer.model.others[-1].flux)
+    return LeftOut("total flux", richer.model.total) if richer.model.fits_total > fit.model.fits_total else None

@@ -6,7 +6,6 @@ import numpy as np
 
 from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.search.beside_image import with_companions
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Restart, Trials
 from distoi.model.component import Component
@@ -36,9 +35,7 @@ def restarted(found: Fit, stated: SkyLikelihood, sky: SkySettings, context: Cont
 
     starts = found.image, rough_image(data, Restart.RESTARTS, context).point
     best = min(map(eased, starts), key=lambda one: one.chi2 + Restart.PRIOR[1] * one.penalty)
-    if best.chi2 >= Restart.FAIR_CHI2 * data.count:
-        return None
-    return best.refitted() if sky.companions == "auto" else with_companions(best.refitted(), sky)
+    return best.refitted() if best.chi2 < Restart.FAIR_CHI2 * data.count else None
 
 
 def _was_sought(part: Component) -> bool:
