@@ -111,6 +111,8 @@ def samples_of_components(
         whole[number] = extended[number] + model.total * canvas.compact(model)
     placed = list(map(canvas.placed, data.model.all_of(Source)))
     if grid := working_grid(canvas.grid, data.finest_fringe):
-        for plane, added in zip(whole, spots(data, placed, grid, count, context) or [], strict=False):
-            plane += data.model.total * on_grid(added, grid.pixel, canvas.grid.shape, canvas.grid.pixel)
+        for number, added in enumerate(spots(data, placed, grid, count, context) or []):
+            added = data.model.total * on_grid(added, grid.pixel, canvas.grid.shape, canvas.grid.pixel)
+            whole[number] += added
+            extended[number] = np.maximum(extended[number] + added, 0)
     return Samples(np.maximum(whole, 0, out=whole), extended if data.model.has_extended_light else whole)

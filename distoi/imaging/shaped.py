@@ -50,9 +50,10 @@ def fitted_shapes(initial: InitialModel, data: SkyLikelihood, image: np.ndarray,
     )
     if initial.sky.shape in SHAPES:
         return Ensemble(multi_start(entered(loose, [SHAPES[initial.sky.shape]], image), context))
-    kinds: list[type[Shape]] = (
-        [Cloud] if initial.sky.shape == "none" else [Cloud, Arcs] if data.model.star[1] else [Cloud, Arcs, Limb]
-    )
+    # Arcs would take a face's errors for rings on it.
+    is_face = bool(initial.found and initial.found.is_face)
+    kinds: list[type[Shape]] = [Cloud, *[Arcs] * (not is_face), *[Limb] * (not data.model.star[1])]
+    kinds = kinds[:1] if initial.sky.shape == "none" else kinds
     return Ensemble(multi_start(entered(loose, kinds, image) + rivals(loose, image, context), context))
 
 

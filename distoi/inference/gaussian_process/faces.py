@@ -1,4 +1,4 @@
-"""Where a sky is stars alone: the spots that the data still allow on those that they resolve."""
+"""Where a sky has no image: the spots and knots that the data still allow on the sources that they resolve."""
 
 from dataclasses import replace
 
@@ -11,7 +11,6 @@ from distoi.inference.gaussian_process.multi_start import multi_start
 from distoi.inference.gaussian_process.shapes import Face
 from distoi.inference.gaussian_process.tuning import Draws
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.model.components import Disc
 from distoi.model.grid import Grid
 from distoi.model.source import Source
 from distoi.regularisation.context import Context
@@ -20,13 +19,9 @@ from distoi.regularisation.context import Context
 def spots(
     bare: SkyLikelihood, placed: list[Source], grid: Grid, count: int, context: Context
 ) -> list[np.ndarray] | None:
-    """What each draw adds to the pixels of the discs, as they are `placed` on the grid. None if none is resolved."""
+    """What each draw adds to the pixels of the sources, as they are `placed` on the grid. None if none is resolved."""
     fringe = bare.finest_fringe
-    faces = [
-        one
-        for one in placed
-        if isinstance(one, Disc) and one.diameter > Draws.RESOLVED * fringe and one.render(grid).sum() > one.flux / 2
-    ]
+    faces = [one for one in placed if one.extent > Draws.RESOLVED * fringe and one.render(grid).sum() > one.flux / 2]
     if not faces:
         return None
     light = sum((one.render(grid) for one in faces), np.zeros(grid.shape))
@@ -36,7 +31,7 @@ def spots(
     model = replace(bare.model, fits_total=False, free_flux=False).on_grid(grid)
     model = model.with_others(*(one.held(**one.values) for one in rest))
     data, image = bare.with_model(model), light / light.sum()
-    # Pixels are not quite a disc, so the data are moved to leave the residuals that the discs leave.
+    # Pixels are not quite a source, so the data are moved to leave the residuals that the sources leave.
     misses = data.differences(data.coefficients(image)) - bare.differences(bare.coefficients(image))
     data, pixels = (
         data.with_values(data.terms.values + misses),
