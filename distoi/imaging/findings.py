@@ -12,6 +12,7 @@ from distoi.imaging.residuals import findings_in_residuals
 from distoi.imaging.samples import Samples
 from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.alternatives import Alternative
 from distoi.inference.unknowns import Unknowns
 from distoi.methods.interface import Outcome, Result
 from distoi.model.components import Companion
@@ -21,7 +22,15 @@ from distoi.oifits.checks import one_line
 from distoi.regularisation.tuning import Verdict
 from distoi.support.wording import counted
 
-__all__ = ["Finding", "findings_about", "findings_in_outcome", "findings_in_samples", "gravest_first", "verdict_of"]
+__all__ = [
+    "Finding",
+    "findings_about",
+    "findings_in_alternatives",
+    "findings_in_outcome",
+    "findings_in_samples",
+    "gravest_first",
+    "verdict_of",
+]
 
 
 def findings_about(
@@ -42,6 +51,16 @@ def findings_about(
         *_at_bounds(data.model),
         *(_grid(data, image) if data.model.has_image else []),
     ]
+
+
+def findings_in_alternatives(alternatives: list[Alternative]) -> Iterator[Finding]:
+    if tied := [one for one in alternatives if one.is_ambiguous]:
+        count = "A quite different sky fits" if len(tied) == 1 else f"At least {len(tied)} quite different skies fit"
+        text = f"{count} about as well, such as {tied[0]}." if len(tied) > 1 else f"{count} about as well: {tied[0]}."
+        remedy = (
+            "The errors are those of the first solution alone. Add other baselines, or give what you know in --model."
+        )
+        yield Finding("ambiguous", f"{text} {remedy}", "doubtful")
 
 
 def findings_in_samples(samples: Samples | None, were_asked_for: bool) -> Iterator[Finding]:
@@ -86,6 +105,9 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
     if not model.has_image and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
         text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
+    elif not model.has_image and (places := len(np.unique(data.groups))) <= unknowns:
+        text = f"{places} distinct baselines and triangles leave {counted(unknowns, 'number')} open to other solutions."
+        yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
     is_symmetric = np.allclose(data.mixture.fixed.imag, 0, atol=1e-4)
     if not len(observations.t3) and (model.has_image or not is_symmetric):
         yield Finding(
@@ -99,10 +121,17 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
         yield Finding(
             "settings", "There is no image for star_index to refer to, so colours are given against the star."
         )
+    if initial.sky.companions != "auto" and (count := len(model.all_of(Companion))) < initial.sky.companions:
+        yield Finding("settings", f"The data suggest no place for a further companion, so the sky has only {count}.")
     if initial.sky.free_flux == "auto" and model.fits_total:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
-    if initial.sky.smearing == "auto" and not model.is_smeared and data.frequencies.bandwidths.any():
+    if model.smearing not in (0, 1):
+        stated, binned = (np.median(one.column("bandwidth")) for one in (initial.observations, data.observations))
+        width = math.sqrt(max(1 + (model.smearing**2 - 1) * (binned / (stated or binned)) ** 2, 0))
+        text = f"The fringes fade as if the channels were {width:.2g} times as wide as EFF_BAND says."
+        yield Finding("smearing", f"{text} That width was fitted. Check the instrument's spectral resolution.")
+    elif initial.sky.smearing == "auto" and not model.smearing and data.frequencies.bandwidths.any():
         text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."
         yield Finding("smearing", f"{text} Unless they are simulated, check EFF_BAND.")
 

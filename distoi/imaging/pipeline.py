@@ -12,6 +12,7 @@ from distoi.imaging.error_map import ErrorMap
 from distoi.imaging.findings import (
     Finding,
     findings_about,
+    findings_in_alternatives,
     findings_in_outcome,
     findings_in_samples,
     gravest_first,
@@ -27,6 +28,7 @@ from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
 from distoi.inference.estimates import Estimate, Limits, given_estimates, quoting_order, restated
 from distoi.inference.gaussian_process.tuning import Curvatures
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.alternatives import Alternative
 from distoi.inference.settings import SkySettings
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
@@ -202,6 +204,11 @@ class JudgedImage:
     def limits(self) -> Limits | None:
         return self.initial.found.limits if self.initial.found else None
 
+    @property
+    def alternatives(self) -> list[Alternative]:
+        """None for a cube, whose rivals were only those of its grey start."""
+        return self.initial.found.alternatives if self.initial.found and not self.fitted_cube else []
+
     @functools.cached_property
     def findings(self) -> list[Finding]:
         findings, data, image = self.cube.findings if self.cube else [], self.data, self.result.image
@@ -213,7 +220,12 @@ class JudgedImage:
             self.result, data.model.has_image, "max_iterations" in dict(self.recipe.options)
         )
         return gravest_first(
-            [*findings, *of_outcome, *findings_in_samples(self.samples, bool(self.recipe.errors.drawn))]
+            [
+                *findings_in_alternatives(self.alternatives),
+                *findings,
+                *of_outcome,
+                *findings_in_samples(self.samples, bool(self.recipe.errors.drawn)),
+            ]
         )
 
     @property

@@ -20,6 +20,15 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "verdict": sky.verdict,
         "findings": findings_of(sky),
         "components": [component.as_dict() for component in sky.components],
+        "alternatives": [
+            {
+                "components": [component.as_dict() for component in one.components],
+                "has_image": one.has_image,
+                "score_difference": one.score_difference,
+                "is_ambiguous": one.is_ambiguous,
+            }
+            for one in sky.alternatives
+        ],
         "limits": limits,
         **{name: sky.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi", "chi2_t3amp", "chi2_visphi")},
         "share_used": sky.points.share_used,

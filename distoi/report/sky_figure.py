@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter
 from distoi.imaging.pipeline import JudgedImage
 from distoi.model.components import Companion, Disc, Star
 from distoi.model.grid import Grid
+from distoi.model.sky import Sky
 from distoi.model.source import Source
 from distoi.report.cube_panels import cube_height, draw_cube
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
@@ -22,7 +23,7 @@ from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, vis
 
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
 _WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
-_ERRORS = 3.35
+_ERRORS, _RIVAL = 3.35, 2.0
 _LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
 # A companion is kept in view if that makes the view at most this many times as wide, or if it has this share.
 _MOST_WIDENING, _BRIGHT = 2.0, 0.25
@@ -87,6 +88,10 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     colouring, series, right = Colouring(sky.initial.observations, style.colour_by), sky.points.series, 8.6
     draw_coverage(panel(right, top + maps + _SKY - _SMALL, _SMALL, _SMALL), series["vis2"], colouring)
     colouring.explain(panel(right + _SMALL + 0.1, top + maps + _SKY - _SMALL, 0.14, _SMALL))
+    if rival := next((one for one in sky.alternatives if one.is_ambiguous), None):
+        _draw_rival(
+            panel(_WIDTH - _RIVAL - 0.1, top + maps + _SKY - _RIVAL, _RIVAL, _RIVAL), rival.sky, sky.data.finest_fringe
+        )
     _draw_limits(panel(right, top + maps, _WIDTH - right - 0.3, _SKY - _SMALL - 0.95), sky)
     kinds = [("vis2", "V²", "baseline (Mλ)"), ("t3phi", "closure phase (°)", "longest baseline (Mλ)")]
     kinds += [("visphi", "baseline phase (°)", "baseline (Mλ)")] * ("visphi" in series)
@@ -139,6 +144,26 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     title += f", at {1e6 * sky.initial.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
     title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
     axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
+
+
+def _draw_rival(axes: Axes, rival: Sky, fringe: float) -> None:
+    """Its extended light, with its stars marked."""
+    discs, sources = rival.all_of(Disc), rival.all_of(Source)
+    if rival.has_image:
+        image, pixel = rival.image.planes[0], rival.grid.pixel
+    else:
+        image, pixel = _picture_of([one for one in sources if one not in discs] or sources, fringe)
+    draw_sky(axes, image, pixel, colour_scale(image, "sqrt"))
+    zoom(
+        axes,
+        np.vstack([visible_corners(image, pixel), *_corners(discs, fringe)]),
+        _LEAST_FRINGES * fringe,
+        within=False,
+    )
+    for disc in discs:
+        mark(axes, disc.kind, np.array([disc.east, disc.north]), f"{100 * disc.flux:.2g} %", 0.8)
+    axes.set(title="fits about as well", xlabel="East (mas)", facecolor="black")
+    axes.tick_params(labelsize=8)
 
 
 def _corners(sources: Sequence[Source], fringe: float) -> np.ndarray:

@@ -23,6 +23,14 @@ def sky_tables(sky: JudgedImage) -> list[fits.BinTableHDU]:
         tables.append(
             _table("LIMITS", dict(zip(("SEPARATION", "FLUX"), sky.limits, strict=True)), {"SEPARATION": "mas"})
         )
+    if rivals := sky.alternatives:
+        columns = {
+            "SKY": _text(map(str, rivals)),
+            "SCORE_DIFFERENCE": np.array([one.score_difference for one in rivals]),
+        }
+        tables.append(
+            _table("ALTERNATIVES", columns | {"AMBIGUOUS": np.array([one.is_ambiguous for one in rivals])}, {})
+        )
     return tables
 
 

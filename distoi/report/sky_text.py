@@ -23,6 +23,7 @@ def describe_sky(sky: JudgedImage) -> str:
         *describe_errors(sky),
         *_describe_limits(sky),
         describe_fit(sky),
+        *(f"Nearest rival: {one}, behind by {one.score_difference:.0f}" for one in sky.alternatives[:1]),
     ]
     lines.append(f"Verdict: {sky.verdict}")
     return "\n".join([*lines, *(f"  {finding.cause}: {finding.text}" for finding in sky.findings)])
