@@ -81,7 +81,7 @@ def write_own_skies(folder: Path, count: int) -> None:
 
 
 def score_own_skies(folder: Path) -> None:
-    """In the scorers' own words. None of these skies has a companion, and only plain stars need no image."""
+    """In the scorers' own words. None of these skies has a companion, and only plain stars have no other light."""
     import distoi
 
     rights, misses = [], []
@@ -89,8 +89,11 @@ def score_own_skies(folder: Path) -> None:
         found = distoi.image(folder / f"{seed}.oifits", samples=0, workers=1, quiet=True).summary()
         kinds = [part["kind"] for part in found["components"]]
         star = found["components"][0] if kinds[:1] == ["star"] else {}
-        is_right = "companion" not in kinds and (found["image_flux"] > 0.02) == (kind not in ("point", "plain star"))
+        is_extended = found["image_flux"] > 0.02 or not {"ring", "gaussian"}.isdisjoint(kinds)
+        is_right = "companion" not in kinds and is_extended == (kind not in ("point", "plain star"))
         rights.append(is_right and found["verdict"] == "good")
+        for other in (part for part in found["components"] if part["kind"] in ("ring", "gaussian") and part["index"]):
+            star = star | {"index": -other["index"], "index_error": other["index_error"]}  # it is against the star's
         quoted = [name for name in truth if star.get(f"{name}_error")]
         misses += [abs(star[name] - truth[name]) <= star[f"{name}_error"] for name in quoted]
         print(f"{kind} {seed}  cost -  {found['verdict']}", "right" if rights[-1] else kinds)

@@ -122,17 +122,23 @@ def write(sky: Sky, path: Path) -> None:
     to_hdus(data).writeto(path, overwrite=True)
 
 
+def cheap_sweep(seeds: list[int], folder: Path, overwrite: bool):
+    """Of each seed's file. The components come before the method and do not depend on it, so the cheapest will do."""
+    names = json.dumps([f"{seed}.oifits" for seed in seeds])
+    (folder / "sweep.toml").write_text(
+        f'[sweep]\ndata = {names}\nmethod = "map"\nfolds = 0\nrestarts = 1\nautomatic = true\nsamples = 0\n'
+    )
+    return distoi.submit(
+        folder / "sweep.toml", output=folder / "results.zarr", overwrite=overwrite, quiet=True
+    ).squeeze()
+
+
 def swept(skies: list[Sky], folder: Path) -> list[dict[str, list[dict]]]:
-    """The components come before the method and do not depend on it, so the cheapest one will do."""
     folder.mkdir(parents=True, exist_ok=True)
     for sky in skies:
         if not (path := folder / f"{sky.seed}.oifits").exists():
             write(sky, path)
-    names = json.dumps([f"{sky.seed}.oifits" for sky in skies])
-    (folder / "sweep.toml").write_text(
-        f'[sweep]\ndata = {names}\nmethod = "map"\nfolds = 0\nrestarts = 1\nautomatic = true\nsamples = 0\n'
-    )
-    results = distoi.submit(folder / "sweep.toml", output=folder / "results.zarr", overwrite=True, quiet=True).squeeze()
+    results = cheap_sweep([sky.seed for sky in skies], folder, overwrite=True)
     lists = zip(results["components"].values, results["limits"].values, strict=True)
     return [{"components": json.loads(parts), "limits": json.loads(limits)} for parts, limits in lists]
 
