@@ -71,8 +71,13 @@ def choose(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pixe
 
 def _textured(bare: list[Fit]) -> dict[Fit, float]:
     """The scores of the best, and of the plainest: spots may have passed for further sources, or for a flattening."""
-    plainest = min(bare, key=lambda one: sum([2 if part.axis_ratio > 1 else 1 for part in one.model.all_of(Source)]))
+    plainest = min(bare, key=_features)
     return {one: textured_score(one) for one in dict.fromkeys([bare[0], plainest])}
+
+
+def _features(fit: Fit) -> int:
+    sources = fit.model.all_of(Source)
+    return len(sources) + sum(one.axis_ratio > 1 for one in sources)
 
 
 def _may_hide_an_image(fit: Fit) -> bool:
