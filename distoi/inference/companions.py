@@ -125,7 +125,7 @@ class Sensitivity:
 
     def __init__(self, around: Linearised) -> None:
         self._data = data = around.data
-        self._rows, closest = rows_of(data.terms.points).max() + 1, Companions.CLOSE_FRINGES[0] * data.finest_fringe
+        closest = Companions.CLOSE_FRINGES[0] * data.finest_fringe
         self.separations = np.geomspace(closest, max(search_radius(data), 4 * closest), Companions.RINGS)
         fluxes, errors = around.of_points(_rings(self.separations, Companions.ANGLES), data.sampling.bandwidths)
         self._squares = ((fluxes / errors) ** 2).reshape(Companions.RINGS, -1)
@@ -145,12 +145,10 @@ class Sensitivity:
         excess = [self.excess(separation) for separation in self.separations]
         return max(excess) > Companions.PATTERN * excess[-1]
 
-    def needed_gain(self, separation: float) -> float:
-        """The fall in χ² that makes a detection."""
-        # The noise is known only from the rows themselves, so that with few of them its tails are longer.
-        return self._rows * np.expm1(min(threshold(self._data, separation) / self._rows, 10)) * self.excess(separation)
-
     def limits(self) -> np.ndarray:
         """At each separation, the share of the flux that would be a detection at nine position angles in ten."""
-        gains = np.array([self.needed_gain(separation) for separation in self.separations])
+        # The noise is known only from the rows themselves, so that with few of them its tails are longer.
+        rows = rows_of(self._data.terms.points).max() + 1
+        gains = rows * np.expm1(np.minimum(threshold(self._data, self.separations) / rows, 10))
+        gains *= [self.excess(separation) for separation in self.separations]
         return np.sqrt(gains) * np.quantile(self._errors, 0.9, axis=1)

@@ -173,8 +173,8 @@ class BatchNoise:
         for at in free[::-1] if may_drop_terms else ():
             fewer = [other for other in free if other != at]
             simpler, to_beat = level.changed(at, Level()[at]), cost(level)
-            simpler = simpler if cost(simpler) <= to_beat else least_costly(cost, simpler, fewer)
-            level, free = (simpler, fewer) if cost(simpler) <= to_beat else (level, free)
+            if cost(simpler) <= to_beat or cost(simpler := least_costly(cost, simpler, fewer)) <= to_beat:
+                level, free = simpler, fewer
         return level
 
 
