@@ -23,6 +23,5 @@ def bare_result(fit: Fit, seed: int) -> Result:
     refits = (fit.with_model(refitted_to(fit, part).model) for part in folds.training)
     validation = folds.score_of([one.data.squared_residuals(one.coefficients) for one in refits])
     details: dict[str, float | str] = {"chosen_prior": "none", "chosen_weight": 0.0, "prior_value": 0.0}
-    return Result(
-        np.zeros(fit.data.shape), fit.chi2, 0, Outcome.of(fit.converged), details | {"validation": validation}
-    )
+    details["validation"] = validation
+    return Result(np.zeros(fit.data.shape), fit.chi2, fit.iterations, Outcome.of(fit.converged), details)

@@ -39,8 +39,9 @@ class Fit:
     #: None where the errors are to stay as stated.
     layout: Layout | None
     progress: Progress
-    #: Whether its last optimisation stopped by itself, and not at its limit.
+    #: Whether its last optimisation stopped by itself, and not at its limit, and the steps that it took.
     converged: bool = True
+    iterations: int = 0
 
     @property
     def model(self) -> Sky:
@@ -157,7 +158,7 @@ class Fit:
         effort = Effort(*Trials.STOP, self.progress)
         model, found = fit_jointly(self.data, self.image, Trials.PRIOR[0], weight, effort, allowed)
         mended = replace(self.with_model(model), image=found.point).with_fitted_components(Trials.MENDING_STEPS)
-        return replace(mended, converged=found.converged)
+        return replace(mended, converged=found.converged, iterations=found.iterations)
 
     def with_noise(self, noise: Noise) -> Self:
         return replace(self, data=self.data.with_noise(noise))
@@ -206,4 +207,5 @@ class Fit:
             ftol=Trials.COMPONENT_TOLERANCE,
             max_nfev=most_steps,
         )
-        return replace(self.with_model(parameters.model(origin + found.x)), converged=found.status > 0)
+        fit = self.with_model(parameters.model(origin + found.x))
+        return replace(fit, converged=found.status > 0, iterations=found.nfev)
