@@ -12,6 +12,7 @@ from distoi.rasters.at_resolution import FWHM_PER_SIGMA
 
 # A circle this many FWHMs across holds all but 0.2 % of a Gaussian's light.
 _GAUSSIAN_EXTENT = 3
+_THINNEST_RING = 200
 
 
 class Background(Component):
@@ -119,8 +120,11 @@ class Ring(Source):
 
     @property
     def _drawn_width(self) -> float:
-        """A thinner ring would fall between the samples."""
-        return max(self.width, self.diameter / 40)
+        """A thinner ring would need too many samples."""
+        return max(self.width, self.diameter / _THINNEST_RING)
+
+    def samples_across(self, pixel: float) -> float:
+        return max(super().samples_across(pixel), 1.5 * self.axis_ratio * self.extent / (self._drawn_width or pixel))
 
     def _towards_bright_side(self, east: np.ndarray, north: np.ndarray, lengths: np.ndarray) -> np.ndarray:
         """asymmetry·cos(azimuth), for these face-on vectors."""

@@ -68,7 +68,13 @@ class Source(Component):
         def brightness(east: np.ndarray, north: np.ndarray) -> np.ndarray:
             return self.face_on_brightness(*self.along_minor_axis(east, north, self.axis_ratio))
 
-        return self.flux * drawn(brightness, self.extent, (self.east, self.north), grid, self.samples_per_pixel)
+        return self.flux * drawn(
+            brightness, self.extent, (self.east, self.north), grid, self.samples_across(grid.pixel)
+        )
+
+    def samples_across(self, pixel: float) -> float:
+        """That it needs to be drawn on pixels of this size."""
+        return self.samples_per_pixel * self.extent / pixel
 
     def along_minor_axis(self, east: np.ndarray, north: np.ndarray, factor: float) -> tuple[np.ndarray, np.ndarray]:
         """These vectors, stretched by the factor in that direction."""
