@@ -11,4 +11,4 @@ STORED_QUANTITIES = {
     "companion_north": ("companion", "north"),
 }
 #: Those that hold a part of the summary as JSON.
-STORED_LISTS = ("findings", "components", "limits")
+STORED_LISTS = ("findings", "components", "limits", "alternatives")
