@@ -63,6 +63,8 @@ class Trials:
     PRIOR, STOP = ("root_tv", 1.0), Stop(2e-3, 300)
     #: Of a fit of the components alone, of the first fit of a start, and of the one that follows a joint fit.
     COMPONENT_STEPS, COMPONENT_TOLERANCE, FIRST_STEPS, MENDING_STEPS = 30, 1e-4, 8, 3
+    #: A step over a parameter's whole reach counts as this many errors.
+    DAMPING = 0.3
     #: So many starts of one move are fitted to the end, if they are within so many margins of the best.
     FINALISTS, HOPELESS = 3, 3
 
