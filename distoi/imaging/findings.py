@@ -45,7 +45,7 @@ def findings_about(
     return [
         *findings_in_residuals(initial, data, data.terms.differences(visibilities), points, for_colour),
         *faults_in(initial, points),
-        *_coverage(data),
+        *_coverage(data, max(points.chi2.values()) > Verdict.FAIR_CHI2),
         *_model(initial, data),
         *_outside_the_field(initial, data.model),
         *_at_bounds(data.model),
@@ -93,7 +93,7 @@ def verdict_of(findings: list[Finding]) -> str:
     return max(["good", *(finding.allows for finding in findings)], key=VERDICTS.index)
 
 
-def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
+def _coverage(data: SkyLikelihood, needs_calibration: bool) -> Iterator[Finding]:
     observations, model = data.observations, data.model
     for text in one_line(observations):
         remedy = "Believe only the profile along that line, or add baselines across it."
@@ -105,7 +105,8 @@ def _coverage(data: SkyLikelihood) -> Iterator[Finding]:
     if not model.has_image and data.count < Verdict.POINTS_PER_PARAMETER * (unknowns := len(Unknowns(data).keys) + 1):
         text = f"{counted(int(data.count), 'point')} cannot both fit and check {counted(unknowns, 'number')}."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
-    elif not model.has_image and (places := len(np.unique(data.groups))) <= unknowns:
+    elif not model.has_image and (places := len(np.unique(data.groups))) <= unknowns + 2 * needs_calibration:
+        # Where the stated errors are not met, the calibration of the V² and that of the phases are unknowns too.
         text = f"{places} distinct baselines and triangles leave {counted(unknowns, 'number')} open to other solutions."
         yield Finding("coverage", f"{text} Add data, or fix what you know.", "doubtful")
     is_symmetric = np.allclose(data.mixture.fixed.imag, 0, atol=1e-4)
