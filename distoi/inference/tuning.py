@@ -67,6 +67,8 @@ class Trials:
     DAMPING = 0.3
     #: So many starts of one move are fitted to the end, if they are within so many margins of the best.
     FINALISTS, HOPELESS = 3, 3
+    #: A hopeless sky has so many turns after its first. Searching on took half the time on stellar faces.
+    TURNS = 2
 
 
 class Texture:

@@ -17,11 +17,17 @@ from distoi.regularisation.context import Context
 Move = Callable[[Fit, SkySettings], Iterable[Fit]]
 
 
-def search(start: Fit, moves: Sequence[Move], sky: SkySettings, context: Context) -> list[Fit]:
+def search(
+    start: Fit,
+    moves: Sequence[Move],
+    sky: SkySettings,
+    context: Context,
+    is_hopeless: Callable[[Fit], bool] = lambda leader: False,
+) -> list[Fit]:
     """All the rivals that it met, the best first.
 
     From the start it takes the best of all the moves. After that it takes the first that gains, so they are to be
-    listed with those first that add the least.
+    listed with those first that add the least. A hopeless leader has only a few turns.
     """
     leader = start.with_fitted_noise()
     met = [leader] * is_allowed(leader, sky)
@@ -34,6 +40,8 @@ def search(start: Fit, moves: Sequence[Move], sky: SkySettings, context: Context
         if not _best_score(met) < to_beat:
             break
         leader = best_first(met)[0]
+        if turn >= Trials.TURNS and is_hopeless(leader):
+            break
     return best_first(met) or [leader]
 
 
