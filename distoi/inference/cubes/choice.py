@@ -8,6 +8,7 @@ import numpy as np
 from distoi.inference.cubes.fit import Fitted
 from distoi.inference.cubes.model import Penalty
 from distoi.inference.cubes.tuning import Ties
+from distoi.inference.likelihood.sky_likelihood import ERROR_FLOOR
 from distoi.regularisation.context import Context, Progress
 from distoi.regularisation.tuning import Stop
 from distoi.regularisation.validation import fold_numbers
@@ -15,7 +16,7 @@ from distoi.regularisation.validation import fold_numbers
 
 def final_fit(first: Fitted, tie: float | None, is_robust: bool, context: Context) -> Fitted:
     """A given `tie` is kept."""
-    fit = _chosen(first.with_noise(is_robust, Ties.ERROR_FLOOR).with_rings(), tie, context)
+    fit = _chosen(first.with_noise(is_robust, ERROR_FLOOR).with_rings(), tie, context)
     fit = fit.refitted(Ties.STOP, context.progress).with_noise(is_robust, Ties.LAST_ERROR_FLOOR)
     return fit.with_rings().refitted(Ties.LAST_STOP, context.progress)
 

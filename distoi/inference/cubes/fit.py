@@ -11,6 +11,7 @@ from distoi.inference.cubes.operator import CubeOperator
 from distoi.inference.cubes.phase_checks import best_place
 from distoi.inference.cubes.rings import Rings
 from distoi.inference.cubes.tuning import Ties
+from distoi.inference.likelihood.sky_likelihood import ERROR_FLOOR
 from distoi.inference.noise.noise_fit import NoiseFit
 from distoi.regularisation.context import Progress
 from distoi.regularisation.lbfgs import minimise
@@ -41,7 +42,7 @@ class Fitted:
     @functools.cached_property
     def chi2(self) -> float:
         """For each point, against the files' own errors. Wild points count for little."""
-        data = self.stated.with_error_floor(Ties.ERROR_FLOOR, self.visibilities)
+        data = self.stated.with_error_floor(ERROR_FLOOR, self.visibilities)
         count = int(data.sky.count) + len(data.phases)
         return data.score(self.visibilities, np.ones(count, bool)) / count
 

@@ -18,6 +18,7 @@ from distoi.inference.cubes.operator import CubeOperator, Light
 from distoi.inference.cubes.rings import Rings
 from distoi.inference.cubes.tuning import Changes
 from distoi.inference.gaussian_process.spectrum import Spectrum, cosine_modes
+from distoi.inference.gaussian_process.tuning import Shapes, Spectra
 from distoi.regularisation.pixel_fit import image_of_roots, through_roots
 from distoi.regularisation.priors import PRIORS, Prior
 
@@ -66,8 +67,8 @@ class CubeModel:
     def _modes(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The cosines down and across, and the deviation of each of their products."""
         sky = self.data.sky
-        down, across, wavenumbers = cosine_modes(sky.shape, sky.pixel / sky.finest_fringe, Changes.BAND)
-        deviations = Spectrum.of(wavenumbers.ravel(), 1, Changes.KNEE, Changes.POWER).deviations
+        down, across, wavenumbers = cosine_modes(sky.shape, sky.pixel / sky.finest_fringe, Spectra.TEXTURE_BAND)
+        deviations = Spectrum.of(wavenumbers.ravel(), 1, *Shapes.CLOUD[1:]).deviations
         return down, across, deviations.reshape(wavenumbers.shape)
 
     @cached_property

@@ -51,8 +51,6 @@ class Changes:
 
     #: The most patterns, each with a spectrum of its own.
     PATTERNS = 12
-    #: The knee and the power of their spatial spectrum, and the finest detail in cycles to a fringe.
-    KNEE, POWER, BAND = 0.3, 2.0, 2.5
     #: The deviation of a component's log flux, against that of a pattern.
     OF_PARTS = 0.3
     #: That of its log flux about the grey sky's. Left free, a star trades places with the image beneath it.
@@ -87,8 +85,8 @@ class Ties:
     #: Of the five folds so many are fitted, or one where there are more points than this.
     FOLDS, FITTED_FOLDS, MANY_POINTS = 5, 2, 12_000
     FIRST_STOP, STOP, LAST_STOP = Stop(3e-4, 400), Stop(1e-4, 150), Stop(1e-4, 500)
-    #: The least error of a visibility, while the cube is sought and in its last fit.
-    ERROR_FLOOR, LAST_ERROR_FLOOR = 0.003, 3e-4
+    #: The least error of a visibility in the last fit.
+    LAST_ERROR_FLOOR = 3e-4
 
 
 class Errors:
