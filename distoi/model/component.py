@@ -144,6 +144,11 @@ class Component(ABC):
         twin.open = tuple(name for name in self.open if name != "index")
         return twin
 
+    def relative_to(self, other: "Component") -> Self:
+        """With its colour and its place measured from the other's, as far as they are fitted."""
+        shared = self.values.keys() & other.values.keys() & {"index", "east", "north"}
+        return self.started_at(**{name: self.values[name] - other.values[name] for name in shared})
+
     def with_spectral_factors(self, colours: np.ndarray, factors: np.ndarray) -> Self:
         twin = copy.copy(self)
         twin.spectral_factors = colours, factors

@@ -2,7 +2,6 @@
 
 from collections.abc import Container, Sequence
 
-from distoi.inference.companions import candidates
 from distoi.inference.fit import Fit
 from distoi.inference.search.allowed import has_swapped_roles
 from distoi.inference.search.moves import has_colours
@@ -68,6 +67,6 @@ def _parked(source: Source, has_the_rest: bool) -> Source:
 def _found_place(parked: Fit, guide: Fit, at: int, source: Source, smearings: Sequence[float]) -> Fit:
     """From where it is parked, and from the places that the residuals of the `guide` point to."""
     freed = parked.changed(at, source.started_at(**parked.model.others[at].values))
-    starts = [freed, *placed(freed, at, candidates(guide.linearised, 0, smearings))]
+    starts = [freed, *placed(freed, at, guide, smearings)]
     tried = (one.with_fitted_components(Trials.FIRST_STEPS).with_noise(parked.data.noise) for one in starts)
     return min(tried, key=misfit).settled()

@@ -1,6 +1,6 @@
 """The moves that put a source at a place: add a companion, move one to a rival place, or swap it with the star."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,9 +11,10 @@ from distoi.inference.linearised import Linearised
 from distoi.inference.search.moves import if_demanded
 from distoi.inference.search.peaks import dark_radius, fringes_from, island
 from distoi.inference.search.search import best_first, finalists
-from distoi.inference.search.starts import misfit, redrawn, without_phases
+from distoi.inference.search.starts import descended, redrawn, thinned
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Companions, Stars, Starts, Trials
+from distoi.model.component import Component
 from distoi.model.components import Background, Companion, Disc, Star
 from distoi.model.source import Source
 from distoi.regularisation.context import Context
@@ -37,43 +38,50 @@ def with_forced_companions(fit: Fit, sky: SkySettings, context: Context) -> Fit:
 def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Iterator[Fit]:
     companion, at = Companion(**if_demanded(fit, sky, "index", "diameter")), len(fit.model.others)
     smearings = [fit.model.smearing] if fit.model.all_of(Companion) else sky.smearings
-    places = candidates(fit.linearised, dark_radius(fit) if fit.model.has_image else 0, smearings)
+    least = 0 if is_forced else fit.margin
     if not fit.model.has_image:
-        least = 0 if is_forced else fit.margin
-        yield from placed(fit.with_others(*fit.model.others, companion.changed(flux=0)), at, places, least)
+        yield from placed(fit.with_others(*fit.model.others, companion.changed(flux=0)), at, fit, smearings, least)
         return
-    for place in [*island(fit), *(one for one in places[:1] if is_forced or one.gain > fit.margin)]:
-        richer = fit.with_others(
-            *fit.model.others, companion.changed(east=place.east, north=place.north, flux=place.flux)
-        )
+    places = candidates(fit.linearised, dark_radius(fit), smearings)
+    for place in [*island(fit), *(one for one in places[:1] if one.gain > least)]:
+        richer = fit.with_others(*fit.model.others, _at(companion, place, place.flux))
         yield richer.refitted(allowed=fringes_from(fit, place) > Companions.CORE)
 
 
-def placed(fit: Fit, at: int, places: list[Candidate], least_gain: float = 0) -> Iterator[Fit]:
-    """Starts with this source at each of the more promising places, and as a twin of the star."""
-    source, twins, places = fit.model.others[at], list[Fit](), shortlist(fit.data, places)
+def placed(fit: Fit, at: int, guide: Fit, smearings: Sequence[float], least_gain: float = 0) -> Iterator[Fit]:
+    """Starts with this source at the places that the residuals of the `guide` point to, and as a twin of the star."""
+    source, places = fit.model.others[at], shortlist(fit.data, candidates(guide.linearised, 0, smearings))
     for place in places:
-        there = source.started_at(east=place.east, north=place.north, flux=place.flux)
-        seen = fit.with_model(replace(fit.model, smearing=place.smearing))
         if place.gain > max(least_gain, places[0].gain / 2):
-            yield seen.changed(at, there)
-        twins.append(_plain(seen).changed(at, there.started_at(flux=Companions.TWIN_FLUX)))
+            yield _moved_to(fit, at, place, place.flux)
     if not fit.is_within_calibration and len(fit.model.all_of(Source)) <= 2:
-        # A bright source is far from any small change to the sky. The V² still give its place, but for the side.
-        twins = [without_phases(one).with_fitted_components(Trials.FIRST_STEPS) for one in twins]
-        for twin in sorted(twins, key=misfit)[:1]:
-            yield from (one.with_noise(fit.data.noise).with_tails() for one in (twin, _mirrored(twin, at)))
+        for twin in _twins(fit, at, places, smearings)[:1]:
+            yield from (fit.with_model(one.model).with_tails() for one in (twin, _mirrored(twin, at)))
     if source.is_bounded("east") or source.is_bounded("north") or len(source.fitted & {"east", "north"}) == 1:
         yield from redrawn(fit, [(at, name) for name in source.fitted], Starts.PLACES, Companions.TRIED)
 
 
-def _plain(fit: Fit) -> Fit:
-    """Without the background and the size that a lone star takes on to imitate a pair."""
+def _twins(fit: Fit, at: int, places: list[Candidate], smearings: Sequence[float]) -> list[Fit]:
+    """A bright source is far from any small change to the sky, but it ripples the V² of a plain star all the same.
+
+    That gives its place, but for the side. The best comes first.
+    """
     largest = Stars.POINT_LIKE * fit.data.finest_fringe
     others = (one.started_at(flux=0) if isinstance(one, Background) else one for one in fit.model.others)
-    return fit.with_others(
-        *(one.started_at(diameter=min(one.diameter, largest)) if isinstance(one, Star) else one for one in others)
-    )
+    plain = (one.started_at(diameter=min(one.diameter, largest)) if isinstance(one, Star) else one for one in others)
+    blind = thinned(fit.with_others(*plain), with_phases=False)
+    smooth = blind.changed(at, Background(index=0)).with_fitted_components(Trials.FIRST_STEPS)
+    rippling = shortlist(blind.data, [one for one in candidates(smooth.linearised, 0, smearings) if one.east >= 0])
+    return descended([_moved_to(blind, at, one, Companions.TWIN_FLUX) for one in places + rippling], Companions.TRIED)
+
+
+def _at(source: Component, place: Candidate, flux: float) -> Component:
+    return source.started_at(east=place.east, north=place.north, flux=flux)
+
+
+def _moved_to(fit: Fit, at: int, place: Candidate, flux: float) -> Fit:
+    seen = fit.with_model(replace(fit.model, smearing=place.smearing))
+    return seen.changed(at, _at(fit.model.others[at], place, flux))
 
 
 def _mirrored(fit: Fit, at: int) -> Fit:
@@ -103,14 +111,8 @@ def swap(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
         if star and isinstance(twin, Companion) and not twin.is_anchored and twin.flux > 2 / 3 * star.flux:
             others = list(fit.model.others)
             others[first], others[at] = _like(star, twin), _like(twin, star)
-            for number, one in enumerate(others):  # places and colours refer to the new star
-                place = (
-                    {"east": one.east - twin.east, "north": one.north - twin.north} if isinstance(one, Source) else {}
-                )
-                others[number] = one.started_at(index=one.index - twin.index, **place)
-            yield fit.with_model(
-                replace(fit.model, smearing=sky.smearings[0], fits_smearing=False).with_others(*others)
-            )
+            plain = replace(fit.model, smearing=sky.smearings[0], fits_smearing=False)
+            yield fit.with_model(plain.with_others(*(one.relative_to(twin) for one in others)))
 
 
 def _like(disc: Disc, other: Disc) -> Disc:

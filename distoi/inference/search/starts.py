@@ -33,12 +33,6 @@ def thinned(fit: Fit, with_phases: bool) -> Fit:
     return replace(fit, data=SkyLikelihood(few, fit.model).with_error_floor(Starts.ERROR_FLOOR), layout=None)
 
 
-def without_phases(fit: Fit) -> Fit:
-    """With the stated errors of the rest. Phases wrap, and so make false minima."""
-    errors = np.where(fit.data.has_phase, np.inf, fit.data.terms.stated_errors)
-    return fit.with_noise(replace(fit.data.noise, errors=errors, shared=()))
-
-
 def from_scratch(fit: Fit, count: int) -> Fit:
     """The best of so many draws. Sizes and shares come from the V², and then the phases say which way round it lies."""
     thin, unknowns = thinned(fit, with_phases=True), Unknowns(fit.data)
@@ -62,8 +56,8 @@ def outwards(fit: Fit, count: int) -> list[Fit]:
     fits = _draws(fit, Unknowns(fit.data).keys, count)
     for share, kept in Starts.STAGES:
         noise = replace(fit.data.noise, errors=np.where(lengths <= np.quantile(lengths, share), errors, np.inf))
-        fits = _best([one.with_noise(noise) for one in fits], kept)
-    return sorted(fits + _best(list(_matched(fit)), Starts.MATCHED), key=misfit)
+        fits = descended([one.with_noise(noise) for one in fits], kept)
+    return sorted(fits + descended(list(_matched(fit)), Starts.MATCHED), key=misfit)
 
 
 def _matched(fit: Fit) -> Iterator[Fit]:
@@ -97,7 +91,7 @@ def best_outlines(fit: Fit, source: Source, names: Collection[str], count: int) 
 
 def redrawn(fit: Fit, keys: Collection[Key], count: int, descents: int) -> list[Fit]:
     """Fits from the most promising of so many draws of these parameters, the best first."""
-    return _best(_draws(fit, keys, count), descents)
+    return descended(_draws(fit, keys, count), descents)
 
 
 def _draws(fit: Fit, keys: Collection[Key], count: int) -> list[Fit]:
@@ -113,10 +107,10 @@ def _places(names: list[Name], count: int) -> list[dict[Name, float]]:
     return [dict(zip(names, place, strict=True)) for place in places.tolist()]
 
 
-def _best(starts: list[Fit], count: int) -> list[Fit]:
-    return sorted(
-        (one.with_fitted_components(Trials.FIRST_STEPS) for one in sorted(starts, key=misfit)[:count]), key=misfit
-    )
+def descended(starts: list[Fit], count: int) -> list[Fit]:
+    """Short fits from so many of the best starts, the best first."""
+    fits = (one.with_fitted_components(Trials.FIRST_STEPS) for one in sorted(starts, key=misfit)[:count])
+    return sorted(fits, key=misfit)
 
 
 def misfit(fit: Fit) -> float:
