@@ -9,7 +9,7 @@ from distoi.imaging.field import given_grid, grid_for
 from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.inference.cubes.channels import nearest, spectra_of
 from distoi.inference.cubes.tuning import Channels, Fields
-from distoi.inference.search.find_sky import field_for
+from distoi.inference.search.field_search import field_for
 from distoi.inference.settings import SkySettings
 from distoi.model.component import Component
 from distoi.model.grid import Grid
@@ -19,7 +19,7 @@ from distoi.oifits.observations import Observations
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.basin_search import rough_image
 from distoi.regularisation.context import Context
-from distoi.regularisation.tuning import FieldChoice
+from distoi.regularisation.tuning import FieldChoice, Search
 
 
 class Start(NamedTuple):
@@ -86,7 +86,7 @@ def _start_on(initial: InitialModel, context: Context) -> Start:
     data = initial.data
     if not data.model.has_image:
         return Start(initial, data.model, np.full(data.shape, 1 / np.prod(data.shape)))
-    image = initial.start if initial.found else rough_image(data, FieldChoice.RESTARTS, context).point
+    image = initial.start if initial.found else rough_image(data, Search.RESTARTS, context).point
     assert image is not None
     total = data.model.total * data.visibilities(data.coefficients(image))[1]
     model = replace(data.model, free_flux=False, total=total, fits_total=data.model.fits_total or data.model.free_flux)

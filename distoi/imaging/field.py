@@ -3,15 +3,11 @@
 import math
 
 import numpy as np
-import scipy.ndimage
 
 from distoi.inference.settings import SkySettings
 from distoi.model.grid import Grid
 from distoi.oifits.observations import Observations
 from distoi.rasters.pixels import LARGEST_SIDE, parse_size
-from distoi.regularisation.basin_search import growing_fields
-from distoi.regularisation.context import Context
-from distoi.regularisation.pixel_fit import Effort, fit
 from distoi.regularisation.tuning import FieldChoice, Search
 from distoi.support.errors import InputError
 
@@ -45,7 +41,7 @@ def grid_for(fov: float, observations: Observations, sky: SkySettings, least: in
     if shape:
         return Grid(shape, fov / (min(shape) if sky.fov == "auto" else shape[1]))
     fringes = fov / observations.scales[0]
-    largest = max(FieldChoice.USUAL_LARGEST_SIDE, Search.COARSE_PIXELS_PER_FRINGE * fringes)
+    largest = max(FieldChoice.USUAL_LARGEST_SIDE, Search.PIXELS_PER_FRINGE * fringes)
     side = min(max(FieldChoice.PIXELS_PER_FRINGE * fringes, least), largest)
     side = 8 * math.ceil(side / 8) if sky.pixel == "auto" else max(round(fov / sky.pixel), 2)
     if side > LARGEST_SIDE:
@@ -59,25 +55,6 @@ def grid_for(fov: float, observations: Observations, sky: SkySettings, least: in
 def widest_field(observations: Observations) -> Grid:
     """That a search tries, in its coarse pixels."""
     finest, coarsest = observations.scales
-    pixel = finest / Search.COARSE_PIXELS_PER_FRINGE
+    pixel = finest / Search.PIXELS_PER_FRINGE
     side = int(np.clip(FieldChoice.REACH * coarsest / pixel, *FieldChoice.TRIAL_SIDES))
     return Grid((side, side), pixel)
-
-
-def needed_field(observations: Observations, sky: SkySettings, context: Context) -> float:
-    """Where only the image is unknown: the smallest field, with a margin, in which it fits about as well as in any."""
-    widest, trials = sky.likelihood(observations, widest_field(observations)), []
-    for data, rough in growing_fields(widest, FieldChoice.RESTARTS, context):
-        image = fit(
-            data, *FieldChoice.TRIAL_PRIOR, rough.point, Effort(*FieldChoice.TRIAL_STOP, context.progress)
-        ).point
-        trials.append((float(np.mean(data.squared_residuals(data.coefficients(image)))), rough.point))
-        if trials[-1][0] < 1:
-            break
-    good_enough = FieldChoice.CHI2_FACTOR * min(chi2 for chi2, _ in trials) + FieldChoice.CHI2_SLACK
-    image = next(image for chi2, image in trials if chi2 <= good_enough)
-    # The final image is centred on its light, which in a binary is far from the middle of the pair.
-    centre = np.array(image.shape) // 2 if widest.kind.fixes_position else scipy.ndimage.center_of_mass(image)
-    radius = np.abs(np.argwhere(image > FieldChoice.BRIGHT_SHARE * image.max()) - centre).max()
-    width = max(FieldChoice.MARGIN * len(image), FieldChoice.RADII * (radius + Search.COARSE_PIXELS_PER_FRINGE))
-    return widest.pixel * width

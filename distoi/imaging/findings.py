@@ -13,13 +13,14 @@ from distoi.imaging.samples import Samples
 from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.search.alternatives import Alternative
+from distoi.inference.tuning import Fields
 from distoi.inference.unknowns import Unknowns
 from distoi.methods.interface import Outcome, Result
 from distoi.model.components import Companion
 from distoi.model.sky import Sky
 from distoi.model.source import Source
 from distoi.oifits.checks import one_line
-from distoi.regularisation.tuning import Verdict
+from distoi.regularisation.tuning import Search, Verdict
 from distoi.support.wording import counted
 
 __all__ = [
@@ -68,7 +69,7 @@ def findings_in_samples(samples: Samples | None, were_asked_for: bool) -> Iterat
         text = f"Of the skies that fit the data, {samples.unlike_share:.0%} differ from this image in their very shape."
         yield Finding("shape", f"{text} Believe only what the error map supports, or add baselines.", "doubtful")
     if were_asked_for and not samples:
-        widest = Fits.LARGEST_SIDE // Fits.PER_FRINGE
+        widest = Fits.LARGEST_SIDE // Search.PIXELS_PER_FRINGE
         text = f"There is no error map, which needs a field from 4 pixels to {widest} fringes wide."
         yield Finding("samples", f"{text} Change --size or --fov, or give --bootstrap.")
 
@@ -146,7 +147,7 @@ def _outside_the_field(initial: InitialModel, model: Sky) -> Iterator[Finding]:
                     f"The companion at {one.separation:.3g} mas lies outside the given field, and is not in the pixels."
                 )
                 yield Finding("settings", text)
-        elif one.flux * (1 - share) > Verdict.EDGE_FLUX:
+        elif one.flux * (1 - share) > Fields.EDGE_FLUX:
             text = f"The field holds only {share:.0%} of the {one.kind}'s light, though the fit has all of it."
             width = 2 * one.separation + one.extent + 2 * initial.canvas.grid.pixel
             yield Finding("field", f"{text} Give a --fov of {width:.3g} or more.", "doubtful")
@@ -168,6 +169,6 @@ def _grid(data: SkyLikelihood, image: np.ndarray) -> Iterator[Finding]:
             f"The pixels are too coarse for the longest baseline, which needs {data.finest_fringe / 2:.2g} mas or less."
         )
         yield Finding("pixels", f"{text} Raise --size, or lower --fov.", "doubtful")
-    if (edge := (1 - image[1:-1, 1:-1].sum()) * data.model.image.flux) > Verdict.EDGE_FLUX:
+    if (edge := (1 - image[1:-1, 1:-1].sum()) * data.model.image.flux) > Fields.EDGE_FLUX:
         text = f"Flux is piled up at the edge of the field: {edge:.0%} of it is in the outermost pixels."
         yield Finding("field", f"{text} Try a wider --fov, such as {2 * data.pixel * data.shape[1]:.3g}.", "doubtful")

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distoi.imaging.canvas import Canvas, canvas_for
-from distoi.imaging.field import given_grid, grid_for, needed_field, widest_field
+from distoi.imaging.field import given_grid, grid_for, widest_field
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.search.find_sky import FoundSky, find_sky
+from distoi.inference.search.choice import first_start
+from distoi.inference.search.field_search import search_fields
+from distoi.inference.search.find_sky import FoundSky, find_sky, needed_field
 from distoi.inference.settings import SkySettings
 from distoi.model.components import Star
 from distoi.model.grid import Grid
@@ -57,15 +59,6 @@ class InitialModel:
         """All that were found, of which a method's data lack some. An error map would be too sure without them."""
         return data.with_noise(replace(data.noise, shared=self.found.fit.data.noise.shared)) if self.found else data
 
-    def finer(self) -> "InitialModel | None":
-        """With up to twice the pixels a side. None if the user chose them, or if there are many already."""
-        side = min(2 * self.data.shape[0], FieldChoice.USUAL_LARGEST_SIDE)
-        is_ours = (self.sky.size, self.sky.pixel) == ("auto", "auto")
-        if not is_ours or side < FieldChoice.LEAST_REFINING * self.data.shape[0]:
-            return None
-        data = self.data.on_grid((side, side), self.data.pixel * self.data.shape[0] / side)
-        return replace(self, data=data, canvas=canvas_for(data.model, self.observations, self.sky))
-
 
 def initial_model(
     observations: Observations, sky: SkySettings, context: Context, needs_pixels: bool = False
@@ -79,15 +72,18 @@ def initial_model(
     distrusted = _distrusted(observations, conflict) if sky.robust else []
     points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)
     used, found = points.observations, None
+    widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
     if not sky.has_unknowns:
-        data = sky.likelihood(used, grid or grid_for(needed_field(used, sky, context), used, sky))
+        if not grid:
+            rough = search_fields(first_start(sky.likelihood(used, widest), sky, context), sky, context)
+            grid = grid_for(needed_field(rough), used, sky)
+        data = sky.likelihood(used, grid)
     else:
-        widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
         found = find_sky(sky.likelihood(used, widest), sky, context, needs_pixels)
         data = found.fit.data
         if data.model.has_image:
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
-            grid = grid or grid_for(found.field, observations, sky, least)
+            grid = grid or grid_for(needed_field(found.fit), observations, sky, least)
             data = data.on_grid(grid.shape, grid.pixel)
             data = data.with_noise(found.noise_fit.counted_once(data.noise)) if found.noise_fit else data
     canvas = canvas_for(data.model, observations, sky)

@@ -259,9 +259,8 @@ def image_on(
         bare = refitted_to(bare, data) if recipe.resampling else bare
         found = JudgedImage(recipe, context.seed, initial, bare.data, bare_result(bare, context.seed))
         if count:
-            found = replace(
-                found, samples=samples_of_components(initial, initial.found.spread, bare.data, count, context)
-            )
+            samples = samples_of_components(initial.found, bare.data, initial.canvas, count, context.seed)
+            found = replace(found, samples=samples)
         if recipe.bootstrap:
             announce(f"Bootstrap: {recipe.bootstrap} resamplings")
             found = replace(found, spread=bootstrap_of_components(bare, initial.canvas, recipe.bootstrap, context))

@@ -1,6 +1,7 @@
 """What the residuals say: that the errors are too small, or that the model lacks something."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -18,64 +19,85 @@ from distoi.inference.settings import SkySettings
 from distoi.oifits.observations import KIND_NAMES
 from distoi.regularisation.tuning import Verdict
 
+_POOR = "The fit is poor, so do not trust this image: χ²/N is"
+
+
+class _Cause(NamedTuple):
+    name: str
+    #: It follows "χ²/N is so much, and".
+    text: str
+    #: The share of the misfit that would be left once it is mended.
+    misfit_left: float
+
 
 def findings_in_residuals(
     initial: InitialModel, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
 ) -> Iterator[Finding]:
-    worst = max(points.chi2.values())
-    if worst <= Verdict.FAIR_CHI2:
+    """Of the causes that the residuals bear out, the one whose remedy would gain the most. Or else the errors."""
+    if (worst := max(points.chi2.values())) <= Verdict.FAIR_CHI2:
         return
-    poor = f"The fit is poor, so do not trust this image: χ²/N is {worst:.3g}"
     if not (initial.found and initial.found.noise_fit):
         if worst > Verdict.POOR_CHI2:
             remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."
             remedy = "--robust fits the noise." if initial.sky.automatic else remedy
-            yield Finding("fit", f"{poor}, with the errors as stated. {remedy}", "poor")
+            yield Finding("fit", f"{_POOR} {worst:.3g}, with the errors as stated. {remedy}", "poor")
         return
     # A miss at a null, where the errors are tiny, makes no image poor.
-    floored, layout = data.with_error_floor(), initial.found.noise_fit.layout
-    allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
-    if worst > Verdict.POOR_CHI2 and (lack := _what_the_model_lacks(initial.found, initial.sky)):
-        yield Finding(lack[0], f"χ²/N is {worst:.3g}, and {lack[1]}", allows)
+    floored, kept = data.with_error_floor(), np.where(np.isinf(data.noise.errors), 0, differences)
+    noise = NoiseFit(data, initial.found.noise_fit.layout, kept)
+    causes = [*_left_out(initial.found, initial.sky), *_colour(floored, noise, kept, for_colour)]
+    if causes and worst > Verdict.POOR_CHI2:
+        name, text, _ = min(causes, key=lambda cause: cause.misfit_left)
+        allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
+        yield Finding(name, f"χ²/N is {worst:.3g}, and {text}", allows)
+    else:
+        yield from _about_the_errors(floored, noise, differences, worst)
+
+
+def _left_out(found: FoundSky, sky: SkySettings) -> Iterator[_Cause]:
+    """What the user's settings keep from the data."""
+    if not found.left_out:
         return
-    noise = NoiseFit(data, layout, np.where(np.isinf(data.noise.errors), 0, differences))
-    if worst > Verdict.POOR_CHI2 and (evidence := _spectral_pattern(data, noise, differences)):
-        text = f"χ²/N is {worst:.3g}, and the residuals {evidence}. The source seems to change with colour."
-        yield Finding("colour", f"{text} {for_colour}", allows)
-        return
-    if worst > Verdict.POOR_CHI2 and (wavelength := _worst_channel(floored, differences)):
-        text = (
-            f"χ²/N is {worst:.3g}, and the fit is far worse at {1e6 * wavelength:.5g} µm than elsewhere, as in a line."
-        )
-        yield Finding("colour", f"{text} {for_colour}", "doubtful")
-        return
+    kind, flux, _, left = found.left_out
+    flag = {"companion": "companions", "background": "background"}.get(kind, "no-extended")
+    remedy = f"Add +{kind} to --model." if sky.named else f"Leave --{flag} out."
+    if kind == "total flux":
+        yield _Cause("flux", f"the data fit far better with a total flux of {flux:.3f}. Give --free-flux.", left)
+    elif kind == "image":
+        yield _Cause("model", f"the residuals show structure that the components lack. {remedy}", left)
+    else:
+        yield _Cause("model", f"the data fit far better with a {kind} of {100 * flux:.2g} %. {remedy}", left)
+
+
+def _colour(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray, remedy: str) -> Iterator[_Cause]:
+    """A sky that changed with wavelength would take up what differs within the rows, and leave their offsets."""
+    residuals, offsets = (
+        differences / data.terms.stated_errors,
+        noise.offsets * noise.loadings / data.terms.stated_errors,
+    )
+    left = float(np.sum(offsets**2) / max(np.sum(residuals**2) - data.used, 1))
+    if evidence := _spectral_pattern(data, noise, differences):
+        yield _Cause("colour", f"the residuals {evidence}. The source seems to change with colour. {remedy}", left)
+    elif wavelength := _worst_channel(data, differences):
+        text = f"the fit is far worse at {1e6 * wavelength:.5g} µm than elsewhere, as in a line."
+        yield _Cause("colour", f"{text} {remedy}", left)
+
+
+def _about_the_errors(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray, chi2: float) -> Iterator[Finding]:
     # Only among several channels can scatter be told from a misfit.
+    layout = noise.layout
     scales = np.where(np.bincount(layout.rows)[layout.rows] >= Verdict.FEWEST_CHANNELS, noise.scales, 1)
-    if not is_within_calibration(floored, differences, scales=scales):
-        text = f"{poor}, which is more than errors of calibration explain. No one cause stands out."
-        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
-        return
-    if noise.calibration > Verdict.WORST_CALIBRATION:
-        text = f"χ²/N is {worst:.3g}, and whole baselines are further off than a poor calibration would leave them."
-        yield Finding("fit", f"{text} This may be a false minimum. Compare with other --seed values.", "doubtful")
-        return
     has_several = len({batch.instrument for batch in layout.batches}) > 1
     parts = (_excess(batch, level, has_several) for batch, level in zip(layout.batches, noise.levels, strict=True))
-    if evidence := "; ".join(filter(None, parts)):
+    if not is_within_calibration(data, differences, scales):
+        text = f"{_POOR} {chi2:.3g}, which is more than errors of calibration explain. No one cause stands out."
+        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
+    elif NoiseFit(data, layout, differences * np.isfinite(data.noise.errors)).calibration > Verdict.WORST_CALIBRATION:
+        text = f"χ²/N is {chi2:.3g}, and whole baselines are further off than a poor calibration would leave them."
+        yield Finding("fit", f"{text} This may be a false minimum. Compare with other --seed values.", "doubtful")
+    elif evidence := "; ".join(filter(None, parts)):
         text = f"The errors are too small, and the residuals have no pattern: {evidence}."
         yield Finding("errors", f"{text} The fit and the quoted errors allow for that.")
-
-
-def _what_the_model_lacks(found: FoundSky, sky: SkySettings) -> tuple[str, str] | None:
-    """The cause and its text, where the user's settings keep it from the data."""
-    if left_out := found.left_out:
-        kind, text = left_out.kind, f"the data fit far better with a {left_out.kind} of"
-        if kind == "total flux":
-            return "flux", f"{text} {left_out.flux:.3f}. Give --free-flux."
-        remedy = f"Add +{kind} to --model." if sky.named else f"Leave --{kind}{'s' * (kind == 'companion')} out."
-        return "model", f"{text} {100 * left_out.flux:.2g} %. {remedy}"
-    remedy = "Add another to --model, or +image." if sky.named else "Leave --no-extended out."
-    return ("model", f"the residuals show light that the components lack. {remedy}") if found.lacks_light else None
 
 
 def _excess(batch: Batch, level: Level, is_named: bool) -> str:
@@ -112,7 +134,7 @@ def _spectral_pattern(data: SkyLikelihood, noise: NoiseFit, differences: np.ndar
     """
     terms, rows, is_large = data.terms, noise.layout.rows, noise.colour > Verdict.GOOD_CALIBRATION
     weights = np.isfinite(data.noise.errors) / terms.stated_errors
-    loadings = weights * np.where(terms.has_phase, 1, terms.values + differences)
+    loadings = weights * noise.loadings
 
     def within_rows(values: np.ndarray) -> np.ndarray:
         return (

@@ -7,18 +7,18 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from distoi.imaging.canvas import Canvas
-from distoi.imaging.initial_model import InitialModel
-from distoi.imaging.shaped import on_grid_of, on_working_grid, working_grid
+from distoi.imaging.shaped import on_grid_of, on_working_grid
+from distoi.inference.cells import Cells
 from distoi.inference.cubes.tuning import Errors
 from distoi.inference.gaussian_process.ensemble import Ensemble
-from distoi.inference.gaussian_process.faces import spots
 from distoi.inference.gaussian_process.multi_start import unlikeness
 from distoi.inference.gaussian_process.tuning import Basins
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.search.find_sky import FoundSky
 from distoi.inference.settings import Angle
 from distoi.inference.unknowns import Unknowns
+from distoi.model.components import Disc
 from distoi.model.source import Source
-from distoi.rasters.at_resolution import on_grid
 from distoi.regularisation.context import Context
 from distoi.support.errors import InputError
 from distoi.support.options import Options
@@ -99,20 +99,16 @@ def samples_with_image(
     return Samples(whole, extended, float(np.mean(unlike)))
 
 
-def samples_of_components(
-    initial: InitialModel, spread: np.ndarray, data: SkyLikelihood, count: int, context: Context
-) -> Samples:
-    """`spread` is the root of the parameters' covariance."""
-    canvas, parameters = initial.canvas, Unknowns(data)
-    whole, extended = np.empty((2, count, *canvas.grid.shape), np.float32)
+def samples_of_components(found: FoundSky, data: SkyLikelihood, canvas: Canvas, count: int, seed: int) -> Samples:
+    """`data` hold the delivered sky."""
+    parameters, cells = Unknowns(data), Cells(found.fit.data)
+    whole, extended = np.zeros((2, count, *canvas.grid.shape), np.float32)
     for number in range(count):
-        model = parameters.drawn(spread, generator(context.seed, Stream.SAMPLES, number, 1))
-        extended[number] = model.total * canvas.diffuse(model)
-        whole[number] = extended[number] + model.total * canvas.compact(model)
-    placed = list(map(canvas.placed, data.model.all_of(Source)))
-    if grid := working_grid(canvas.grid, data.finest_fringe):
-        for number, added in enumerate(spots(data, placed, grid, count, context) or []):
-            added = data.model.total * on_grid(added, grid.pixel, canvas.grid.shape, canvas.grid.pixel)
-            whole[number] += added
-            extended[number] = np.maximum(extended[number] + added, 0)
-    return Samples(np.maximum(whole, 0, out=whole), extended if data.model.has_extended_light else whole)
+        normal = generator(seed, Stream.SAMPLES, number, 1).standard_normal(found.spread.shape[1:])
+        step, modes = found.around.drawn(normal)
+        model = parameters.model(parameters.values + step + found.spread @ normal)
+        for at, source in enumerate(model.others):
+            if isinstance(source, Source):
+                whole[number] += (light := model.total * cells.rendered(at, canvas.placed(source), modes, canvas.grid))
+                extended[number] += light * (not isinstance(source, Disc))
+    return Samples(whole, extended if data.model.has_extended_light else whole)

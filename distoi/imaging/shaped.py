@@ -3,27 +3,29 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.ndimage
 
 from distoi.imaging.initial_model import InitialModel
 from distoi.inference.gaussian_process.ensemble import Ensemble
-from distoi.inference.gaussian_process.laplace import Laplace, Sample
+from distoi.inference.gaussian_process.laplace import Laplace, Posterior, Sample
+from distoi.inference.gaussian_process.log_image import LogImage
 from distoi.inference.gaussian_process.multi_start import entered, multi_start, rivals
 from distoi.inference.gaussian_process.shapes import SHAPES, Arcs, Cloud, Limb, Shape
-from distoi.inference.gaussian_process.tuning import Fits, Shares
+from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.methods.interface import Outcome, Result
 from distoi.model.grid import Grid
 from distoi.rasters.alignment import carried
 from distoi.regularisation.context import Context
 from distoi.regularisation.pixel_fit import Effort, fit
-from distoi.regularisation.tuning import Weights
+from distoi.regularisation.tuning import Averaging, FieldChoice, Search, Weights
 from distoi.regularisation.validation import Folds
 
 
 def working_grid(grid: Grid, fringe: float) -> Grid | None:
     """With larger pixels if there are many. None for a field of too many fringes."""
-    scale = max(min(max(grid.shape) / Fits.SIDE, fringe / Fits.PER_FRINGE / grid.pixel), 1)
+    scale = max(
+        min(max(grid.shape) / FieldChoice.USUAL_LARGEST_SIDE, fringe / Search.PIXELS_PER_FRINGE / grid.pixel), 1
+    )
     shape = max(round(grid.shape[0] / scale), 2), max(round(grid.shape[1] / scale), 2)
     return Grid(shape, scale * grid.pixel) if 4 <= min(shape) <= max(shape) <= Fits.LARGEST_SIDE else None
 
@@ -48,13 +50,17 @@ def fitted_shapes(initial: InitialModel, data: SkyLikelihood, image: np.ndarray,
         _loosened(initial, data, image).on_grid(grid.shape, grid.pixel),
         carried(image, grid.shape, grid.pixel / data.pixel),
     )
-    if initial.sky.shape in SHAPES:
-        return Ensemble(multi_start(entered(loose, [SHAPES[initial.sky.shape]], image), context))
-    # Arcs would take a face's errors for rings on it.
-    is_face = bool(initial.found and initial.found.is_face)
-    kinds: list[type[Shape]] = [Cloud, *[Arcs] * (not is_face), *[Limb] * (not data.model.star[1])]
-    kinds = kinds[:1] if initial.sky.shape == "none" else kinds
-    return Ensemble(multi_start(entered(loose, kinds, image) + rivals(loose, image, context), context))
+    face = initial.found and initial.found.face  # arcs would take its errors for rings on it
+    kinds: list[type[Shape]] = [Cloud, *[Arcs] * (not face), *[Limb] * (not data.model.star[1])]
+    kinds = {"auto": kinds, "none": kinds[:1]}.get(initial.sky.shape) or [SHAPES[initial.sky.shape]]
+    starts = entered(loose, kinds, image)
+    if face and Limb in kinds:  # from the image's blunt limb, Polaris ends in a false minimum with a bright rim
+        east, north = grid.centre_of_light(image)
+        disc = face.changed(east=east, north=north).render(grid)
+        starts.append(Posterior.starting(loose, LogImage(loose, Limb, disc / disc.sum()), image, starts[0].anchor))
+    return Ensemble(
+        multi_start(starts + ([] if initial.sky.shape in SHAPES else rivals(loose, image, context)), context)
+    )
 
 
 def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:
@@ -74,7 +80,7 @@ def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Conte
     The steepest descent goes first to the few points near a null, and these need only tiny changes of the image.
     """
     model, image = on_grid_of(data, sky)
-    enough = max(data.misfit(data.coefficients(rival))[0], Shares.WORSE_BLEND * data.used)
+    enough = max(data.misfit(data.coefficients(rival))[0], Averaging.WORSE_FIT * data.used)
     data = data.with_model(model)
 
     def excess(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
@@ -85,12 +91,6 @@ def finished(data: SkyLikelihood, sky: Sample, rival: np.ndarray, context: Conte
         effort = Effort(Weights.STOP.tolerance, Fits.FINISHING_STEPS, context.progress)
         image = fit(data, "smoothness", 0, image, effort, excess, revival=0).point
     return Sample(model, image)
-
-
-def is_too_sharp(image: np.ndarray) -> bool:
-    """For its pixels, which then put beads on a thin ring."""
-    change = image - scipy.ndimage.gaussian_filter(image, Fits.SHARP_BLUR)
-    return bool(np.linalg.norm(change) > Fits.SHARPNESS * np.linalg.norm(image))
 
 
 def shaped_result(ensemble: Ensemble, image: np.ndarray, data: SkyLikelihood, folds: int, context: Context) -> Result:

@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 from distoi.imaging.initial_model import InitialModel
-from distoi.imaging.shaped import finished, fitted_shapes, is_too_sharp, on_working_grid, shaped_result
+from distoi.imaging.shaped import finished, fitted_shapes, on_working_grid, shaped_result
 from distoi.inference.gaussian_process.ensemble import Ensemble
 from distoi.inference.gaussian_process.tuning import Shares
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.methods.auto import AutoOptions, solve_from
 from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed, solve
-from distoi.rasters.alignment import carried
 from distoi.regularisation.basin_search import rough_image
 from distoi.regularisation.context import Context
 from distoi.regularisation.validation import resampled
@@ -61,14 +60,8 @@ def _by_shapes(
             model, image = finished(initial.with_shared_errors(data), ensemble.mean_sky(), result.image, context)
             data, result = data.with_model(model), replace(result, image=image)
         return Solved(initial, data, result, ensemble)
-    start = rough.point
-    if is_too_sharp(ensemble.best.sky.image) and (finer := initial.finer()):
-        initial, data = finer, resampled(finer.data, resampling)
-        announce(f"The image is sharper than its pixels. Again with {_pixels(data)}")
-        start = carried(ensemble.best.sky.image, data.shape, data.pixel / ensemble.data.pixel)
-        ensemble = fitted_shapes(initial, data, start, context) or ensemble
     sky = ensemble.mean_sky() if options.average else ensemble.best.sky
-    model, image = finished(initial.with_shared_errors(data), sky, start, context)
+    model, image = finished(initial.with_shared_errors(data), sky, rough.point, context)
     data = data.with_model(model)
     return Solved(initial, data, shaped_result(ensemble, image, data, options.folds, context), ensemble)
 

@@ -139,12 +139,6 @@ class Sensitivity:
         weights *= np.exp(-0.5 * (distances / Companions.NEIGHBOURHOOD) ** 2)
         return max(float(np.average(self._squares.mean(axis=1), weights=weights)), 1.0)
 
-    @property
-    def shows_pattern(self) -> bool:
-        """Light that the model lacks stands out near the star. Errors of calibration are as large at any distance."""
-        excess = [self.excess(separation) for separation in self.separations]
-        return max(excess) > Companions.PATTERN * excess[-1]
-
     def limits(self) -> np.ndarray:
         """At each separation, the share of the flux that would be a detection at nine position angles in ten."""
         # The noise is known only from the rows themselves, so that with few of them its tails are longer.

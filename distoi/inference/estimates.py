@@ -11,7 +11,7 @@ from distoi.inference.companions import Sensitivity
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
 from distoi.inference.tuning import Stars
-from distoi.inference.unknowns import WHOLE
+from distoi.inference.unknowns import WHOLE, Key
 from distoi.model.component import Component
 from distoi.model.components import Background, Companion, Star
 from distoi.model.notation import KINDS
@@ -168,10 +168,12 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
     model, excess = around.data.model, _excess(sensitivity, part)
     is_from_light = not model.has_centre
     quoted = _quoted(part, model.grid.centre_of_light(around.image) if is_from_light else np.zeros(2))
-    values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted}
-    if at == model.remainder:
-        slopes["flux"] = {key: -1.0 for key in around.parameters.keys if key[1] == "flux"}
-    errors = {name: around.error(own, excess=excess) for name, own in slopes.items() if own}
+
+    def error_of(slopes: dict[Key, float], light: np.ndarray | None = None) -> float:
+        return math.hypot(around.error(slopes, light, excess), around.shift(slopes))
+
+    values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted} | {"flux": around.flux_slopes(at)}
+    errors = {name: error for name, own in slopes.items() if (error := error_of(own))}
     if isinstance(part, Source) and not part.is_anchored and values.get("separation"):
         east, north = np.array([values["east"], values["north"]]) / values["separation"]
         across = math.degrees(1) / values["separation"]
@@ -179,7 +181,7 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
         directions |= {name: axis for name, axis in (("east", (1, 0)), ("north", (0, 1))) if name in part.fitted}
         for name, (to_east, to_north) in directions.items():
             light = np.array([to_east, to_north]) * is_from_light
-            errors[name] = around.error({(at, "east"): to_east, (at, "north"): to_north}, light, excess)
+            errors[name] = error_of({(at, "east"): to_east, (at, "north"): to_north}, light)
     if isinstance(part, Background) and "flux" in errors:  # the prior spreads some of it evenly over the field
         floor = model.image.flux * float(np.median(around.image)) * around.image.size
         errors["flux"] = math.hypot(errors["flux"], floor / 2)
@@ -189,26 +191,22 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
 
 
 def _plain_error(parameter: Parameter, value: float, error: float) -> float:
-    """From that of its unknown. None is wider than the deviation of a flat prior over the parameter's range."""
+    """From that of its unknown. None is wider than its prior's deviation."""
     if parameter.is_size:
         error = (math.sqrt(value**2 + error) - math.sqrt(max(value**2 - error, 0))) / 2
-    return min(error, (parameter.period or parameter.bounds[1] - parameter.bounds[0]) / math.sqrt(12))
+    flat = (parameter.period or parameter.bounds[1] - parameter.bounds[0]) / math.sqrt(12)
+    return min(error, flat, parameter.prior[1] if parameter.prior else flat)
 
 
-def surface_diameter(fit: Fit, bare: Fit) -> list[Estimate]:
+def surface_diameter(fit: Fit, around: Linearised) -> list[Estimate]:
     """Where the image is the face of a star, the disc that fits it best. Its flux is the image's, so it has none."""
-    (star,), grid = bare.model.all_of(Star), fit.model.grid
-    if fit.model.all_of(Star) or star.diameter < fit.data.finest_fringe:
+    (at, star), grid = around.data.model.star, fit.model.grid
+    if not star or fit.model.all_of(Star) or star.diameter < fit.data.finest_fringe:
         return []
     east, north = grid.centre_of_light(fit.image)
     disc = star.changed(flux=1, east=east, north=north).render(grid)
     blur = fit.data.finest_fringe / grid.pixel / 4
     face, disc = (scipy.ndimage.gaussian_filter(image, blur) for image in (fit.image, disc))
     likeness = np.vdot(face, disc) / (np.linalg.norm(face) * np.linalg.norm(disc) or 1)
-    if (mismatch := math.sqrt(max(1 - likeness**2, 0))) > Stars.SURFACE_MISMATCH:
-        return []
-    around = bare.linearised
-    face = _estimate(around, Sensitivity(around), bare.model.star[0], star).without("flux")
-    # Spots shift a disc's diameter, beyond what they add to its residuals.
-    error = math.hypot(face.errors.get("diameter", 0), Stars.SURFACE_ERROR * mismatch * star.diameter)
-    return [replace(face, errors=face.errors | {"diameter": error})]
+    is_face = 1 - likeness**2 < Stars.SURFACE_MISMATCH**2
+    return [_estimate(around, Sensitivity(around), at, star).without("flux")] if is_face else []

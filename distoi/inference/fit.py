@@ -16,7 +16,7 @@ from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, wi
 from distoi.inference.tuning import Companions, Score, Trials
 from distoi.inference.unknowns import NearbySkies, Unknowns
 from distoi.model.component import Component
-from distoi.model.components import Companion
+from distoi.model.components import Background, Companion
 from distoi.model.sky import Sky
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.context import Progress
@@ -104,7 +104,13 @@ class Fit:
         freedoms = len(model.components) + sum(len(one.fitted.intersection(one.open)) for one in model.others)
         freedoms += model.fits_total + (model.fits_smearing or model.smearing != 1)
         freedoms += any(star and one.flux > star.flux for one in model.all_of(Companion))
-        return self.margin * freedoms + Score.IMAGE_MARGIN * model.has_image - self.waived
+        of_image = Score.IMAGE_MARGIN + self.haze_margin * (model.fits_total + len(model.all_of(Background)) / 2)
+        return self.margin * freedoms + of_image * model.has_image - self.waived
+
+    @property
+    def haze_margin(self) -> float:
+        """What a wider field must gain, and beside an image a total flux. A background there must gain half of it."""
+        return Score.HAZE_PER_POINT * max(self.data.count, self.chi2 * (not self.layout))
 
     @property
     def waived(self) -> float:

@@ -33,18 +33,6 @@ class Faults:
     CALIBRATION, BULK, BULK_DEVIATIONS = (0.15, 0.06, 0.15), 0.8, 1.6
 
 
-class Restart:
-    """For a sky whose noise is not plausible."""
-
-    #: It is not if errors are scaled by more than this.
-    LARGEST_SCALE = 1.3
-    RESTARTS, PRIOR, ERROR_FLOORS = 9, ("root_tv", 3.0), (0.03, 0.01, 0.003)
-    #: An image that reaches this χ² for each point shows that the stated errors hold.
-    FAIR_CHI2 = 1.3
-    #: The floor that the errors then keep.
-    LAST_ERROR_FLOOR = 0.002
-
-
 class Score:
     """Chosen on the real snapshots and stars of the docs, and checked on other seeds of benchmarks/rivals.py."""
 
@@ -52,6 +40,8 @@ class Score:
     MARGIN, MARGIN_PER_ROOT = 10.0, 0.5
     #: What an image or a texture must gain besides.
     IMAGE_MARGIN = 20.0
+    #: A haze takes up errors of calibration: each wider field gains MWC 480 about 0.05 a point, and shows nothing more.
+    HAZE_PER_POINT = 0.1
     #: A rival this near fits about as well.
     TIE = 8.0
 
@@ -73,8 +63,13 @@ class Trials:
 
 class Texture:
     #: A source is up to so many cells across. Each may be off by one of these shares of its light.
-    CELLS, AMPLITUDES = 14, (0, 0.01, 0.03, 0.1, 0.3, 1)
-    ROUNDS = 3
+    CELLS, AMPLITUDES = 14, (0, 0.02, 0.05, 0.12, 0.3, 1)
+    #: Where the data see no texture they give only an upper limit. Samples always allow this much.
+    LEAST_DRAWN = 0.12
+    #: Cells are alike over this share of the source.
+    CORRELATION = 0.2
+    #: How often the noise is fitted anew beside it.
+    ROUNDS = 2
 
 
 class Starts:
@@ -92,8 +87,6 @@ class Starts:
     DIAMETERS = 60
     #: So many outlines that match the V² join them, and so many of all go on to the phases.
     MATCHED, LEADERS = 4, 2
-    #: Past this many errors a point counts only by its logarithm.
-    WILD = 3.0
     #: Sizes are drawn from this many of the finest fringes to this many of the coarsest.
     SMALLEST, LARGEST = 0.3, 2.5
     #: Any other parameter without bounds is drawn across so many of its steps.
@@ -103,13 +96,8 @@ class Starts:
 class Errors:
     """The linear model that errors and limits come from."""
 
-    #: A visibility below this is taken as this in a phase's slope.
-    FAINTEST = 0.003
-    #: The image may change in pixels of a third of a fringe, in so many independent ways, but not below this share of
-    #: its peak.
-    PIXELS_PER_FRINGE, MOST_PIXELS, DARK = 3, 400, 1e-3
-    #: The pixels below this share of the peak are a haze, which may as a whole be twice as bright, or absent.
-    HAZE = 0.05
+    #: The image may change in so many independent ways, but not below this share of its peak.
+    MOST_PIXELS, DARK = 400, 1e-3
     #: The error of a star's flux includes this share of the light within about a beam and a half.
     BENEATH_STAR = 0.13
 
@@ -125,33 +113,25 @@ class Stars:
     LEAST_INDEX, POINT_LIKE = 1.0, 0.5
     #: One of the image's colour must be this many times as bright as any other peak.
     DOMINANCE = 2
-    #: An image is a star's face if it differs from a disc by less than this. The diameter's relative error then
-    #: includes this share of the difference.
-    SURFACE_MISMATCH, SURFACE_ERROR = 0.25, 0.13
+    #: An image is a star's face if it differs from a disc by less than this.
+    SURFACE_MISMATCH = 0.25
 
 
 class Fields:
     """The growing fields that an image is sought in."""
 
-    #: The starts in each, and how many fields in a row may gain nothing.
-    RESTARTS, PATIENCE = 6, 2
-    #: A field is judged with up to this many pixels a side, and up to this many times the search's.
-    FINE_SIDE, MOST_FINENESS = 42, 2
-    #: A fit is good below this median residual, unless an edge pixel has this share of the peak.
-    MEDIAN_RESIDUAL, EDGE_BRIGHTNESS = 0.7, 0.15
-    #: A background or an excess of flux below this is none.
-    LEAST_FLUX = 0.01
-    #: For each point, the gain that a larger field must bring, and the same beside a background above `HALO`.
-    GAIN_PER_POINT, HALO_GAIN_PER_POINT, HALO = 0.15, 0.05, 0.05
-    #: The same for a total flux above 1.
-    TOTAL_GAIN_PER_POINT = 0.7
-    #: No calibration makes a larger one, and a fit that wants it has gone astray.
+    #: So many fields in a row may gain nothing.
+    PATIENCE = 2
+    #: A field is judged with up to this many pixels a side, and up to twice the search's.
+    FINE_SIDE = 42
+    #: A background below the first share of the flux is none. The outermost pixels may hold the second.
+    LEAST_FLUX, EDGE_FLUX = 0.01, 0.05
+    #: No calibration makes a larger total flux, and a fit that wants it has gone astray.
     MOST_TOTAL = 1.25
-    #: Above this χ² per point a field this many times as wide is tried, and kept if it leaves this share of the cost.
-    FAIR_CHI2, FAINT_REACH, FAINT_GAIN = 1.5, 2.25, 0.7
-    #: The field is this many times as wide as the one found, and this many times the reach of the pixels that have
-    #: this share of the peak.
-    MARGIN, RADII, BRIGHT_SHARE = 1.3, 2.2, 0.05
+    #: An image is lit where it has this share of its peak. The rest is a haze.
+    LIT_SHARE = 0.05
+    #: The field is this many times as wide as the one found, and this many times the reach of the lit pixels.
+    MARGIN, RADII = 1.3, 2.2
 
 
 class Companions:
@@ -174,11 +154,7 @@ class Companions:
     MOST_EXCESS = 30
     #: The probes: rings, probes on each, and the deviation in log radius over which they are pooled.
     RINGS, ANGLES, NEIGHBOURHOOD = 20, 16, 0.7
-    #: Residuals have a pattern if the probes' variance is anywhere this many times the outermost ones'.
-    PATTERN = 4.0
     #: In fringes: a companion's own light, and the sky round it, which may hold at most this share of its flux.
     CORE, RING, ISOLATION = 0.75, 1.75, 0.4
     #: An image with less than this share of the flux hides no companion.
     FAINT_IMAGE = 0.15
-    #: The image is lit where it has this share of its peak.
-    LIT_SHARE = 0.05

@@ -64,7 +64,7 @@ def _from_coarse_to_fine(data: Regriddable, restarts: int, context: Context) -> 
 
 def coarsened(shape: tuple[int, int], pixel: float, finest_fringe: float) -> tuple[tuple[int, int], float]:
     """The shape and the pixel of about the same field, as the search sees it."""
-    coarse = max(pixel, finest_fringe / Search.COARSE_PIXELS_PER_FRINGE)
+    coarse = max(pixel, finest_fringe / Search.PIXELS_PER_FRINGE)
     return (max(round(shape[0] * pixel / coarse), 2), max(round(shape[1] * pixel / coarse), 2)), coarse
 
 

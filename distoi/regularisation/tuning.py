@@ -92,7 +92,8 @@ class Search:
     ROUGH_STOP, EASING_STOP = Stop(1e-2, 100), Stop(1e-3, 500)
     #: The emphasis of the phases in the first fit of a start that mutes them.
     MUTED_PHASES = 0.01
-    COARSE_PIXELS_PER_FRINGE = 3
+    #: The fewest pixels to a fringe that any fit has, and the starts that a search takes unless it is told.
+    PIXELS_PER_FRINGE, RESTARTS = 3, 6
     #: Fields grow by this factor from about this side. The first may be larger by this part of a step.
     SMALLEST_SIDE, GROWTH, SPARED_STEP = 12, 1.5, 0.2
     #: With a χ² per point below this the basin is found, and a larger field needs no new starts.
@@ -150,15 +151,6 @@ class FieldChoice:
 
     #: The widest field tried spans this many of the coarsest fringes, within these bounds in coarse pixels.
     REACH, TRIAL_SIDES = 3, (27, 140)
-    RESTARTS = 6
-    #: The (prior, weight) and the stop of the fit that judges each field.
-    TRIAL_PRIOR, TRIAL_STOP = ("root_tv", 1), Stop(3e-3, 300)
-    #: A larger field always fits a little better, by fitting the noise. So the smallest is taken whose χ² per
-    #: point is at most the best times this factor, plus this much.
-    CHI2_FACTOR, CHI2_SLACK = 1.2, 0.25
-    #: The field is this many times as wide as that one, and this many times the reach of the pixels that have
-    #: this share of the peak.
-    MARGIN, RADII, BRIGHT_SHARE = 1.3, 2.2, 0.02
     #: No chosen field is wider. That is the widest one tried, with its margin.
     WIDEST_FRINGES = 61
     #: A bare sky is drawn with this many fringes of dark sky round it. An image's field is widened to take in a
@@ -167,8 +159,6 @@ class FieldChoice:
     PIXELS_PER_FRINGE, SMALLEST_SIDE, USUAL_LARGEST_SIDE = 8, 48, 128
     #: With a star taken out, what is left is often a thin ring.
     SMALLEST_SIDE_WITH_STAR = 64
-    #: An image that is too sharp for its pixels is made again if they can be this many times as fine.
-    LEAST_REFINING = 1.3
 
 
 class Verdict:
@@ -193,7 +183,5 @@ class Verdict:
     FEWEST_BASELINES, MOST_SET_ASIDE = 12, 0.2
     #: A sky without an image needs this many points for each number that is fitted.
     POINTS_PER_PARAMETER = 3
-    #: The share of the flux that the outermost pixels may hold.
-    EDGE_FLUX = 0.05
     #: The samples disagree about the shape if this share of them are unlike the image.
     UNLIKE_SHARE = 0.2

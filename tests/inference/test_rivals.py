@@ -13,7 +13,7 @@ from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.linearised import Linearised
 from distoi.inference.noise.layout import Layout
-from distoi.inference.texture import textured_score
+from distoi.inference.texture import textured
 from distoi.inference.tuning import Errors
 from distoi.model import Background, Grid, Sky, Star
 from distoi.oifits.exposures import rows_of
@@ -58,7 +58,7 @@ def test_pixels_that_change_together_are_charged_about_as_much_as_each_by_itself
 def test_a_texture_wins_only_on_a_spotted_star(spot):
     data = observed_sky([*limb_darkened(2.2, flux=1 - spot), (spot, 0.5, 0.3)], is_smeared=False)
     fit = fitted(data, Star(diameter="fit", axis_ratio=1).changed(diameter=2.2), is_robust=True)
-    assert (textured_score(fit) < fit.score) == bool(spot)
+    assert (textured(fit).score < fit.score) == bool(spot)
 
 
 def test_a_flattened_star_is_an_ellipse():

@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 import scipy.ndimage
 
-from distoi.inference.gaussian_process.tuning import Curvatures
+from distoi.inference.gaussian_process.tuning import Curvatures, Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import NearbySkies
 from distoi.regularisation.context import Progress
@@ -31,7 +31,7 @@ class Curvature:
     ) -> Self:
         coefficients = data.transform.forward(image)
         visibilities, share = nearby.visibilities(coefficients, values)
-        slopes, of_parts = data.terms.slopes(visibilities, Curvatures.FAINTEST), nearby.slopes(coefficients)
+        slopes, of_parts = data.terms.slopes(visibilities, Fits.ERROR_FLOOR), nearby.slopes(coefficients)
         back = slopes.conj().T.tocsr()
 
         def times_curvature(probes: np.ndarray) -> np.ndarray:
@@ -62,5 +62,5 @@ class Curvature:
 
     def holds_at(self, visibilities: np.ndarray) -> bool:
         """Each counts by its own size, since a phase's slope goes as the inverse of that."""
-        changes = np.abs(visibilities - self.visibilities) / (np.abs(self.visibilities) + Curvatures.FAINTEST)
+        changes = np.abs(visibilities - self.visibilities) / (np.abs(self.visibilities) + Fits.ERROR_FLOOR)
         return bool(np.median(changes) < Curvatures.STALE)

@@ -9,7 +9,6 @@ import numpy as np
 
 from distoi.inference.gaussian_process.curvature import Curvature
 from distoi.inference.gaussian_process.laplace import Laplace, Posterior, Sample
-from distoi.inference.gaussian_process.shapes import Face
 from distoi.inference.gaussian_process.tuning import Draws
 from distoi.inference.gaussian_process.unseen_detail import UnseenDetail
 from distoi.regularisation.context import Context, Progress
@@ -18,8 +17,7 @@ from distoi.support.randomness import Stream, generator
 
 def widened(posterior: Posterior, factor: float, curvature: Curvature | None, context: Context) -> Laplace:
     """With the spectra that draws are made from."""
-    least = posterior.pixels.shape.texture if posterior.name == Face.name else Draws.LEAST_SPECTRUM
-    wide = replace(posterior, spectra=tuple(one.widened(factor, least) for one in posterior.spectra))
+    wide = replace(posterior, spectra=tuple(one.widened(factor, Draws.LEAST_SPECTRUM) for one in posterior.spectra))
     return Laplace(wide, curvature, context.progress)
 
 

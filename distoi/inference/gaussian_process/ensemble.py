@@ -10,7 +10,7 @@ import scipy.special
 from distoi.inference.gaussian_process.draws import draws_from, shared_out, widened
 from distoi.inference.gaussian_process.laplace import Posterior, Sample
 from distoi.inference.gaussian_process.multi_start import unlikeness
-from distoi.inference.gaussian_process.shapes import Arcs, Cloud, Limb
+from distoi.inference.gaussian_process.shapes import Arcs, Cloud
 from distoi.inference.gaussian_process.tuning import Basins, Draws, Shares
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.unknowns import Unknowns
@@ -18,6 +18,7 @@ from distoi.model.components import Companion
 from distoi.model.source import Source
 from distoi.rasters.alignment import best_offset, carried, turned
 from distoi.regularisation.context import Context
+from distoi.regularisation.tuning import Averaging
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class Ensemble:
 
     @cached_property
     def _costs(self) -> np.ndarray:
-        return np.array([one.cost - Shares.LIMB_FAVOUR * (one.name == Limb.name) for one in self.fits])
+        return np.array([one.cost for one in self.fits])
 
     @property
     def best(self) -> Posterior:
@@ -71,11 +72,10 @@ class Ensemble:
         """Of each fit, and then of the method."""
         shares = scipy.special.softmax(-self._costs / Shares.TEMPERATURE)
         if self.method:
-            lead = self.lead * self.has_converged
-            own = Shares.METHOD * scipy.special.expit((Shares.LEAD - lead) / Shares.LEAD_WIDTH)
+            own = Shares.METHOD * (not self.is_decided)
             shares = np.append(shares * (1 - own), own)
         shares = (shares + 1e-100) * self._fit_well
-        shares *= shares >= Shares.LEAST * shares.max()
+        shares *= shares >= Averaging.LEAST_SHARE * shares.max()
         return shares / shares.sum()
 
     def mean_sky(self) -> Sample:
@@ -90,7 +90,7 @@ class Ensemble:
             share = self.shares[at] / (total + self.shares[at])
             blend = self._between(mean, self._mover(other.sky, mean.image)(other.sky), share)
             own = self.data.with_model(blend.model).misfit(self.data.coefficients(blend.image))[0]
-            if own <= Shares.WORSE_BLEND * max(chi2, other.chi2):
+            if own <= Averaging.WORSE_FIT * max(chi2, other.chi2):
                 mean, total, chi2 = blend, total + self.shares[at], own
         return mean
 

@@ -67,7 +67,7 @@ class Posterior:
 
     @classmethod
     def starting(cls, data: SkyLikelihood, pixels: LogImage, image: np.ndarray, anchor: Anchor) -> Self:
-        """`image` is the one that `pixels` were made from."""
+        """`image` shows what χ² is within reach."""
         parts, reached = PartUnknowns(data), data.misfit(data.coefficients(image))[0] / data.used
         return cls(data, anchor, parts, pixels, pixels.spectra, np.concatenate([parts.start, pixels.start]), reached)
 

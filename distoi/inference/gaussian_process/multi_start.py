@@ -14,6 +14,7 @@ from distoi.rasters.alignment import aligned, turned
 from distoi.rasters.at_resolution import blurred
 from distoi.regularisation.basin_search import rival_images
 from distoi.regularisation.context import Context, Progress
+from distoi.regularisation.tuning import Search
 
 Runner = tuple[Posterior, Curvature | None]
 
@@ -27,7 +28,7 @@ def entered(data: SkyLikelihood, kinds: list[type[Shape]], image: np.ndarray) ->
 def rivals(data: SkyLikelihood, image: np.ndarray, context: Context) -> list[Posterior]:
     """A cloud in each other basin that fits about as well as this image's."""
     known = [image]
-    for other in rival_images(data, image, Basins.STARTS, replace(context, seed=0)):
+    for other in rival_images(data, image, Search.RESTARTS, replace(context, seed=0)):
         if len(known) <= Basins.MOST and all(unlikeness(data, other, one) > Basins.UNLIKE for one in known):
             known.append(other)
     return [one for other in known[1:] for one in entered(data, [Cloud], other)]

@@ -131,16 +131,4 @@ class Arcs(Shape):
         return (self._waves @ sums.swapaxes(0, 1)).reshape(len(own), -1)
 
 
-class Face(Shape):
-    """No outline of its own: for faint texture on stars that are already drawn."""
-
-    name, texture = "face", Shapes.FACE
-
-    def guess(self, image: np.ndarray) -> None:
-        self._set(np.zeros(4), Shapes.FLATTENING, np.zeros(1), [1])
-
-    def table(self, own: np.ndarray) -> np.ndarray:
-        return np.zeros((len(self.plane.radii), 1))
-
-
 SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in (Cloud, Limb, Arcs)}

@@ -19,7 +19,7 @@ class Spectra:
 
 class Shapes:
     #: The (amplitude, knee, power) at which the priors of each texture are centred.
-    CLOUD, LIMB, ARCS, FACE = (0.7, 0.3, 2.0), (0.3, 0.3, 2.0), (0.2, 0.3, 2.0), (0.02, 0.5, 2.0)
+    CLOUD, LIMB, ARCS = (0.7, 0.3, 2.0), (0.3, 0.3, 2.0), (0.2, 0.3, 2.0)
     #: The same for a radial profile, and for its first harmonic in azimuth.
     PROFILE, HARMONIC = (3.0, 0.15, 1.5), (0.7, 0.3, 1.5)
     HARMONICS = 2
@@ -45,8 +45,6 @@ class Curvatures:
     WEAKEST = 0.05
     #: The most directions, and the most numbers that they may hold.
     MOST, MOST_NUMBERS = 1500, 1.6e7
-    #: A visibility below this is taken as this in a phase's slope.
-    FAINTEST = 1e-3
     #: The probes are in proportion to the image, blurred by this much, plus this share of its mean.
     BLUR, FLOOR = 0.3, 0.1
     #: The data are linearised anew once the visibilities have changed by this share.
@@ -68,12 +66,8 @@ class Fits:
     STEP_GAIN = 0.02
     #: A fit is given up once it is behind the best by this much, and by this many of its last round's gains.
     HOPELESS, PATIENCE = 25.0, 5.0
-    #: Fits have at most this many pixels a side, unless that gives fewer than this many to a fringe.
-    SIDE, PER_FRINGE = 128, 3
     #: None is made with more pixels a side than this.
     LARGEST_SIDE = 256
-    #: An image needs finer pixels if a blur of this many of them changes it by this share.
-    SHARP_BLUR, SHARPNESS = 0.7, 0.25
 
 
 class Shares:
@@ -81,19 +75,12 @@ class Shares:
 
     #: A cost of this much loses a factor e. The evidence itself says 2, but no sky is drawn from any of the priors.
     TEMPERATURE = 5.0
-    #: Taken off a limb's cost. Where arcs are nearly as likely, they imitate a limb, and badly.
-    LIMB_FAVOUR = 5.0
     #: Those of `map` that are tried beside the shapes. The others add nothing to them.
     PRIORS = ("log_tv", "log_curvature")
-    #: A method's image has this share beside a cloud. It loses half of it where another shape is this far ahead of
-    #: the cloud, over a range of this width, and from this lead on the method need not run.
-    METHOD, LEAD, LEAD_WIDTH, DECISIVE = 0.5, 55.0, 8.0, 65.0
-    #: A sky with less than this share is left out.
-    LEAST = 0.05
+    #: A method's image has this share, unless another shape is this far ahead of the cloud.
+    METHOD, DECISIVE = 0.5, 55.0
     #: One fits about as well as another if its χ² is higher by no more than this, and this much a point.
     WORSE_CHI2, WORSE_SHARE = 30.0, 0.15
-    #: A blend is refused if its χ² is more than this times that of its worse part.
-    WORSE_BLEND = 1.05
 
 
 class Draws:
@@ -108,19 +95,17 @@ class Draws:
     ERROR_FLOOR = 0.016
     #: Arcs can bend to suit a sky that they miss in detail. So the cloud keeps this share, if it fits about as well.
     CLOUD = 0.045
-    #: A star with no image gets a texture from this diameter on.
-    RESOLVED = 0.7
 
 
 class Details:
     #: The image's finest detail is the difference of blurs of these FWHMs, over the wider plus this share of its peak.
     BLURS, FLOOR = (0.15, 0.6), 0.15
     #: The deviation and the FWHM of the field that scales it. Limbs and arcs have some sharpness of their own to vary.
-    AMPLITUDES, WIDTH = {"cloud": 3.0, "arcs": 1.2, "limb": 1.0, "face": 0.3}, 0.4
+    AMPLITUDES, WIDTH = {"cloud": 3.0, "arcs": 1.2, "limb": 1.0}, 0.4
 
 
 class Basins:
-    #: New starts, and the most that are fitted further.
-    STARTS, MOST = 6, 2
+    #: The most that are fitted further.
+    MOST = 2
     #: Images are compared at this FWHM, and are unlike if they differ by this share.
     BLUR, UNLIKE = 0.5, 0.35

@@ -8,15 +8,16 @@ from distoi.inference.likelihood.covariance import Noise, SharedError
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.batch import BatchNoise, Level, deviation, widening
 from distoi.inference.noise.layout import Layout
-from distoi.inference.tuning import Faults, Restart
+from distoi.inference.tuning import Faults
 
 
 class NoiseFit:
     def __init__(self, data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> None:
         self.layout, self._stated, self._noise = layout, data.terms.stated_errors, data.noise
         self._has_image, self._is_vis2 = data.model.has_image, data.terms.kinds == 0
-        self._loadings = np.where(data.has_phase, 1, data.terms.values + differences)
-        residuals, loadings = differences / self._stated, self._loadings / self._stated
+        #: What a shared error of 1 does to each point.
+        self.loadings = np.where(data.has_phase, 1, data.terms.values + differences)
+        residuals, loadings = differences / self._stated, self.loadings / self._stated
         # An image can take up a track's error by itself. Given both, it missed π¹ Gru's V² by three stated errors.
         batches = (one._replace(tracks=one.tracks[:0]) if self._has_image else one for one in layout.batches)
         self._batches = [BatchNoise(one, residuals[one.points], loadings[one.points]) for one in batches]
@@ -66,13 +67,13 @@ class NoiseFit:
 
     @property
     def is_plausible(self) -> bool:
-        return self.calibration <= 1 and max(level.scale for level in self.levels) <= Restart.LARGEST_SCALE
+        return self.calibration <= 1 and max(level.scale for level in self.levels) <= Faults.COVERED
 
     @property
     def tolerant(self) -> Noise:
         """Wild points and rows get little weight, but a better sky can still win them back."""
         row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))
-        return self._with(self._stated, row_errors, self._block_errors, self._loadings)
+        return self._with(self._stated, row_errors, self._block_errors, self.loadings)
 
     def without_faults(self, stated: np.ndarray) -> Noise:
         """With them set aside, and these errors in place of those that it was fitted with.
@@ -81,7 +82,7 @@ class NoiseFit:
         A sky of a few parameters then has it shared in proportion to them. An image would fit too loosely.
         """
         errors = stated * widening(self._by_row([one.departures for one in self._batches]))
-        loadings = self._loadings.copy()
+        loadings = self.loadings.copy()
         for at in () if self._has_image else self._covered:
             loadings[at] = stated[at] * np.sqrt(np.mean((loadings[at] / stated[at]) ** 2))
         # A few exposures cannot show their own gains, which are seldom much less than those of their rows.
@@ -121,11 +122,9 @@ def with_tails(data: SkyLikelihood, differences: np.ndarray) -> Noise:
     return replace(data.noise, errors=errors * widening(sizes / typical[kinds]), shared=())
 
 
-def is_within_calibration(
-    data: SkyLikelihood, differences: np.ndarray, share: float = 1, scales: np.ndarray | float = 1
-) -> bool:
-    """Whether the stated errors times `scales`, and that `share` of a poor calibration, could account for these."""
+def is_within_calibration(data: SkyLikelihood, differences: np.ndarray, scales: np.ndarray | float = 1) -> bool:
+    """Whether the stated errors times `scales`, and a poor calibration, could account for these."""
     terms = data.terms
-    slack = share * np.array(Faults.CALIBRATION)[terms.kinds] * np.where(terms.has_phase, 1, np.abs(terms.values))
+    slack = np.array(Faults.CALIBRATION)[terms.kinds] * np.where(terms.has_phase, 1, np.abs(terms.values))
     sizes = np.abs(differences) / np.hypot(scales * terms.stated_errors, slack)
     return all(np.quantile(part, Faults.BULK) < Faults.BULK_DEVIATIONS for part in terms.split(sizes) if len(part))

@@ -4,14 +4,17 @@ import numpy as np
 
 from distoi.inference.fit import Fit
 from distoi.inference.search.diffuse import AddDiffuse
-from distoi.inference.search.moves import flatten, free, hold, smear, turn
+from distoi.inference.search.moves import flatten, free, hold, if_demanded, smear, turn
 from distoi.inference.search.named_sky import fitted_components
+from distoi.inference.search.peaks import spots_in
 from distoi.inference.search.placing import add_companion, relocate, swap, with_forced_companions
 from distoi.inference.search.search import Move, search
 from distoi.inference.search.starts import misfit
 from distoi.inference.settings import SkySettings
-from distoi.inference.tuning import Companions, Starts
-from distoi.model.components import Companion, Star
+from distoi.inference.texture import textured
+from distoi.inference.tuning import Companions, Fields, Starts
+from distoi.model.components import Companion, Disc, Star
+from distoi.model.source import Source
 from distoi.regularisation.context import Context
 
 
@@ -24,21 +27,30 @@ def without_image(start: Fit, sky: SkySettings, context: Context) -> list[Fit]:
 
 def from_components(fit: Fit, sky: SkySettings, context: Context) -> list[Fit]:
     moves: list[Move] = [hold, swap, turn, free, smear, relocate, flatten, add_companion]
-    return search(fit, moves + [AddDiffuse()] * bool(sky.extended and sky.automatic and not sky.named), sky, context)
+    if not sky.extended or sky.named:
+        return search(fit, moves, sky, context)
+
+    def is_hopeless(leader: Fit) -> bool:
+        """It misfits with three sources, or trails a texture. Its further parts would only imitate an image."""
+        is_crowded = len(leader.model.all_of(Source)) > 2
+        return not leader.is_within_calibration and (is_crowded or textured(fit).score < leader.score)
+
+    return search(fit, moves + [AddDiffuse()] * bool(sky.automatic), sky, context, is_hopeless)
 
 
-def stars_of(imaged: Fit, start: Fit, sky: SkySettings) -> Fit | None:
-    """Where an image has next to no light beside them. Two like companions can hide each other until then."""
-    star = imaged.model.star[1]
-    if not (star and imaged.model.all_of(Companion) and imaged.model.image.flux < Companions.FAINT_IMAGE):
-        return None
-    rest = (one.started_at(index=one.index - star.index) for one in imaged.model.others if one is not star)
-    stars = start.without_image(_reference_star(sky).started_at(diameter=star.diameter), *rest)
-    return stars.with_tails().refitted().polished()
-
-
-def _reference_star(sky: SkySettings) -> Star:
-    return sky.model_copy(update={"star_flux": "fit"}).star(1, beside_image=False).as_reference()
+def stars_of(imaged: Fit, start: Fit, sky: SkySettings) -> list[Fit]:
+    """Starts with a star for each of the image's peaks. Bright stars can hide each other until they are imaged."""
+    companion = Companion(**if_demanded(start, sky, "index", "diameter")).freed("diameter")
+    spots = [
+        companion.started_at(east=place.east, north=place.north, flux=place.flux, diameter=diameter)
+        for place, diameter in spots_in(imaged)
+    ]
+    first, *rest = sorted([*imaged.model.all_of(Disc), *spots], key=lambda one: -one.flux)
+    star = sky.star(1, first.diameter, beside_image=False).as_reference()
+    rest = [companion.started_at(**one.values).relative_to(first) for one in rest[: Companions.MOST]]
+    kept = [one for one in sky.given_parts(0) if not isinstance(one, Star)]
+    counts = (count for count in range(1, len(rest) + 1) if rest[count - 1].flux > Fields.LEAST_FLUX)
+    return [start.without_image(star, *kept, *rest[:count]).with_tails() for count in counts]
 
 
 def _lone_star(start: Fit, sky: SkySettings) -> Fit:
@@ -46,6 +58,6 @@ def _lone_star(start: Fit, sky: SkySettings) -> Fit:
     others = [part for part in sky.given_parts(0) if not isinstance(part, Star)]
     fringe, coarsest = start.data.observations.scales
     diameters = np.geomspace(fringe / 10, 2 * coarsest, Starts.DIAMETERS) if isinstance(sky.star_diameter, str) else [0]
-    star = _reference_star(sky)
+    star = sky.star(1, beside_image=False).as_reference()
     fits = (start.without_image(star.started_at(diameter=one), *others) for one in diameters)
     return min(fits, key=misfit).with_tails().refitted().polished()

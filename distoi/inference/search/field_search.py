@@ -3,15 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.ndimage
 
 from distoi.inference.fit import Fit
 from distoi.inference.search.moves import if_demanded
 from distoi.inference.settings import SkySettings
-from distoi.inference.tuning import Fields, Score
+from distoi.inference.tuning import Fields
 from distoi.model.components import Background
 from distoi.model.grid import Grid
 from distoi.regularisation.basin_search import better_way_round, field_shapes, in_next_field
 from distoi.regularisation.context import Context
+from distoi.regularisation.tuning import Search, Verdict
 
 
 def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
@@ -20,69 +22,55 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
     has_loose_flux = bool(sky.free_flux) or sky.background == "auto"
     for shape in field_shapes(data.shape):
         data = data.with_model(replace(data.model.on_grid(Grid(shape, data.pixel)), free_flux=has_loose_flux))
-        rough = better_way_round(data, in_next_field(data, rough, Fields.RESTARTS, context), context)
-        fineness = float(np.clip(Fields.FINE_SIDE / max(shape), 1, Fields.MOST_FINENESS))
+        rough = better_way_round(data, in_next_field(data, rough, Search.RESTARTS, context), context)
+        fineness = float(np.clip(Fields.FINE_SIDE / max(shape), 1, 2))
         fine_shape = round(shape[0] * fineness), round(shape[1] * fineness)
         fit = _judged(replace(start, data=data, image=rough.point).on_grid(fine_shape, data.pixel / fineness), sky)
         data = data.with_noise(fit.data.noise)
-        if best is None or best.cost - fit.cost > Score.MARGIN + _gain_to_grow(best) * data.count:
-            best, needed, misses = fit, np.array(shape), 0
-        elif best.is_within_calibration:
-            best = min(best, fit, key=lambda one: one.cost) if _is_cramped(best) else best
-            break
-        elif (misses := misses + 1) >= Fields.PATIENCE and not (_is_cramped(best) or _has_halo(best)):
-            break  # no light is missing, so what it does not fit is no matter of room
-        if _fits_well(best) and not _is_cramped(best):
+        if best is None or fit.cost + fit.haze_margin < best.cost:
+            best, misses = fit, 0
+        elif best.is_within_calibration or ((misses := misses + 1) == Fields.PATIENCE and not _lacks_room(best)):
             break
     assert best
-    sides = np.minimum(Fields.MARGIN * needed, start.data.shape) if sky.chooses_field else np.array(start.data.shape)
-    rows, columns = sides * start.data.pixel / best.data.pixel
-    return best.on_grid((round(rows), round(columns)), best.data.pixel)
+    grid, widest = best.model.grid, np.array(start.data.shape) * start.data.pixel
+    width = max(Fields.MARGIN * grid.pixel * max(grid.shape), field_for(best.image, grid, data.finest_fringe))
+    rows, columns = (np.minimum(width, widest) if sky.chooses_field else widest) / grid.pixel
+    return best.on_grid((round(rows), round(columns)), grid.pixel)
 
 
 def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
     """Light too faint to show above the error floor may still spoil the fit to the stated ones, which `fit` has."""
-    side = min(round(Fields.FAINT_REACH * fit.data.shape[0]), round(widest / fit.data.pixel))
-    if side <= fit.data.shape[0] or fit.chi2 < Fields.FAIR_CHI2 * fit.data.count:
+    side = min(round(Search.GROWTH**2 * fit.data.shape[0]), round(widest / fit.data.pixel))
+    if side <= fit.data.shape[0] or fit.chi2 < Verdict.FAIR_CHI2 * fit.data.count:
         return None
     same, wider = fit.refitted(), fit.on_grid((side, side), fit.data.pixel).refitted()
-    return wider if wider.chi2 + wider.penalty < Fields.FAINT_GAIN * (same.chi2 + same.penalty) else None
+    return wider if wider.chi2 + wider.penalty < Search.CLEAR_GAIN * (same.chi2 + same.penalty) else None
 
 
-def _gain_to_grow(fit: Fit) -> float:
-    """For each point."""
-    return Fields.HALO_GAIN_PER_POINT if _has_halo(fit) else Fields.GAIN_PER_POINT
+def field_for(image: np.ndarray, grid: Grid, fringe: float) -> float:
+    """The width in mas, about the same centre, that holds its bright parts with room to spare."""
+    light, (north, east) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets
+    reach = np.maximum(np.abs(north)[:, None], np.abs(east))[light > Fields.LIT_SHARE * light.max()].max()
+    return float(Fields.RADII * (reach + fringe))
 
 
-def _has_halo(fit: Fit) -> bool:
-    """A bright background may well be light that a larger field would hold."""
-    return any(one.flux > Fields.HALO and one.fitted for one in fit.model.all_of(Background))
-
-
-def _is_cramped(fit: Fit) -> bool:
-    """The source itself reaches the edge, and not only a haze."""
-    edge = np.concatenate([fit.image[0], fit.image[-1], fit.image[:, 0], fit.image[:, -1]])
-    return bool(edge.max() > Fields.EDGE_BRIGHTNESS * fit.image.max())
-
-
-def _fits_well(fit: Fit) -> bool:
-    return float(np.median(np.abs(fit.differences) / fit.data.terms.stated_errors)) < Fields.MEDIAN_RESIDUAL
+def _lacks_room(fit: Fit) -> bool:
+    """Light is at the edge, or in a background. If none is, what it does not fit is no matter of room."""
+    outside = sum(one.flux for one in fit.model.all_of(Background) if one.fitted)
+    return outside + 1 - fit.image[1:-1, 1:-1].sum() > Fields.EDGE_FLUX
 
 
 def _judged(rough: Fit, sky: SkySettings) -> Fit:
-    """A haze over the field would take up any total flux above 1, and noise with it. So that must gain much."""
+    """Its loose flux becomes a background, or a total above 1 where that pays."""
     total = rough.data.visibilities(rough.coefficients)[1]
     model = replace(rough.model, free_flux=False)
-    with_total = rough.with_model(replace(model, total=total, fits_total=True))
+    free = replace(model, total=total, fits_total=True)
     if sky.background == "auto":
         others = (one.started_at(flux=one.flux * min(total, 1)) for one in model.others)
-        model = model.with_others(
-            *others, Background(**if_demanded(rough, sky, "index")).changed(flux=max(1 - total, 0))
-        )
-    fit = (with_total if sky.free_flux is True else rough.with_model(model)).refitted().with_tails().refitted()
-    excess = total - 1 if sky.background == "auto" else abs(total - 1)
-    if sky.free_flux == "auto" and excess > Fields.LEAST_FLUX and not _fits_well(fit):
-        free = with_total.refitted().with_tails().refitted()
-        gains = fit.cost - free.cost > Fields.TOTAL_GAIN_PER_POINT * fit.data.count
-        return free if gains and free.model.total < Fields.MOST_TOTAL else fit
-    return fit
+        background = Background(**if_demanded(rough, sky, "index")).changed(flux=max(1 - total, 0))
+        model = model.with_others(*others, background)
+    fit = rough.with_model(free if sky.free_flux is True else model).refitted().with_tails().refitted()
+    if sky.free_flux != "auto" or fit.stated_chi2 < 1 or (total < 1 and sky.background == "auto"):
+        return fit
+    rival = rough.with_model(free).refitted().with_tails().refitted()
+    return rival if rival.cost + fit.haze_margin < fit.cost and rival.model.total < Fields.MOST_TOTAL else fit

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.ndimage
 
+from distoi.inference.cells import Cells
 from distoi.inference.companions import Sensitivity
 from distoi.inference.estimates import Estimate, Limits, estimates_of, spread_of, surface_diameter
 from distoi.inference.fit import Fit
@@ -13,13 +13,14 @@ from distoi.inference.linearised import Linearised
 from distoi.inference.noise.noise_fit import NoiseFit
 from distoi.inference.search.alternatives import Alternative
 from distoi.inference.search.choice import choose
-from distoi.inference.search.field_search import with_room_for_faint_light
+from distoi.inference.search.field_search import field_for, with_room_for_faint_light
 from distoi.inference.search.left_out import LeftOut, most_needed
 from distoi.inference.search.peaks import dark_radius
 from distoi.inference.settings import SkySettings
-from distoi.inference.tuning import Fields, Restart
+from distoi.inference.texture import with_texture
+from distoi.inference.tuning import Texture
 from distoi.inference.unknowns import WHOLE
-from distoi.model.grid import Grid
+from distoi.model.components import Star
 from distoi.regularisation.context import Context
 
 
@@ -34,30 +35,20 @@ class FoundSky:
     limits: Limits | None
     #: In mas. An unresolved star could be about this large.
     hidden_diameter: float | None
-    #: Its square is the covariance of the fit's `Unknowns`, with the same allowance as the estimates' errors.
+    #: What samples are drawn from, and the root of its parameters' covariance with the same allowance as the errors.
+    around: Linearised
     spread: np.ndarray
-    #: What the settings forbid and the data need, and whether the residuals show light that a bare sky lacks.
+    #: What the settings forbid and the data need.
     left_out: LeftOut | None
-    lacks_light: bool
     alternatives: list[Alternative]
-
-    @property
-    def is_face(self) -> bool:
-        """Whether the image is the face of a star."""
-        return len(self.estimates) > len(self.fit.model.others)
-
-    @property
-    def field(self) -> float:
-        """The width in mas that the image needs."""
-        grid = self.fit.model.grid
-        return max(grid.pixel * max(grid.shape), field_for(self.fit.image, grid, self.fit.data.finest_fringe))
+    #: The disc that fits best, where the image is the face of a star.
+    face: Star | None
 
 
-def field_for(image: np.ndarray, grid: Grid, fringe: float) -> float:
-    """The width in mas, about the same centre, that holds its bright parts with room to spare."""
-    light, (north, east) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets
-    reach = np.maximum(np.abs(north)[:, None], np.abs(east))[light > Fields.BRIGHT_SHARE * light.max()].max()
-    return float(Fields.RADII * (reach + fringe))
+def needed_field(fit: Fit) -> float:
+    """The width in mas for an image like this one."""
+    grid = fit.model.grid
+    return max(grid.pixel * max(grid.shape), field_for(fit.image, grid, fit.data.finest_fringe))
 
 
 def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pixels: bool = False) -> FoundSky:
@@ -65,7 +56,7 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
 
     With `needs_pixels`, all that is not a star must be in the image.
     """
-    fit, alternatives, face, is_eased = choose(widest, sky, context, needs_pixels)
+    fit, alternatives, face = choose(widest, sky, context, needs_pixels)
     if sky.chooses_field and fit.model.has_image:
         stated = _with_faults_set_aside(replace(fit, data=widest.with_model(fit.model)), fit.noise_fit)
         if wider := with_room_for_faint_light(stated, widest.pixel * widest.shape[0]):
@@ -76,11 +67,11 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
     if not fit.model.has_image:
         final = final.with_fitted_noise().refitted()
         final = _with_faults_set_aside(final, noise_fit := final.noise_fit).refitted()
-        sensitivity = Sensitivity(around := Linearised(final.data, final.image))
+        sensitivity = Sensitivity(around := with_texture(final, Cells(final.data).changes))
     else:
         final = _with_faults_set_aside(final, noise_fit := fit.noise_fit)
-    if is_eased:  # or the method would stick where the first search did
-        final = final.with_noise(final.data.with_error_floor(Restart.LAST_ERROR_FLOOR, final.visibilities).noise)
+        if noise_fit and not noise_fit.is_plausible:  # even with the floor, so pixels would only chase the nulls
+            final = final.with_noise(final.data.with_error_floor(visibilities=final.visibilities).noise)
     estimates = surface_diameter(fit, face) if face and sky.star_flux == "auto" else []
     return FoundSky(
         final,
@@ -89,10 +80,11 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
         around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None,
         limits,
         _hidden_diameter(around),
-        spread_of(around, sensitivity),
+        drawn := around.with_amplitude(max(around.amplitude, Texture.LEAST_DRAWN)),
+        spread_of(drawn, sensitivity),
         most_needed(fit.with_fitted_noise(), sky, context),
-        sky.extended is False and sensitivity.shows_pattern,
         alternatives,
+        face.data.model.star[1] if face and estimates else None,
     )
 
 

@@ -11,7 +11,7 @@ from distoi.inference.search.allowed import is_allowed, is_coloured
 from distoi.inference.search.field_search import search_fields
 from distoi.inference.search.moves import free, has_colours, hold, smear, turn
 from distoi.inference.search.named_sky import beside_an_image
-from distoi.inference.search.peaks import plateau, sharpest_peak
+from distoi.inference.search.peaks import centre_on_light, moved_by, plateau, sharpest_peak
 from distoi.inference.search.placing import add_companion, with_forced_companions
 from distoi.inference.search.search import search, without_unwarranted
 from distoi.inference.settings import SkySettings
@@ -19,7 +19,6 @@ from distoi.inference.tuning import Companions, Stars
 from distoi.model.component import Component
 from distoi.model.components import Companion, Disc, Star
 from distoi.model.source import Source
-from distoi.rasters.alignment import centred
 from distoi.regularisation.context import Context
 
 
@@ -35,10 +34,7 @@ def with_image(start: Fit, bare: Fit | None, face: Fit | None, sky: SkySettings,
             start = start.with_model(replace(start.model, smearing=bare.model.smearing))
     if not has_colours(start):
         parts = [one.held(index=one.started_at(index=0).index) if "index" in one.fitted else one for one in parts]
-    return from_image(search_fields(start.with_others(*parts), sky, context), sky, context)
-
-
-def from_image(fit: Fit, sky: SkySettings, context: Context) -> list[Fit]:
+    fit = search_fields(start.with_others(*parts), sky, context)
     first = with_forced_companions(without_unwarranted(centre_on_light(fit).settled(), sky), sky, context)
     return search(first, [hold, turn, free, smear, peak_or_star, add_companion], sky, context)
 
@@ -85,19 +81,6 @@ def peak_or_star(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
     rest = scipy.ndimage.gaussian_filter(fit.image - peak, fit.data.finest_fringe / fit.data.pixel / 6)
     rest = scipy.ndimage.shift(rest, shift, order=1) + 1e-9
     star = sky.star(peak.sum() * fit.model.image.flux)
-    others = _moved(fit, -fit.model.grid.centre_of_light(peak))
+    others = moved_by(fit, -fit.model.grid.centre_of_light(peak))
     starred = fit.with_others(star if has_colours(fit) or "index" not in star.fitted else star.held(index=0), *others)
     yield replace(starred, image=rest / rest.sum()).with_tails().refitted(Stars.FIRST_WEIGHT).with_tails()
-
-
-def centre_on_light(fit: Fit) -> Fit:
-    """Unless a star or a given companion says where the centre is."""
-    if fit.model.has_centre:
-        return fit
-    image = centred(fit.image)
-    shift = fit.model.grid.centre_of_light(image) - fit.model.grid.centre_of_light(fit.image)
-    return replace(fit.with_others(*_moved(fit, shift)), image=image)
-
-
-def _moved(fit: Fit, shift: np.ndarray) -> list[Component]:
-    return [one.moved(*shift) if isinstance(one, Source) and not one.is_anchored else one for one in fit.model.others]

@@ -9,7 +9,7 @@ from distoi.inference.fit import Fit
 from distoi.inference.search.starts import from_scratch, redrawn
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Starts, Trials
-from distoi.inference.unknowns import WHOLE, Key
+from distoi.inference.unknowns import WHOLE, Key, Unknowns
 from distoi.model.components import Background, Ring, Star
 from distoi.model.smearing import LEAST_BLUR
 from distoi.model.source import Source
@@ -50,7 +50,7 @@ def free(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
         starts.append(((WHOLE, "total"), [fit.with_model(replace(model, fits_total=True))]))
     for key, ways in starts:
         gains = [_promise(fit, one, key) for one in ways]
-        if max(gains) > fit.margin / 2:
+        if max(gains) > (ways[0].margins - fit.margins) / 2:
             yield ways[int(np.argmax(gains))]
         elif max(gains) and not (model.has_image or fit.is_within_calibration):  # the noise may have taken it up
             yield ways[int(np.argmax(gains))].with_tails()
@@ -63,32 +63,32 @@ def _promise(fit: Fit, freed: Fit, key: Key) -> float:
 
 
 def hold(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
-    """The reverse of `free`, and of adding any source."""
-    model = fit.model
+    """The reverse of `free`, and of adding any source, where the linear forecast loses little by it."""
+    count = len(fit.linearised.parameters.keys)
+    for simpler, deviations in _simpler_skies(fit, sky):
+        saved = max(fit.margins - simpler.margins, fit.margin * (count - len(Unknowns(simpler.data).keys)))
+        if deviations**2 < Trials.HOPELESS * saved:
+            yield simpler
+
+
+def _simpler_skies(fit: Fit, sky: SkySettings) -> Iterator[tuple[Fit, float]]:
+    """Each with how many errors away it lies."""
+    model, around = fit.model, fit.linearised
+
+    def deviations(key: Key, plain: float) -> float:
+        row = around.parameters.keys.index(key)
+        return (around.parameters.values[row] - plain ** around.parameters.powers[row]) / around.error({key: 1})
+
     for at, part in enumerate(model.others):
         for name in sorted(part.fitted.intersection(part.open)):
-            if _is_doubtful(fit, (at, name), default := part.parameters[name].default):
-                yield fit.changed(at, part.held(**{name: default}))
+            plain = part.parameters[name].default
+            yield fit.changed(at, part.held(**{name: plain})), deviations((at, name), plain)
         is_alone = isinstance(part, Source) and sum(one.is_anchored for one in model.all_of(Source)) <= part.is_anchored
         is_ours = not (sky.requires(part) or (model.has_image and isinstance(part, Star)))
-        if is_ours and (model.has_image or not is_alone) and _has_doubtful_flux(fit, at):
-            yield _without(fit, at)
-    if sky.free_flux == "auto" and model.fits_total and _is_doubtful(fit, (WHOLE, "total"), 1):
-        yield fit.with_model(replace(model, total=1.0, fits_total=False))
-
-
-def _is_doubtful(fit: Fit, key: Key, plain: float) -> bool:
-    """By the Savage-Dickey ratio: how well the posterior allows the plain value, against how well the prior did."""
-    unknowns, error = fit.linearised.parameters, fit.linearised.error({key: 1})
-    row = unknowns.keys.index(key)
-    charge = 2 * np.log(unknowns.widths[row] / error)
-    return bool(((unknowns.values[row] - plain ** unknowns.powers[row]) / error) ** 2 < charge + 2 * fit.margin)
-
-
-def _has_doubtful_flux(fit: Fit, at: int) -> bool:
-    """A source's other parameters go with it, and so does their charge."""
-    error = fit.linearised.flux_error(at)
-    return (part := fit.model.others[at]).flux ** 2 < error**2 * Trials.HOPELESS * fit.margin * len(part.fitted)
+        if is_ours and (model.has_image or not is_alone) and (error := around.error(around.flux_slopes(at))):
+            yield _without(fit, at), part.flux / error
+    if sky.free_flux == "auto" and model.fits_total:
+        yield fit.with_model(replace(model, total=1.0, fits_total=False)), deviations((WHOLE, "total"), 1)
 
 
 def _without(fit: Fit, at: int) -> Fit:

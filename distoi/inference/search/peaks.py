@@ -1,13 +1,19 @@
-"""What an image holds that could be a star."""
+"""Where an image's light lies, and what it holds that could be a star."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
 from distoi.inference.companions import Candidate
 from distoi.inference.fit import Fit
-from distoi.inference.tuning import Companions
+from distoi.inference.tuning import Companions, Errors, Fields
+from distoi.model.component import Component
 from distoi.model.components import Companion
 from distoi.model.source import Source
+from distoi.rasters.alignment import centred
 
 
 def plateau(fit: Fit) -> float:
@@ -32,22 +38,41 @@ def sharpest_peak(fit: Fit) -> np.ndarray:
     return np.maximum(fit.image - around, 0) * (np.hypot(rows - row, columns - column) <= fringe / 2)
 
 
+class Spot(NamedTuple):
+    """A peak of the image, with the light that is nearer to it than to any other."""
+
+    place: Candidate
+    #: In mas, of an even disc with the same second moment.
+    diameter: float
+
+
+def spots_in(fit: Fit) -> list[Spot]:
+    """The brightest first."""
+    light = scipy.ndimage.gaussian_filter(fit.image, fit.data.finest_fringe / fit.data.pixel / 4)
+    is_peak = (light == scipy.ndimage.maximum_filter(light, 3)) & (light > Errors.DARK * light.max())
+    distances, nearest = scipy.ndimage.distance_transform_edt(~is_peak, return_indices=True)
+    owners = np.ravel_multi_index(nearest, light.shape).ravel()
+    own = (fit.image * (distances * fit.data.pixel < Companions.RING * fit.data.finest_fringe)).ravel()
+    east, north = (one.ravel() for one in np.meshgrid(*fit.model.grid.offsets[::-1]))
+    fluxes, *moments = (np.bincount(owners, own * one) for one in (1, east, north, east**2 + north**2))
+    spots = []
+    for at in np.argsort(-fluxes)[: min(np.count_nonzero(fluxes), Companions.TRIED)]:
+        x, y, square = (one[at] / fluxes[at] for one in moments)
+        place = Candidate(x, y, fluxes[at] * fit.model.image.flux, fit.model.smearing, np.inf)
+        spots.append(Spot(place, math.sqrt(8 * max(square - x**2 - y**2, 0))))
+    return spots
+
+
 def island(fit: Fit) -> list[Candidate]:
     """The brightest compact spot that stands alone, and is not the main source, if there is one."""
-    fringe = fit.data.finest_fringe / fit.data.pixel
-    steps = np.arange(-round(Companions.RING * fringe), round(Companions.RING * fringe) + 1)
-    core, wide = (
-        scipy.ndimage.convolve(fit.image, 1.0 * (np.hypot(steps[:, None], steps) <= radius * fringe), mode="constant")
-        for radius in (Companions.CORE, Companions.RING)
-    )
-    light, (north, east) = scipy.ndimage.gaussian_filter(fit.image, 1), fit.model.grid.offsets
-    is_island = (light == scipy.ndimage.maximum_filter(light, 5)) & (wide - core < Companions.ISOLATION * core)
-    is_island &= (core < 1 / 2) | fit.model.has_centre
-    for source in fit.model.all_of(Source):
-        is_island &= fringes_from(fit, source) > 1
-    row, column = np.unravel_index(np.argmax(core * is_island), core.shape)
-    flux = core[row, column] * fit.model.image.flux
-    return [Candidate(east[column], north[row], flux, fit.model.smearing, np.inf)] * bool(is_island.any())
+
+    def is_island(spot: Candidate) -> bool:
+        core, wide = (fit.image[fringes_from(fit, spot) <= one].sum() for one in (Companions.CORE, Companions.RING))
+        gaps = (math.hypot(spot.east - one.east, spot.north - one.north) for one in fit.model.all_of(Source))
+        is_new = min(gaps, default=np.inf) > fit.data.finest_fringe and (core < 1 / 2 or fit.model.has_centre)
+        return bool(is_new and wide - core < Companions.ISOLATION * core)
+
+    return [spot.place for spot in spots_in(fit) if is_island(spot.place)][:1]
 
 
 def dark_radius(fit: Fit) -> float:
@@ -56,5 +81,18 @@ def dark_radius(fit: Fit) -> float:
         return max((one.extent / 2 for one in fit.model.all_of(Source) if not isinstance(one, Companion)), default=0)
     light = scipy.ndimage.gaussian_filter(fit.image, 1)
     north, east = fit.model.grid.offsets
-    reach = np.hypot(north[:, None], east)[light > Companions.LIT_SHARE * light.max()].max()
+    reach = np.hypot(north[:, None], east)[light > Fields.LIT_SHARE * light.max()].max()
     return float(reach + Companions.RING * fit.data.finest_fringe)
+
+
+def centre_on_light(fit: Fit) -> Fit:
+    """Unless a star or a given companion says where the centre is."""
+    if fit.model.has_centre:
+        return fit
+    image = centred(fit.image)
+    shift = fit.model.grid.centre_of_light(image) - fit.model.grid.centre_of_light(fit.image)
+    return replace(fit.with_others(*moved_by(fit, shift)), image=image)
+
+
+def moved_by(fit: Fit, shift: np.ndarray) -> list[Component]:
+    return [one.moved(*shift) if isinstance(one, Source) and not one.is_anchored else one for one in fit.model.others]

@@ -9,7 +9,7 @@ from distoi.inference.companions import Candidate, aliases, candidates, shortlis
 from distoi.inference.fit import Fit
 from distoi.inference.linearised import Linearised
 from distoi.inference.search.moves import if_demanded
-from distoi.inference.search.peaks import dark_radius, fringes_from, island
+from distoi.inference.search.peaks import centre_on_light, dark_radius, fringes_from, island
 from distoi.inference.search.search import best_first, finalists
 from distoi.inference.search.starts import descended, redrawn, thinned
 from distoi.inference.settings import SkySettings
@@ -45,7 +45,7 @@ def _with_companion(fit: Fit, sky: SkySettings, is_forced: bool) -> Iterator[Fit
     places = candidates(fit.linearised, dark_radius(fit), smearings)
     for place in [*island(fit), *(one for one in places[:1] if one.gain > least)]:
         richer = fit.with_others(*fit.model.others, _at(companion, place, place.flux))
-        yield richer.refitted(allowed=fringes_from(fit, place) > Companions.CORE)
+        yield centre_on_light(richer.refitted(allowed=fringes_from(fit, place) > Companions.CORE))
 
 
 def placed(fit: Fit, at: int, guide: Fit, smearings: Sequence[float], least_gain: float = 0) -> Iterator[Fit]:

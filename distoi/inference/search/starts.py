@@ -8,7 +8,7 @@ import numpy as np
 
 from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.tuning import Starts, Trials
+from distoi.inference.tuning import Faults, Starts, Trials
 from distoi.inference.unknowns import WHOLE, Key, Unknowns
 from distoi.model.components import Background, Disc
 from distoi.model.parameter import Parameter
@@ -115,7 +115,7 @@ def descended(starts: list[Fit], count: int) -> list[Fit]:
 
 def misfit(fit: Fit) -> float:
     """A wild point counts only by its logarithm."""
-    return float(np.sum(np.log1p(fit.data.noise.whitened(fit.differences) ** 2 / Starts.WILD**2)))
+    return float(np.sum(np.log1p(fit.data.noise.whitened(fit.differences) ** 2 / Faults.CORE**2)))
 
 
 def _drawn(fit: Fit, places: dict[Key, float]) -> Sky:
