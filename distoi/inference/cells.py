@@ -31,7 +31,8 @@ class Cells:
         #: [mode, frequency]: what a texture of unit amplitude does to the visibilities. Each source keeps its flux.
         self.changes, self._patches = np.empty((0, len(uv)), complex), dict[int, _Patch]()
         for at, source in enumerate(data.model.others):
-            if not (isinstance(source, Source) and source.extent > smallest):
+            # On a smaller source it would only take up errors, as it did those of o Leo.
+            if not (isinstance(source, Source) and source.extent > 2 * smallest):
                 continue
             cell = max(smallest, source.extent / Texture.CELLS)
             side = 2 * int(source.extent / cell / 2) + 3
