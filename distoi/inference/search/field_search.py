@@ -26,10 +26,12 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
         fineness = float(np.clip(Fields.FINE_SIDE / max(shape), 1, 2))
         fine_shape = round(shape[0] * fineness), round(shape[1] * fineness)
         fit = _judged(replace(start, data=data, image=rough.point).on_grid(fine_shape, data.pixel / fineness), sky)
-        data = data.with_noise(fit.data.noise)
+        # In too small a field the shortest baselines look faulty, and a larger one must still answer to them.
+        data = data.with_noise((start if _lacks_room(fit) else fit).data.noise)
         if best is None or fit.cost + fit.haze_margin < best.cost:
             best, misses = fit, 0
-        elif best.is_within_calibration or ((misses := misses + 1) == Fields.PATIENCE and not _lacks_room(best)):
+        # A poor fit, or light that the field lacks, earns one more try. The two together earn all.
+        elif (misses := misses + 1) > (doubts := _lacks_room(best) + (not best.is_within_calibration)) and doubts < 2:
             break
     assert best
     grid, widest = best.model.grid, np.array(start.data.shape) * start.data.pixel
@@ -55,9 +57,9 @@ def field_for(image: np.ndarray, grid: Grid, fringe: float) -> float:
 
 
 def _lacks_room(fit: Fit) -> bool:
-    """Light is at the edge, or in a background. If none is, what it does not fit is no matter of room."""
+    """Light is at the edge, or in a background."""
     outside = sum(one.flux for one in fit.model.all_of(Background) if one.fitted)
-    return outside + 1 - fit.image[1:-1, 1:-1].sum() > Fields.EDGE_FLUX
+    return bool(outside + 1 - fit.image[1:-1, 1:-1].sum() > Fields.EDGE_FLUX)
 
 
 def _judged(rough: Fit, sky: SkySettings) -> Fit:
