@@ -11,7 +11,7 @@ import scipy.ndimage
 from distoi.inference.fit import margin_for
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.linearised import Linearised
-from distoi.inference.tuning import Companions
+from distoi.inference.tuning import Companions, Trials
 from distoi.model.source import point_visibility
 from distoi.oifits.exposures import rows_of
 
@@ -45,11 +45,13 @@ def candidates(around: Linearised, nearest: float, smearings: Sequence[float]) -
     data, found = around.data, list[Candidate]()
     close = _rings(data.finest_fringe * np.array(Companions.CLOSE_FRINGES), Companions.ANGLES)
     # The map is not divided by each place's error, which waves in the noise would make ten times as uneven.
-    noise = replace(data.noise, shared=tuple(one for one in data.noise.shared if one.form != "wave"))
-    pulls = around.slopes.T @ noise.weighted(-around.differences)
+    noises = [replace(data.noise, shared=tuple(one for one in data.noise.shared if one.form != "wave"))]
+    if noises[0].shared and len(data.frequencies) < Companions.FEW_FREQUENCIES:
+        noises.append(replace(data.noise, shared=()))
+    pulls = [around.slopes.T @ noise.weighted(-around.differences) for noise in noises]
     for smearing in smearings:
         bandwidths = data.frequencies.bandwidths * smearing
-        places = np.vstack([close, _peaks(data, pulls, bandwidths)])
+        places = np.vstack([close, *(_peaks(data, one, bandwidths) for one in pulls)])
         places = places[np.hypot(*places.T) >= nearest]
         odds = 1 if smearing == smearings[0] else Companions.MAY_TIE
         for east, north, flux, error in np.column_stack([places, *around.of_points(places, bandwidths)]).tolist():
@@ -63,7 +65,7 @@ def candidates(around: Linearised, nearest: float, smearings: Sequence[float]) -
 def shortlist(data: SkyLikelihood, found: list[Candidate]) -> list[Candidate]:
     """The few that are worth a fit. A forecast is too rough to tell aliases apart, so the nearest stands for them."""
     places, kept = np.reshape([one[:2] for one in found], (-1, 2)), list[Candidate]()
-    are_alike, is_open = _are_alike(data, places, places), np.ones(len(found), bool)
+    are_alike, is_open = _overlaps(data, places, places) > Companions.ALIKE, np.ones(len(found), bool)
     for at, best in enumerate(found):
         if is_open[at] and len(kept) < Companions.TRIED:
             alike = (found[one] for one in np.flatnonzero(is_open & are_alike[at]))
@@ -74,18 +76,20 @@ def shortlist(data: SkyLikelihood, found: list[Candidate]) -> list[Candidate]:
 
 
 def aliases(data: SkyLikelihood, east: float, north: float) -> np.ndarray:
-    """Other places whose fringes are nearly the same as this one's, the nearest to the centre first."""
+    """Other places whose fringes are nearly the same as this one's: a few nearest the centre, and the most alike."""
     pulls = point_visibility(data.frequencies.uv @ (-east, -north), np.zeros(1))
     places = _peaks(data, pulls, np.zeros(len(pulls)))
-    is_other = np.hypot(*(places - (east, north)).T) > data.finest_fringe / 2
-    places = places[is_other & _are_alike(data, np.array([[east, north]]), places)[0]]
-    return places[np.argsort(np.hypot(*places.T))]
+    places = places[np.hypot(*(places - (east, north)).T) > data.finest_fringe / 2]
+    overlaps = _overlaps(data, np.array([[east, north]]), places)[0]
+    places, overlaps = places[overlaps > Companions.ALIKE], overlaps[overlaps > Companions.ALIKE]
+    return places[np.union1d(*(np.argsort(one)[: Trials.FINALISTS] for one in (np.hypot(*places.T), -overlaps)))]
 
 
-def _are_alike(data: SkyLikelihood, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+def _overlaps(data: SkyLikelihood, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+    """Of the fringes of each pair of places. It is 1 for the same."""
     uv = data.frequencies.uv[:: len(data.frequencies) // _COMPARED + 1]
     ours, theirs = (point_visibility(places @ uv.T, np.zeros(1)) for places in (these, those))
-    return (ours @ theirs.conj().T).real > Companions.ALIKE * len(uv)
+    return (ours @ theirs.conj().T).real / len(uv)
 
 
 def _rings(radii: np.ndarray, count: int) -> np.ndarray:

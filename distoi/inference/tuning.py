@@ -120,8 +120,6 @@ class Stars:
 class Fields:
     """The growing fields that an image is sought in."""
 
-    #: So many fields in a row may gain nothing.
-    PATIENCE = 2
     #: A field is judged with up to this many pixels a side, and up to twice the search's.
     FINE_SIDE = 42
     #: A background below the first share of the flux is none. The outermost pixels may hold the second.
@@ -140,6 +138,8 @@ class Companions:
     SMEARED_CYCLES, MOST_FRINGES = 1.5, 128
     #: Its map has so many pixels to a fringe and nodes to a channel, and gives so many peaks in each octave.
     PIXELS_PER_FRINGE, NODES, PEAKS = 3.5, 4, 12
+    #: With fewer frequencies a companion can pass for shared errors, so a second map is made without those.
+    FEW_FREQUENCIES = 1000
     #: Nearer than the map is of use, it tries rings of these radii in fringes.
     CLOSE_FRINGES = (0.3, 0.5, 0.75, 1.05, 1.4)
     #: Within this many fringes of the star nothing is a companion.

@@ -95,11 +95,11 @@ def relocate(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
         if isinstance(source, Companion) and not source.is_anchored:
             yield _mirrored(fit, at)
             without = Linearised(fit.changed(at, None).data, fit.image)
-            found = shortlist(fit.data, candidates(without, 0, [fit.model.smearing]))
-            places = [
-                *aliases(fit.data, source.east, source.north)[: Trials.FINALISTS],
-                *(one[:2] for one in found if one.gain > found[0].gain / 2),
-            ]
+            found = candidates(without, 0, [fit.model.smearing])
+            # The shortlist keeps one of each family of aliases, and the best of all may be any of them.
+            likely = dict.fromkeys(found[: Companions.TRIED] + shortlist(fit.data, found))
+            places = [*aliases(fit.data, source.east, source.north)]
+            places += [one[:2] for one in likely if one.gain > found[0].gain / 2]
             moved = (source.started_at(east=east, north=north) for east, north in places)
             yield from (fit.changed(at, one) for one in moved if one.distance_to(source) > fit.data.finest_fringe / 2)
 
