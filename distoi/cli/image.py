@@ -1,9 +1,11 @@
 """`distoi image`: a skin on the function of that name."""
 
 import contextlib
+import gc
 import json
 import sys
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,9 +88,10 @@ def image(
     scheduler: flags.Scheduler = None,
 ) -> None:
     """Reconstruct an image from OIFITS files. The field, any stars and the noise come from the data unless given."""
-    from distoi.api.image import image as make_image
-    from distoi.measurements.interface import Kind
-    from distoi.methods.registry import choose
+    with _without_collecting():
+        from distoi.api.image import image as make_image
+        from distoi.measurements.interface import Kind
+        from distoi.methods.registry import choose
 
     # Every other flag has the name of the function's keyword.
     keywords = {name: value for name, value in command.params.items() if value not in (None, ())}
@@ -104,6 +107,17 @@ def image(
         found = make_image(files, output, **keywords | further)
     if as_json:
         print(json.dumps(found.summary(), indent=2))
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The libraries' objects live to the end. Searching them for garbage took a sixth of a snapshot's time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _number_or_word(text: str) -> float | str:
