@@ -18,10 +18,10 @@ from distoi.regularisation.validation import MOST_RESAMPLINGS, resampled
 
 
 def bootstrap_maps(
-    solution: Solved, method: str, options: Parsed, count: int, context: Context
+    solution: Solved, start: np.ndarray | None, method: str, options: Parsed, count: int, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation. The draws of `auto` use the prior and weight that it chose."""
-    initial, data, result, ensemble = solution
+    data, result, ensemble = solution
     numbers = _numbers(count, context)
     if method == "auto" and ensemble and not ensemble.method:
         around = Laplace(ensemble.best, None, context.progress)
@@ -31,7 +31,7 @@ def bootstrap_maps(
         if method == "auto":
             chosen = {"prior": result.details["chosen_prior"], "weight": result.details["chosen_weight"]}
             method, options = "map", parse_options("map", chosen | {"restarts": dict(options)["restarts"]}, data.kind)
-        images = context.each(functools.partial(_one_draw, data, method, options, initial.start), numbers)
+        images = context.each(functools.partial(_one_draw, data, method, options, start), numbers)
     return spread_of(images, result.image, not data.kind.fixes_position, not len(data.observations.t3))
 
 

@@ -8,8 +8,8 @@ from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.field import given_grid, grid_for, widest_field
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.search.choice import first_start
-from distoi.inference.search.field_search import search_fields
-from distoi.inference.search.find_sky import FoundSky, find_sky, needed_field
+from distoi.inference.search.field_search import needed_field, search_fields
+from distoi.inference.search.find_sky import FoundSky, find_sky
 from distoi.inference.settings import SkySettings
 from distoi.model.components import Star
 from distoi.model.grid import Grid

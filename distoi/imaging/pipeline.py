@@ -266,7 +266,7 @@ def image_on(
             found = replace(found, spread=bootstrap_of_components(bare, initial.canvas, recipe.bootstrap, context))
         return found
     solution = solved(initial, recipe.resampling, recipe.method, recipe.options, bool(count), context, announce)
-    initial, data, result, ensemble = solution
+    data, result, ensemble = solution
     found = JudgedImage(recipe, context.seed, initial, data, result)
     if count and ensemble:
         announce(f"Drawing {count} samples")
@@ -274,6 +274,6 @@ def image_on(
     if not recipe.bootstrap:
         return found
     announce(f"Bootstrap: {recipe.bootstrap} resamplings")
-    planes = bootstrap_maps(solution, recipe.method, recipe.options, recipe.bootstrap, context)
+    planes = bootstrap_maps(solution, initial.start, recipe.method, recipe.options, recipe.bootstrap, context)
     mean, deviation = (found.image_flux * initial.canvas.padded(plane) for plane in planes)
     return replace(found, spread=(mean + found.whole - found.pixels, deviation))

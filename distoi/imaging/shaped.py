@@ -23,9 +23,8 @@ from distoi.regularisation.validation import Folds
 
 def working_grid(grid: Grid, fringe: float) -> Grid | None:
     """With larger pixels if there are many. None for a field of too many fringes."""
-    scale = max(
-        min(max(grid.shape) / FieldChoice.USUAL_LARGEST_SIDE, fringe / Search.PIXELS_PER_FRINGE / grid.pixel), 1
-    )
+    coarsest = fringe / Search.PIXELS_PER_FRINGE / grid.pixel
+    scale = max(min(max(grid.shape) / FieldChoice.USUAL_LARGEST_SIDE, coarsest), 1)
     shape = max(round(grid.shape[0] / scale), 2), max(round(grid.shape[1] / scale), 2)
     return Grid(shape, scale * grid.pixel) if 4 <= min(shape) <= max(shape) <= Fits.LARGEST_SIDE else None
 
@@ -58,9 +57,8 @@ def fitted_shapes(initial: InitialModel, data: SkyLikelihood, image: np.ndarray,
         east, north = grid.centre_of_light(image)
         disc = face.changed(east=east, north=north).render(grid)
         starts.append(Posterior.starting(loose, LogImage(loose, Limb, disc / disc.sum()), image, starts[0].anchor))
-    return Ensemble(
-        multi_start(starts + ([] if initial.sky.shape in SHAPES else rivals(loose, image, context)), context)
-    )
+    starts += [] if initial.sky.shape in SHAPES else rivals(loose, image, context)
+    return Ensemble(multi_start(starts, context))
 
 
 def _loosened(initial: InitialModel, data: SkyLikelihood, image: np.ndarray) -> SkyLikelihood:

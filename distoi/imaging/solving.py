@@ -18,8 +18,6 @@ from distoi.regularisation.validation import resampled
 
 
 class Solved(NamedTuple):
-    #: With finer pixels than before, if the image needed them.
-    initial: InitialModel
     #: With the components that suit the image.
     data: SkyLikelihood
     result: Result
@@ -36,35 +34,28 @@ def solved(
     announce: Callable[[str], None],
 ) -> Solved:
     data, context = resampled(initial.data, resampling), replace(context, start=initial.start)
-    announce(f"Imaging with {method}: {_pixels(data)}")
+    announce(f"Imaging with {method}: {data.shape[0]}×{data.shape[1]} pixels of {data.pixel:.3g} mas")
     if method == "auto" and initial.sky.shape != "none":
-        return _by_shapes(initial, resampling, cast(AutoOptions, options), context, announce)
+        return _by_shapes(initial, data, cast(AutoOptions, options), context)
     result = solve(method, data, options, context)
     if ensemble := fitted_shapes(initial, data, result.image, context) if wants_samples else None:
         ensemble = ensemble.with_method(on_working_grid(ensemble, data, result.image))
-    return Solved(initial, data, result, ensemble)
+    return Solved(data, result, ensemble)
 
 
-def _by_shapes(
-    initial: InitialModel, resampling: int, options: AutoOptions, context: Context, announce: Callable[[str], None]
-) -> Solved:
+def _by_shapes(initial: InitialModel, data: SkyLikelihood, options: AutoOptions, context: Context) -> Solved:
     """Where no shape stands out, the priors of `map` are tried too, and the image is a mean of both sorts."""
-    data = resampled(initial.data, resampling)
     rough = rough_image(data, options.restarts, context)
     if not (ensemble := fitted_shapes(initial, data, rough.point, context)):
-        return Solved(initial, data, solve_from(rough, data, options, context), None)
+        return Solved(data, solve_from(rough, data, options, context), None)
     if initial.sky.shape == "auto" and not ensemble.is_decided:
         result = solve_from(rough, data, options, context, Shares.PRIORS if ensemble.has_converged else ())
         ensemble = ensemble.with_method(on_working_grid(ensemble, data, result.image))
         if options.average and ensemble.shares[-1] < 1:
             model, image = finished(initial.with_shared_errors(data), ensemble.mean_sky(), result.image, context)
             data, result = data.with_model(model), replace(result, image=image)
-        return Solved(initial, data, result, ensemble)
+        return Solved(data, result, ensemble)
     sky = ensemble.mean_sky() if options.average else ensemble.best.sky
     model, image = finished(initial.with_shared_errors(data), sky, rough.point, context)
     data = data.with_model(model)
-    return Solved(initial, data, shaped_result(ensemble, image, data, options.folds, context), ensemble)
-
-
-def _pixels(data: SkyLikelihood) -> str:
-    return f"{data.shape[0]}×{data.shape[1]} pixels of {data.pixel:.3g} mas"
+    return Solved(data, shaped_result(ensemble, image, data, options.folds, context), ensemble)

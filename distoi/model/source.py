@@ -68,9 +68,8 @@ class Source(Component):
         def brightness(east: np.ndarray, north: np.ndarray) -> np.ndarray:
             return self.face_on_brightness(*self.along_minor_axis(east, north, self.axis_ratio))
 
-        return self.flux * drawn(
-            brightness, self.extent, (self.east, self.north), grid, self.samples_across(grid.pixel)
-        )
+        centre, samples = (self.east, self.north), self.samples_across(grid.pixel)
+        return self.flux * drawn(brightness, self.extent, centre, grid, samples)
 
     def samples_across(self, pixel: float) -> float:
         """That it needs to be drawn on pixels of this size."""

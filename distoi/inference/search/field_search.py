@@ -49,6 +49,12 @@ def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
     return wider if wider.chi2 + wider.penalty < Search.CLEAR_GAIN * (same.chi2 + same.penalty) else None
 
 
+def needed_field(fit: Fit) -> float:
+    """The width in mas for an image like this one."""
+    grid = fit.model.grid
+    return max(grid.pixel * max(grid.shape), field_for(fit.image, grid, fit.data.finest_fringe))
+
+
 def field_for(image: np.ndarray, grid: Grid, fringe: float) -> float:
     """The width in mas, about the same centre, that holds its bright parts with room to spare."""
     light, (north, east) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets

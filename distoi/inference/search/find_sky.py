@@ -13,7 +13,7 @@ from distoi.inference.linearised import Linearised
 from distoi.inference.noise.noise_fit import NoiseFit
 from distoi.inference.search.alternatives import Alternative
 from distoi.inference.search.choice import choose
-from distoi.inference.search.field_search import field_for, with_room_for_faint_light
+from distoi.inference.search.field_search import with_room_for_faint_light
 from distoi.inference.search.left_out import LeftOut, most_needed
 from distoi.inference.search.peaks import dark_radius
 from distoi.inference.settings import SkySettings
@@ -45,12 +45,6 @@ class FoundSky:
     face: Star | None
 
 
-def needed_field(fit: Fit) -> float:
-    """The width in mas for an image like this one."""
-    grid = fit.model.grid
-    return max(grid.pixel * max(grid.shape), field_for(fit.image, grid, fit.data.finest_fringe))
-
-
 def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pixels: bool = False) -> FoundSky:
     """`widest` has the largest field that an image may take, in coarse pixels.
 
@@ -73,6 +67,7 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
         if noise_fit and not noise_fit.is_plausible:  # even with the floor, so pixels would only chase the nulls
             final = final.with_noise(final.data.with_error_floor(visibilities=final.visibilities).noise)
     estimates = surface_diameter(fit, face) if face and sky.star_flux == "auto" else []
+    drawn = around.with_amplitude(max(around.amplitude, Texture.LEAST_DRAWN))
     return FoundSky(
         final,
         noise_fit,
@@ -80,7 +75,7 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
         around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None,
         limits,
         _hidden_diameter(around),
-        drawn := around.with_amplitude(max(around.amplitude, Texture.LEAST_DRAWN)),
+        drawn,
         spread_of(drawn, sensitivity),
         most_needed(fit.with_fitted_noise(), sky, context),
         alternatives,

@@ -35,16 +35,14 @@ def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
     found = list[LeftOut]()
     for starts in _forbidden_moves(fit, sky):
         for one in finalists([start.with_tails() for start in starts], fit.score, sky, context):
-            new = one.model.others[-1]
-            kind, flux = (
-                ("total flux", one.model.total) if one.model.fits_total > fit.model.fits_total else (new.kind, new.flux)
-            )
-            found.append(LeftOut(kind, flux, one.score, left_by(one)))
+            if one.model.fits_total > fit.model.fits_total:
+                found.append(LeftOut("total flux", one.model.total, one.score, left_by(one)))
+            else:
+                found.append(LeftOut(one.model.others[-1].kind, one.model.others[-1].flux, one.score, left_by(one)))
     if sky.extended is False:
         score, around = textured(fit)
-        found.append(
-            LeftOut("image", 0, score, left_by(fit.with_values(fit.data.terms.values - around.change_of_points)))
-        )
+        with_texture = fit.with_values(fit.data.terms.values - around.change_of_points)
+        found.append(LeftOut("image", 0, score, left_by(with_texture)))
     best = min(found, key=lambda one: one.score, default=None)
     return best if best and best.score < fit.score and best.misfit_left < 1 / 2 else None
 
