@@ -105,3 +105,31 @@ def test_more_numbers_than_the_points_can_check_are_doubtful():
         dataclasses.replace(data, vis2=data.vis2[:60:15], t3=data.t3[:1]), companions=2, extended=False
     )
     assert verdict == "doubtful" and "5 points cannot" in findings["coverage"]
+
+
+@pytest.mark.parametrize(
+    ("sources", "model", "remedy"),
+    [
+        ([(0.5, 0, 0), *ring(0.5)], "star", "Add +ring"),
+        ([(0.8, 0, 0, -3), (0.2, 3, -2)], "star", "Add +companion"),
+        ([*limb_darkened(2.2, flux=0.97), (0.03, 0.5, 0.3)], "star(diameter=fit)", "Add +image"),
+    ],
+    ids=["ring", "companion", "spot"],
+)
+def test_of_several_things_that_would_help_the_one_that_gains_most_is_named(sources, model, remedy):
+    verdict, findings, _ = judged(observed_sky(sources, 2, is_smeared=False), model=model)
+    assert verdict != "good" and remedy in findings["model"] and "colour" not in findings
+
+
+def test_three_apertures_cannot_vouch_for_a_pair_that_misses_the_stated_errors():
+    array = simple_array("star", 2)
+    array = array.without(
+        "absent", *(np.isin(one["stations"], [1, 3, 4]).any(axis=1) for one in (array.vis2, array.t3))
+    )
+    data, model = (
+        observed_sky([*limb_darkened(0.4, flux=0.8), (0.2, 3, -2)], array=array),
+        "star(diameter=fit)+companion",
+    )
+    assert "coverage" not in judged(data, model=model)[1]
+    data.vis2["value"] *= 1 + np.repeat([0.05, -0.04, 0.03, -0.05, 0.04, -0.03], 5)
+    assert "coverage" in judged(data, model=model)[1]

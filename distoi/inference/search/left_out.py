@@ -32,9 +32,9 @@ def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
     def left_by(richer: Fit) -> float:
         return (richer.stated_chi2 - 1) / (fit.stated_chi2 - 1)
 
-    found = list[LeftOut]()
-    for starts in _forbidden_moves(fit, sky):
-        for one in finalists([start.with_tails() for start in starts], fit.score, sky, context):
+    found, seeking = list[LeftOut](), sky.model_copy(update={"companions": "auto"})
+    for starts in _forbidden_moves(fit, sky, seeking):
+        for one in finalists([start.with_tails() for start in starts], fit.score, seeking, context):
             if one.model.fits_total > fit.model.fits_total:
                 found.append(LeftOut("total flux", one.model.total, one.score, left_by(one)))
             else:
@@ -47,7 +47,7 @@ def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
     return best if best and best.score < fit.score and best.misfit_left < 1 / 2 else None
 
 
-def _forbidden_moves(fit: Fit, sky: SkySettings) -> Iterator[list[Fit]]:
+def _forbidden_moves(fit: Fit, sky: SkySettings, seeking: SkySettings) -> Iterator[list[Fit]]:
     model = fit.model
     if sky.free_flux is False:
         yield [fit.with_model(replace(model, fits_total=True))]
@@ -56,6 +56,6 @@ def _forbidden_moves(fit: Fit, sky: SkySettings) -> Iterator[list[Fit]]:
     if sky.background == 0 and not model.all_of(Background):
         yield [fit.with_others(*model.others, Background(index=0).changed(flux=0))]
     if sky.companions != "auto":
-        yield list(add_companion(fit, sky.model_copy(update={"companions": "auto"})))
+        yield list(add_companion(fit, seeking))
     if sky.extended is False and not model.has_extended_light:
         yield list(AddDiffuse()(fit, sky))
