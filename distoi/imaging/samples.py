@@ -105,8 +105,8 @@ def samples_of_components(found: FoundSky, data: SkyLikelihood, canvas: Canvas, 
     whole, extended = np.zeros((2, count, *canvas.grid.shape), np.float32)
     for number in range(count):
         normal = generator(seed, Stream.SAMPLES, number, 1).standard_normal(found.spread.shape[1:])
-        step, modes = found.around.drawn(normal)
-        model = parameters.model(parameters.values + step + found.spread @ normal)
+        modes = found.around.drawn_texture(normal)
+        model = parameters.model(parameters.values + found.around.shifts + found.spread @ normal)
         for at, source in enumerate(model.others):
             if isinstance(source, Source):
                 whole[number] += (light := model.total * cells.rendered(at, canvas.placed(source), modes, canvas.grid))

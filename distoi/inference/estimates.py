@@ -170,7 +170,8 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
     quoted = _quoted(part, model.grid.centre_of_light(around.image) if is_from_light else np.zeros(2))
 
     def error_of(slopes: dict[Key, float], light: np.ndarray | None = None) -> float:
-        return math.hypot(around.error(slopes, light, excess), around.shift(slopes))
+        shift = around.shifts @ [slopes.get(key, 0) for key in around.parameters.keys]
+        return math.hypot(around.error(slopes, light, excess), shift)
 
     values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted} | {"flux": around.flux_slopes(at)}
     errors = {name: error for name, own in slopes.items() if (error := error_of(own))}

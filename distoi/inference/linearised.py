@@ -48,7 +48,8 @@ class Linearised:
 
     def with_amplitude(self, amplitude: float) -> Self:
         twin = copy.copy(self)
-        vars(twin).pop("_step", None)
+        for name in ("_step", "shifts"):
+            vars(twin).pop(name, None)
         twin.amplitude, twin._roots = amplitude, {}
         twin._scales = np.where(np.arange(len(self._gram)) < len(self._widths), 1.0, amplitude)
         return twin
@@ -88,10 +89,17 @@ class Linearised:
         """By that step, in a sky without an image."""
         return (self.slopes @ (self._scales * self._step @ self._changes)).real
 
-    def drawn(self, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For a sky with cells, from a standard normal vector: the parameters' step, and a texture's modes."""
-        count, away = len(self._widths), scipy.linalg.solve_triangular(self._root(), normal, lower=True, trans="T")
-        return self._widths * self._step[:count], self.amplitude * (self._step + away)[count:]
+    @cached_property
+    def shifts(self) -> np.ndarray:
+        """Of the parameters, by the texture."""
+        if self.data.model.has_image:
+            return np.zeros(len(self._widths))
+        return self._widths * (self._step - self.with_amplitude(0)._step)[: len(self._widths)]
+
+    def drawn_texture(self, normal: np.ndarray) -> np.ndarray:
+        """Its modes, for the standard normal vector that `spread` turns into the parameters' changes."""
+        away = scipy.linalg.solve_triangular(self._root(), normal, lower=True, trans="T")
+        return self.amplitude * (self._step + away)[len(self._widths) :]
 
     def _whitened(self, changes: np.ndarray) -> np.ndarray:
         """[change, point], from changes of the visibilities."""
@@ -127,11 +135,6 @@ class Linearised:
         vector = np.zeros(len(self._gram)) if light is None else -light @ self._light_slopes
         vector[: len(self._widths)] = [slopes.get(key, 0) for key in self.parameters.keys] * self._widths
         return float(np.linalg.norm(scipy.linalg.solve_triangular(self._root(excess), vector, lower=True)))
-
-    def shift(self, slopes: dict[Key, float]) -> float:
-        """Of such a sum, by the step. Only a texture moves it."""
-        steps = dict(zip(self.parameters.keys, self._widths * self._step[: len(self._widths)], strict=True))
-        return 0.0 if self.data.model.has_image else float(sum(slopes.get(key, 0) * steps[key] for key in steps))
 
     def flux_slopes(self, at: int) -> dict[Key, float]:
         """The sum that is the flux of one of the sky's other components."""
