@@ -162,6 +162,7 @@ def test_a_model_is_an_axis_of_a_sweep(client):
     assert 0 < abs(resampled.fitted_star_flux[0] - results.fitted_star_flux[0]) < 0.02
     assert results["model"].values.tolist() == ["star+gaussian", "star"]
     assert results.verdict.values.tolist() == ["good", "poor"] and results.validation[0] < results.validation[1]
+    assert [type(json.loads(one)) for one in results.alternatives.values] == [list, list]
     assert json.loads(results.components.values[0])[1]["axis_ratio"] == pytest.approx(1.5, abs=0.1)
 
 

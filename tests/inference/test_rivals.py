@@ -9,13 +9,16 @@ from astropy.io import fits
 from skies import QUICKLY, limb_darkened, observed_sky, ring
 
 import distoi
+from distoi.inference.cells import Cells
 from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.linearised import Linearised
 from distoi.inference.noise.layout import Layout
+from distoi.inference.search.bare_sky import stars_of
+from distoi.inference.settings import SkySettings
 from distoi.inference.texture import textured
 from distoi.inference.tuning import Errors
-from distoi.model import Background, Grid, Sky, Star
+from distoi.model import Background, Companion, Grid, Sky, Star
 from distoi.oifits.exposures import rows_of
 from distoi.oifits.observations import MAS
 from distoi.regularisation.context import Context
@@ -142,3 +145,43 @@ def test_a_bright_companion_keeps_its_side_with_the_errors_as_stated():
 )
 def test_a_wrong_model_whose_fluxes_are_not_all_fitted_is_not_good(model):
     assert distoi.image(observed_sky([(0.8, 0, 0), (0.2, 4, -3)], 1), model=model, **QUICKLY).verdict != "good"
+
+
+def test_a_resolved_star_with_a_bright_companion_is_not_taken_for_one_larger_star():
+    data = observed_sky([*limb_darkened(0.5, flux=0.59), (0.41, -1.6, -0.65)], is_smeared=False)
+    _, companion = distoi.image(data, extended=False, **QUICKLY).summary()["components"]
+    assert (companion["flux"], companion["east"], companion["north"]) == pytest.approx((0.41, -1.6, -0.65), abs=0.01)
+
+
+def test_the_peaks_of_an_image_start_a_sky_of_stars():
+    stars, grid = [(0.5, 0.6, 0), (0.3, -1.2, 1.5), (0.2, 0, -1.8)], Grid((32, 32), 0.15)
+    data, sky = SkyLikelihood(observed_sky(stars, 1), Sky.on(grid)), SkySettings().in_force(True)
+    image = sum(Companion(flux=flux, east=east, north=north, diameter=0.3).render(grid) for flux, east, north in stars)
+    imaged = Fit(data, image, None, Context().progress)
+    pair, triple = (one.model.others for one in stars_of(imaged, imaged, sky))
+    found = [(one.flux, one.east, one.north) for one in triple]
+    assert len(pair) == 2 and np.array(found) == pytest.approx(np.subtract(stars, (0, 0.6, 0)), abs=0.02)
+
+
+def test_a_textures_fringes_are_those_of_its_picture():
+    fit = fitted(observed_sky(limb_darkened(2), 1), Star(diameter=2, limb_darkening=0.3, axis_ratio=1, index=0))
+    cells, (star,), grid = Cells(fit.data), fit.model.others, Grid((96, 96), 0.025)
+    modes = 0.05 * np.random.default_rng(0).standard_normal(len(cells.changes))
+    change = cells.rendered(0, star, modes, grid) - star.render(grid)
+    (north, east), uv = np.meshgrid(*grid.offsets, indexing="ij"), fit.data.frequencies.uv
+    direct = np.exp(-2j * np.pi * (np.outer(uv[:, 0], east) + np.outer(uv[:, 1], north))) @ change.ravel()
+    assert change.sum() == pytest.approx(0, abs=1e-9)
+    assert np.linalg.norm(modes @ cells.changes - direct) < 0.2 * np.linalg.norm(direct)
+
+
+def test_two_narrow_exposures_never_give_a_good_verdict_on_an_alias():
+    array = simple_array("star", 2, wavelengths=np.linspace(1.64e-6, 1.66e-6, 3))
+    array = array.without(
+        "absent", *(np.isin(one["stations"], [1, 3, 4]).any(axis=1) for one in (array.vis2, array.t3))
+    )
+    for seed, place in enumerate([(9, -13), (-17, 6), (12, 15)]):
+        summary = distoi.image(
+            observed_sky([(0.93, 0, 0), (0.07, *place)], seed=seed, array=array), **QUICKLY
+        ).summary()
+        found = [(one["east"], one["north"]) for one in summary["components"][1:]]
+        assert summary["verdict"] != "good" or found == [pytest.approx(place, abs=0.2)]

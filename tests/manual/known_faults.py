@@ -77,3 +77,8 @@ def test_a_limit_of_steps_is_named():
 
 def test_limb_darkening_is_known_no_worse_than_beforehand():
     assert imaged("stars/AXCir.oifits")["star"]["limb_darkening_error"] <= 0.15
+
+
+def test_a_haze_does_not_buy_a_total_flux():
+    found = imaged("oifits/pigru.oifits", method="map", automatic=True)
+    assert found["flux"] == 1 and "flux" not in found["causes"]

@@ -139,3 +139,10 @@ def test_a_bad_model_is_refused_with_its_remedy(model, words):
 def test_a_model_leaves_no_room_for_the_other_settings_of_components():
     with pytest.raises(distoi.InputError, match="Leave background out"):
         distoi.image("absent.oifits", model="star+ring", background="fit")
+
+
+def test_a_thin_ring_is_drawn_no_wider_than_its_pixels_make_it():
+    grid = Grid((128, 128), 0.1)
+    light = Ring(flux=1, diameter=10, width=0.05, axis_ratio=1, asymmetry=0).render(grid)
+    misses = np.hypot(grid.offsets[0][:, None], grid.offsets[1]) - 5
+    assert np.sqrt(np.sum(light * misses**2)) == pytest.approx(np.hypot(0.05 / 2.355, 0.1 / 12**0.5), rel=0.15)
