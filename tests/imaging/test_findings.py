@@ -11,6 +11,7 @@ import distoi
 from distoi.simulator.observing import simple_array
 
 PAIR = [(0.8, 0, 0), (0.2, 3, -2)]
+SPOTTED = [(flux * (1 + 0.15 * np.sin(4 * x + 1) * np.sin(3 * y + 2)), x, y) for flux, x, y in limb_darkened(2.2)]
 
 
 def judged(data, **settings):
@@ -112,7 +113,7 @@ def test_more_numbers_than_the_points_can_check_are_doubtful():
     [
         ([(0.5, 0, 0), *ring(0.5)], "star", "Add +ring"),
         ([(0.8, 0, 0, -3), (0.2, 3, -2)], "star", "Add +companion"),
-        ([*limb_darkened(2.2, flux=0.97), (0.03, 0.5, 0.3)], "star(diameter=fit)", "Add +image"),
+        (SPOTTED, "star(diameter=fit)", "Add +image"),
     ],
     ids=["ring", "companion", "spot"],
 )
