@@ -113,9 +113,10 @@ def test_more_numbers_than_the_points_can_check_are_doubtful():
     [
         ([(0.5, 0, 0), *ring(0.5)], "star", "Add +ring"),
         ([(0.8, 0, 0, -3), (0.2, 3, -2)], "star", "Add +companion"),
+        ([(0.45, 0, 0), (0.05, 4, -3), *ring(0.5)], "star+companion", "Add +ring"),
         (SPOTTED, "star(diameter=fit)", "Add +image"),
     ],
-    ids=["ring", "companion", "spot"],
+    ids=["ring", "companion", "ring beside a pair", "spot"],
 )
 def test_of_several_things_that_would_help_the_one_that_gains_most_is_named(sources, model, remedy):
     verdict, findings, _ = judged(observed_sky(sources, 2, is_smeared=False), model=model)

@@ -28,7 +28,8 @@ class AddDiffuse:
         else:
             self._bright = self._bright or _bright(fit, ring)
             sought = (one for one in fit.model.all_of(Companion) if not one.is_anchored)
-            yield (start := fit.with_others(*self._bright.model.others, *sought).with_tails())
+            *kept, bright = self._bright.model.others
+            yield (start := fit.with_others(*kept, *sought, bright).with_tails())
             yield _exchanged(start, gaussian, ring).with_tails()
 
 
