@@ -45,7 +45,8 @@ def stars_of(imaged: Fit, start: Fit, sky: SkySettings) -> list[Fit]:
         companion.started_at(east=place.east, north=place.north, flux=place.flux, diameter=diameter)
         for place, diameter in spots_in(imaged)
     ]
-    first, *rest = sorted([*imaged.model.all_of(Disc), *spots], key=lambda one: -one.flux)
+    known = (one for one in imaged.model.all_of(Disc) if isinstance(one, Star) or not one.is_anchored)
+    first, *rest = sorted([*known, *spots], key=lambda one: -one.flux)
     star = sky.star(1, first.diameter, beside_image=False).as_reference()
     rest = [companion.started_at(**one.values).relative_to(first) for one in rest[: Companions.MOST]]
     kept = [one for one in sky.given_parts(0) if not isinstance(one, Star)]
