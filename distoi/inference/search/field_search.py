@@ -52,13 +52,15 @@ def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
 def needed_field(fit: Fit) -> float:
     """The width in mas for an image like this one."""
     grid = fit.model.grid
-    return max(grid.pixel * max(grid.shape), field_for(fit.image, grid, fit.data.finest_fringe))
+    centre = grid.centre_of_light(fit.image) * (not fit.model.has_centre)  # in a binary, far from the pair's middle
+    return max(grid.pixel * max(grid.shape), field_for(fit.image, grid, fit.data.finest_fringe, *centre))
 
 
-def field_for(image: np.ndarray, grid: Grid, fringe: float) -> float:
-    """The width in mas, about the same centre, that holds its bright parts with room to spare."""
-    light, (north, east) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets
-    reach = np.maximum(np.abs(north)[:, None], np.abs(east))[light > Fields.LIT_SHARE * light.max()].max()
+def field_for(image: np.ndarray, grid: Grid, fringe: float, east: float = 0, north: float = 0) -> float:
+    """The width in mas, about this centre, that holds its bright parts with room to spare."""
+    light, (down, across) = scipy.ndimage.gaussian_filter(image, 1), grid.offsets
+    is_lit = light > Fields.LIT_SHARE * light.max()
+    reach = np.maximum(np.abs(down - north)[:, None], np.abs(across - east))[is_lit].max()
     return float(Fields.RADII * (reach + fringe))
 
 
