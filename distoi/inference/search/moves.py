@@ -97,7 +97,7 @@ def _without(fit: Fit, at: int) -> Fit:
     if fit.model.has_image:
         return fit
     first, *rest = fit.model.others
-    return fit.with_others(first.as_reference(), *(one.relative_to(first) for one in rest))
+    return fit.with_others(first.as_reference(), *(one.started_at(index=one.index - first.index) for one in rest))
 
 
 def turn(fit: Fit, sky: SkySettings) -> Iterator[Fit]:
