@@ -187,17 +187,17 @@ class Fit:
         if not parameters.keys:
             return self
         # A parameter without a slope, such as a round ring's angle, would otherwise take all of each step.
-        damping = np.hypot(1 / parameters.deviation, Trials.DAMPING / parameters.reach)
+        damping = np.diag(Trials.DAMPING / parameters.reach)
 
         def residuals(values: np.ndarray) -> np.ndarray:
             differences = self.data.with_model(parameters.model(values)).differences(self.coefficients)
-            return np.concatenate([noise.whitened(differences), parameters.surprise(values)])
+            return np.concatenate([noise.whitened(differences), parameters.surprise(values), np.zeros(len(values))])
 
         def jacobian(values: np.ndarray) -> np.ndarray:
             nearby = NearbySkies(parameters, values)
             of_points = self.data.terms.slopes(nearby.visibilities(self.coefficients, values)[0])
             slopes = (of_points @ nearby.slopes(self.coefficients).T).real
-            return np.vstack([noise.whitened(slopes.T).T, np.diag(damping)])
+            return np.vstack([noise.whitened(slopes.T).T, np.diag(1 / parameters.deviation), damping])
 
         self.progress(0, 0)
         # The solver takes its first step's length from that of its start, and that is nothing for a start at 0.
