@@ -1,5 +1,6 @@
 """What the residuals say: that the errors are too small, or that the model lacks something."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -45,11 +46,10 @@ def findings_in_residuals(
     # A miss at a null, where the errors are tiny, makes no image poor.
     floored, kept = data.with_error_floor(), np.where(np.isinf(data.noise.errors), 0, differences)
     noise = NoiseFit(data, initial.found.noise_fit.layout, kept)
-    causes = [*_left_out(initial.found, initial.sky), *_colour(floored, noise, kept, for_colour)]
-    if causes and worst > Verdict.POOR_CHI2:
-        name, text, _ = min(causes, key=lambda cause: cause.misfit_left)
+    causes = itertools.chain(_left_out(initial.found, initial.sky), _colour(floored, noise, kept, for_colour))
+    if worst > Verdict.POOR_CHI2 and (best := min(causes, key=lambda cause: cause.misfit_left, default=None)):
         allows = "doubtful" if is_within_calibration(floored, differences) else "poor"
-        yield Finding(name, f"χ²/N is {worst:.3g}, and {text}", allows)
+        yield Finding(best.name, f"χ²/N is {worst:.3g}, and {best.text}", allows)
     else:
         yield from _about_the_errors(floored, noise, differences, worst)
 
