@@ -47,7 +47,8 @@ class Cells:
             place = point_visibility(uv @ (source.east, source.north), data.sampling.bandwidths)
             of_cells = north[rows] * east[columns] * (place * np.prod(np.sinc(cell * uv), axis=1))
             changes = shares * light[is_lit] @ (of_cells - source.observed(data.sampling))
-            self.changes = np.vstack([self.changes, changes * data.model.shares(data.frequencies.colours)[at]])
+            flux = data.model.total * data.model.shares(data.frequencies.colours)[at]
+            self.changes = np.vstack([self.changes, flux * changes])
 
     def rendered(self, at: int, source: Source, modes: np.ndarray, grid: Grid) -> np.ndarray:
         """The sky's component in this place, as `source` now has it, with the texture of these modes."""
