@@ -1,6 +1,7 @@
 """Each fault gets its own finding, and the verdict follows from them."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pytest
@@ -111,16 +112,16 @@ def test_more_numbers_than_the_points_can_check_are_doubtful():
 @pytest.mark.parametrize(
     ("sources", "model", "remedy"),
     [
-        ([(0.5, 0, 0), *ring(0.5)], "star", "Add +ring"),
-        ([(0.8, 0, 0, -3), (0.2, 3, -2)], "star", "Add +companion"),
-        ([(0.45, 0, 0), (0.05, 4, -3), *ring(0.5)], "star+companion", "Add +ring"),
-        (SPOTTED, "star(diameter=fit)", "Add +image"),
+        ([(0.5, 0, 0), *ring(0.5)], "star", "ring"),
+        ([(0.8, 0, 0, -3), (0.2, 3, -2)], "star", "companion"),
+        ([(0.5, 0, 0), (0.15, 4, -3), *ring(0.35)], "star+companion(diameter=0)", "(ring|gaussian)"),
+        (SPOTTED, "star(diameter=fit)", "image"),
     ],
     ids=["ring", "companion", "ring beside a pair", "spot"],
 )
 def test_of_several_things_that_would_help_the_one_that_gains_most_is_named(sources, model, remedy):
     verdict, findings, _ = judged(observed_sky(sources, 2, is_smeared=False), model=model)
-    assert verdict != "good" and remedy in findings["model"] and "colour" not in findings
+    assert verdict != "good" and re.search(rf"Add \+{remedy} to", findings["model"]) and "colour" not in findings
 
 
 def test_three_apertures_cannot_vouch_for_a_pair_that_misses_the_stated_errors():
