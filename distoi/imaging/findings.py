@@ -129,9 +129,7 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
     if model.smearing not in (0, 1):
-        stated, binned = (np.median(one.column("bandwidth")) for one in (initial.observations, data.observations))
-        width = math.sqrt(max(1 + (model.smearing**2 - 1) * (binned / (stated or binned)) ** 2, 0))
-        text = f"The fringes fade as if the channels were {width:.2g} times as wide as EFF_BAND says."
+        text = f"The fringes fade as if the channels were {initial.smearing:.2g} times as wide as EFF_BAND says."
         yield Finding("smearing", f"{text} That width was fitted. Check the instrument's spectral resolution.")
     elif initial.sky.smearing == "auto" and not model.smearing and data.frequencies.bandwidths.any():
         text = "The data fit clearly better without the smearing that EFF_BAND implies, so it was left out."

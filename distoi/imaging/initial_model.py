@@ -1,5 +1,6 @@
 """All that is settled before a method runs: the points, the components, the noise and the field."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,6 +55,13 @@ class InitialModel:
         if self.found is None:
             return None
         return regridded(self.found.fit.image, self.data.shape, self.data.pixel / self.found.fit.data.pixel)
+
+    @property
+    def smearing(self) -> float:
+        """The width of the files' channels over the stated one. The model's own is that of the bins."""
+        stated, binned = (np.median(one.column("bandwidth")) for one in (self.observations, self.data.observations))
+        own = self.data.model.smearing
+        return own and math.sqrt(max(1 + (own**2 - 1) * (binned / stated if stated else 1) ** 2, 0))
 
     def with_shared_errors(self, data: SkyLikelihood) -> SkyLikelihood:
         """All that were found, of which a method's data lack some. An error map would be too sure without them."""

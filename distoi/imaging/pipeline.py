@@ -91,7 +91,7 @@ class JudgedImage:
         data, image = self.data, self.result.image
         total = data.visibilities(data.coefficients(image))[1] * data.model.total
         model = replace(data.model, free_flux=False, total=total, wavelength=data.observations.middle_wavelength)
-        return model.with_pixels(image)
+        return replace(model, smearing=self.initial.smearing).with_pixels(image)
 
     @functools.cached_property
     def points(self) -> PointFit:

@@ -36,7 +36,7 @@ class PointFit:
     def of(cls, initial: InitialModel, data: SkyLikelihood, sky: Sky, phases: BaselinePhases | None = None) -> Self:
         """`data`, and a cube's `phases`, are what was fitted. They say only which points were used."""
         every = SkyLikelihood(initial.observations, sky, initial.sky.t3amp, with_phases=bool(phases))
-        terms, visibilities = every.terms, sky.observed(every.sampling)
+        terms, visibilities = every.terms, sky.observed(every.frequencies.sampling(1))
         is_kept = data.terms.split(np.isfinite(data.noise.errors))
         amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
         amplitudes_kept[data.terms.with_amplitude] = is_kept.t3amp

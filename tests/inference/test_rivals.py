@@ -100,6 +100,7 @@ def test_channels_that_are_wider_than_stated_make_no_second_companion():
     assert kinds_in(summary) == ["star", "companion"] and summary["components"][1]["flux"] == pytest.approx(
         0.08, rel=0.05
     )
+    assert max(summary["chi2_vis2"], summary["chi2_t3phi"]) < 1.2
     assert finding["cause"] == "smearing" and re.search(r"\b(2\.9|3|3\.1) times as wide", finding["text"])
 
 
