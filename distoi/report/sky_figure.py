@@ -174,12 +174,14 @@ def _corners(sources: Sequence[Source], fringe: float) -> np.ndarray:
 
 
 def _picture_of(sources: list[Source], fringe: float) -> tuple[np.ndarray, float]:
-    """Finer than the FITS image. A point is drawn a few pixels wide, or it could not be seen."""
+    """Finer than the FITS image. A point is drawn a few pixels wide, and no brighter than what is resolved."""
     width = 2.7 * max(np.abs(_corners(sources, fringe)).max(), _LEAST_FRINGES * fringe / 2)
     grid = Grid((_MODEL_SIDE, _MODEL_SIDE), width / _MODEL_SIDE)
     least = 4 * grid.pixel
     seen = (one.changed(diameter=max(one.diameter, least)) if isinstance(one, Disc) else one for one in sources)
-    return sum((one.render(grid) for one in seen), np.zeros(grid.shape)), grid.pixel
+    pictures = [one.render(grid) for one in seen]
+    peaks = [picture.max() for picture, one in zip(pictures, sources, strict=True) if one.extent > least]
+    return np.minimum(sum(pictures, np.zeros(grid.shape)), sum(peaks) or np.inf), grid.pixel
 
 
 def _draw_limits(axes: Axes, sky: JudgedImage) -> None:
