@@ -25,7 +25,7 @@ class LeftOut(NamedTuple):
 
 
 def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
-    """Of what is forbidden, the one that would most improve the score, if it takes away most of the misfit."""
+    """Of what is forbidden, the one that would most improve the score."""
     if not fit.layout or fit.stated_chi2 <= Verdict.POOR_CHI2:
         return None
 
@@ -44,7 +44,7 @@ def most_needed(fit: Fit, sky: SkySettings, context: Context) -> LeftOut | None:
         with_texture = fit.with_values(fit.data.terms.values - around.change_of_points)
         found.append(LeftOut("image", 0, score, left_by(with_texture)))
     best = min(found, key=lambda one: one.score, default=None)
-    return best if best and best.score < fit.score and best.misfit_left < 1 / 2 else None
+    return best if best and best.score < fit.score else None
 
 
 def _forbidden_moves(fit: Fit, sky: SkySettings, seeking: SkySettings) -> Iterator[list[Fit]]:
