@@ -141,6 +141,12 @@ class Linearised:
         fitted = {key: -1.0 for key in self.parameters.keys if key[1] == "flux"}
         return fitted if at == self.data.model.remainder else {(at, "flux"): 1}
 
+    def flux_error_in_place(self, at: int) -> float:
+        """Of a source whose place is taken as known. Within a fringe, flux and separation trade against each other."""
+        sums = self.flux_slopes(at), {(at, "east"): 1.0}, {(at, "north"): 1.0}
+        flux, *place = np.array([[own.get(key, 0) for key in self.parameters.keys] for own in sums]) @ self.spread
+        return float(np.linalg.norm(flux - np.linalg.lstsq(np.transpose(place), flux)[0] @ place))
+
     @property
     def spread(self) -> np.ndarray:
         """[parameter, anything]: its square is the parameters' covariance."""

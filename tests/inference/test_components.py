@@ -55,8 +55,9 @@ def test_a_triple_comes_brightest_first():
     assert_near(second, flux=(0.1, 0.01), north=(5, 0.01))
 
 
-def test_the_stated_limit_parts_what_is_found_from_what_is_not():
-    limit = parts_of(observed_sky([(1, 0, 0)]))[2]["limits"][10]
+@pytest.mark.parametrize("ring_of_probes", [2, 10])
+def test_the_stated_limit_parts_what_is_found_from_what_is_not(ring_of_probes):
+    limit = parts_of(observed_sky([(1, 0, 0)]))[2]["limits"][ring_of_probes]
     for times, wanted in ((2, ["star", "companion"]), (0.4, ["star"])):
         flux = times * limit["flux"]
         assert parts_of(observed_sky([(1 - flux, 0, 0), (flux, limit["separation"], 0)]))[0] == wanted

@@ -48,7 +48,7 @@ def is_coloured(star: Disc) -> bool:
 
 def _is_detected(fit: Fit, at: int, companion: Companion) -> bool:
     """Against probes at like separations, which show the errors that the noise model lacks, as of telluric lines."""
-    least = float(threshold(fit.data, companion.separation)) * fit.linearised.error(fit.linearised.flux_slopes(at)) ** 2
+    least = float(threshold(fit.data, companion.separation)) * fit.linearised.flux_error_in_place(at) ** 2
     if not least < companion.flux**2 < Companions.MOST_EXCESS * least:
         return companion.flux**2 > least
     return companion.flux**2 > least * Sensitivity(fit.linearised).excess(companion.separation)
