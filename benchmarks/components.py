@@ -147,6 +147,14 @@ def of_kind(found: dict[str, list[dict]], kind: str) -> list[dict]:
     return [part for part in found["components"] if part["kind"] == kind]
 
 
+def star_in(found: dict[str, list[dict]]) -> dict:
+    """With its index against the light round it, whichever of the two is the reference."""
+    star = next(iter(of_kind(found, "star")), {})
+    for other in (one for one in of_kind(found, "ring") + of_kind(found, "gaussian") if one["index"]):
+        star = star | {"index": -other["index"], "index_error": other["index_error"]}
+    return star
+
+
 def matching(sky: Sky, found: dict[str, list[dict]]) -> dict | None:
     near = coverage(sky.seed).scales[0] / 2
     offsets = (
@@ -172,14 +180,11 @@ def main(folder: Path, count: int) -> None:
     print(f"{len(pairs) - len(missed)} of {len(pairs)} companions at twice the limit were found. Missed:", *missed)
 
     misses: dict[str, list[tuple[bool, float]]] = {}
-    cases = [
-        (f"{sky.kind}'s", sky, sky.star, next(iter(of_kind(found, "star")), None))
-        for sky, found in zip(skies, alone, strict=True)
-    ]
+    cases = [(f"{sky.kind}'s", sky, sky.star, star_in(found)) for sky, found in zip(skies, alone, strict=True)]
     cases += [("companion's", sky, sky.companion, match) for sky, match in zip(pairs, matches, strict=True) if match]
     for owner, sky, truth, part in cases:
         for name, value in truth.items():
-            error = part and part[f"{name}_error"]
+            error = part.get(f"{name}_error")
             misses.setdefault(f"{owner} {name}", []).append(
                 (sky.is_miscalibrated, (part[name] - value) / error if error else np.nan)
             )
