@@ -4,7 +4,8 @@
 
 One sweep of random skies, behind random arrays of three to seven apertures, as a snapshot or over a night. Half have
 errors of calibration that their files do not state: for each row, exposure and track, and smooth in wavelength. The
-data are direct sums over points, which share no code with distoi's components. Tuning used seeds from 10,000 on.
+data are direct sums over points, which share no code with distoi's components. Tuning used seeds below 168
+and from 10,000 on.
 """
 
 import itertools
@@ -190,5 +191,5 @@ def report(seeds: range, found: list[tuple[list[dict], str]]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", distoi.InputWarning)  # about V² above 1, which a gain gives a point
-    count, first = (int(sys.argv[at]) if len(sys.argv) > at else usual for at, usual in ((2, 500), (3, 0)))
+    count, first = (int(sys.argv[at]) if len(sys.argv) > at else usual for at, usual in ((2, 500), (3, 1000)))
     report(seeds := range(first, first + count), swept(seeds, Path(sys.argv[1])))
