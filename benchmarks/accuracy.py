@@ -22,7 +22,7 @@ from timing import TODAY, code_of
 
 SCORER = TODAY.parent / "shared/bin/compare.py"
 RECORD = Path(__file__).with_suffix(".json")
-OWN_SKIES, QUICK_OWN_SKIES = 24, 6
+OWN_SKIES, QUICK_OWN_SKIES = 48, 6
 #: The longest first, with compare.py's arguments.
 CHECKS = {name: [name] for name in ("errors", "skies", "stars", "cubes", "scenes")} | {"problems": ["problems", "auto"]}
 CHECKS |= {name: ["targets", "--only", name] for name in ("snapshot", "face", "model")}
