@@ -10,7 +10,10 @@ from distoi.inference.search.peaks import dark_radius, fringes_from, sharpest_pe
 from distoi.inference.settings import SkySettings
 from distoi.inference.tuning import Companions, Fields, Stars
 from distoi.model.components import Background, Companion, Disc, Ring, Star
+from distoi.model.grid import Grid
 from distoi.model.source import Source
+
+_CORE_PIXELS = 3
 
 
 def is_allowed(fit: Fit, sky: SkySettings) -> bool:
@@ -32,7 +35,8 @@ def is_warranted(fit: Fit, at: int, sky: SkySettings) -> bool:
     if isinstance(part, Companion):
         if (star := fit.model.star[1]) and part.flux > 2 * star.flux:  # it has taken the star's place
             return False
-        return (not fit.model.has_image or _stands_alone(fit, part)) and _is_detected(fit, at, part)
+        is_apart = _stands_alone(fit, part) if fit.model.has_image else not _is_a_knot(fit, part)
+        return is_apart and _is_detected(fit, at, part)
     if isinstance(part, Ring):  # one without a hole is a Gaussian
         return part.diameter > part.width
     if isinstance(part, Background):
@@ -74,6 +78,14 @@ def _stands_out(fit: Fit, star: Star) -> bool:
     next_peak = fit.model.image.flux * sharpest_peak(fit).sum()
     is_sharp = star.diameter < fit.data.finest_fringe
     return is_coloured(star) or (is_sharp and star.flux > max(Stars.LEAST_PEAK, Stars.DOMINANCE * next_peak))
+
+
+def _is_a_knot(fit: Fit, companion: Companion) -> bool:
+    """A ring or a Gaussian far outshines it at its own place. A spotted face can pass for a ring with such a knot."""
+    core = Grid((_CORE_PIXELS, _CORE_PIXELS), 2 * Companions.CORE * fit.data.finest_fringe / _CORE_PIXELS)
+    diffuse = (one for one in fit.model.all_of(Source) if not isinstance(one, Disc))
+    nearby = sum(one.moved(-companion.east, -companion.north).render(core).sum() for one in diffuse)
+    return bool(companion.flux < Companions.ISOLATION * nearby)
 
 
 def _stands_alone(fit: Fit, companion: Companion) -> bool:
