@@ -80,6 +80,10 @@ class Sky:
         """Whether there is anything to show beside the stars."""
         return self.has_image or any(not isinstance(one, Disc) for one in self.all_of(Source))
 
+    @property
+    def is_steady(self) -> bool:
+        return all(one.is_steady for one in self.others)
+
     @cached_property
     def remainder(self) -> int | None:
         """Which of the others has the flux that the rest leave, if one has."""
