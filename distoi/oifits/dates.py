@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
-# In days. No night is longer, and no day shorter.
-_GAP_BETWEEN_NIGHTS = 0.35
+#: In days. No night is longer, and no day shorter.
+GAP_BETWEEN_NIGHTS = 0.35
 
 
 def mjd_of(text: str) -> float:
@@ -18,7 +18,7 @@ def mjd_of(text: str) -> float:
 def night_starts(dates: np.ndarray) -> np.ndarray:
     """The first of these MJDs in each night."""
     dates = np.unique(dates[dates >= 1])
-    return dates[np.diff(dates, prepend=-np.inf) > _GAP_BETWEEN_NIGHTS]
+    return dates[np.diff(dates, prepend=-np.inf) > GAP_BETWEEN_NIGHTS]
 
 
 def day_of(mjd: float) -> str:

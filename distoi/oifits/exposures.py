@@ -7,8 +7,8 @@ import numpy as np
 from distoi.oifits.observations import Observations
 from distoi.support.rows import distinct_rows
 
-# In days. A pipeline gives each baseline of an exposure its own mean time, and they differ by up to this.
-_SPREAD_OF_TIMES = 100 / 86400
+#: In days. A pipeline gives each baseline of an exposure its own mean time, and they differ by up to this.
+SPREAD_OF_TIMES = 100 / 86400
 #: As a share of the longest. Binning moves each channel's baseline by less.
 SAME_BASELINE = 0.004
 
@@ -30,7 +30,7 @@ def exposures_of(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
     for own, time, at, place in sorted(
         zip(first["instrument"].tolist(), times, range(len(first)), places, strict=True)
     ):
-        if own != instrument or time - began > _SPREAD_OF_TIMES:
+        if own != instrument or time - began > SPREAD_OF_TIMES:
             recent = []
         instrument, is_named = own, place[0] != place[-1]
         # Some files give one time for a whole night, so several exposures can be open at that time.
