@@ -130,9 +130,9 @@ def judged_cube(
 
 def _reshaped(model: Sky, found: FoundSky | None, rng: np.random.Generator) -> Sky:
     """With other sizes and places that the grey sky allows its components, since a cube's fit holds those still."""
-    if not found:
+    if not (found and found.draws):
         return model
-    varied = Unknowns(found.fit.data).drawn(found.spread, rng)
+    varied = Unknowns(found.fit.data).drawn(found.draws[1], rng)
     others = []
     for part, other in zip(model.others, varied.others, strict=True):
         changes = {name: getattr(other, name) for name in part.fitted - {"flux", "index"}}

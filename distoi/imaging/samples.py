@@ -101,12 +101,13 @@ def samples_with_image(
 
 def samples_of_components(found: FoundSky, data: SkyLikelihood, canvas: Canvas, count: int, seed: int) -> Samples:
     """`data` hold the delivered sky."""
-    parameters, cells = Unknowns(data), Cells(found.fit.data)
+    assert found.draws
+    (around, spread), parameters, cells = found.draws, Unknowns(data), Cells(found.fit.data)
     whole, extended = np.zeros((2, count, *canvas.grid.shape), np.float32)
     for number in range(count):
-        normal = generator(seed, Stream.SAMPLES, number, 1).standard_normal(found.spread.shape[1:])
-        modes = found.around.drawn_texture(normal)
-        model = parameters.model(parameters.values + found.around.shifts + found.spread @ normal)
+        normal = generator(seed, Stream.SAMPLES, number, 1).standard_normal(spread.shape[1:])
+        modes = around.drawn_texture(normal)
+        model = parameters.model(parameters.values + around.shifts + spread @ normal)
         for at, source in enumerate(model.others):
             if isinstance(source, Source):
                 whole[number] += (light := model.total * cells.rendered(at, canvas.placed(source), modes, canvas.grid))

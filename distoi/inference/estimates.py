@@ -1,6 +1,7 @@
 """The components as an observer quotes them, with their errors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -33,6 +34,8 @@ class Estimate:
     errors: dict[str, float] = field(default_factory=dict)
     #: The declarations of its values.
     declared: dict[str, Parameter] = field(default_factory=dict)
+    #: Of the errors of East and North, where both are fitted.
+    correlation: float | None = None
 
     @property
     def significance(self) -> float | None:
@@ -108,6 +111,15 @@ def estimates_of(around: Linearised, sensitivity: Sensitivity) -> list[Estimate]
     return [_estimate(around, sensitivity, at, others[at]) for at in quoting_order(others)]
 
 
+def estimates_from(around: Linearised, spread: np.ndarray, order: list[int]) -> list[Estimate]:
+    """With this root of the parameters' covariance, which other data may have helped to find."""
+
+    def error_of(slopes: dict[Key, float], light: np.ndarray | None) -> float:
+        return float(np.linalg.norm(np.array([slopes.get(key, 0) for key in around.parameters.keys]) @ spread))
+
+    return [_with_errors(around, at, error_of) for at in order]
+
+
 def spread_of(around: Linearised, sensitivity: Sensitivity) -> np.ndarray:
     """With the same allowance as the estimates' errors."""
     keys, others = around.parameters.keys, around.data.model.others
@@ -165,16 +177,24 @@ def _quoted(part: Component, origin: np.ndarray) -> Estimate:
 
 
 def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Component) -> Estimate:
-    model, excess = around.data.model, _excess(sensitivity, part)
-    is_from_light = not model.has_centre
-    quoted = _quoted(part, model.grid.centre_of_light(around.image) if is_from_light else np.zeros(2))
+    excess = _excess(sensitivity, part)
 
-    def error_of(slopes: dict[Key, float], light: np.ndarray | None = None) -> float:
+    def error_of(slopes: dict[Key, float], light: np.ndarray | None) -> float:
         shift = around.shifts @ [slopes.get(key, 0) for key in around.parameters.keys]
         return math.hypot(around.error(slopes, light, excess), shift)
 
+    return _with_errors(around, at, error_of)
+
+
+def _with_errors(
+    around: Linearised, at: int, error_of: Callable[[dict[Key, float], np.ndarray | None], float]
+) -> Estimate:
+    """`error_of` takes a weighted sum of parameters, as `Linearised.error` does."""
+    model = around.data.model
+    part, is_from_light = model.others[at], not model.has_centre
+    quoted = _quoted(part, model.grid.centre_of_light(around.image) if is_from_light else np.zeros(2))
     values, slopes = quoted.values, {name: {(at, name): 1.0} for name in part.fitted} | {"flux": around.flux_slopes(at)}
-    errors = {name: error for name, own in slopes.items() if (error := error_of(own))}
+    errors = {name: error for name, own in slopes.items() if (error := error_of(own, None))}
     if isinstance(part, Source) and not part.is_anchored and values.get("separation"):
         east, north = np.array([values["east"], values["north"]]) / values["separation"]
         across = math.degrees(1) / values["separation"]
@@ -183,6 +203,10 @@ def _estimate(around: Linearised, sensitivity: Sensitivity, at: int, part: Compo
         for name, (to_east, to_north) in directions.items():
             light = np.array([to_east, to_north]) * is_from_light
             errors[name] = error_of({(at, "east"): to_east, (at, "north"): to_north}, light)
+        if errors.get("east") and errors.get("north"):
+            both = error_of({(at, "east"): 1, (at, "north"): 1}, np.ones(2) * is_from_light) ** 2
+            crossed = (both - errors["east"] ** 2 - errors["north"] ** 2) / (2 * errors["east"] * errors["north"])
+            quoted = replace(quoted, correlation=crossed)
     if isinstance(part, Background) and "flux" in errors:  # the prior spreads some of it evenly over the field
         floor = model.image.flux * float(np.median(around.image)) * around.image.size
         errors["flux"] = math.hypot(errors["flux"], floor / 2)

@@ -105,6 +105,10 @@ class Linearised:
         """[change, point], from changes of the visibilities."""
         return self.data.noise.whitened((self.slopes @ changes.T).real.T)
 
+    def changes_of_pixels(self) -> Iterator[np.ndarray]:
+        """Of the sky's visibilities, for each way in which its image is free."""
+        return (change * self.data.mixture.image_share for change, _ in self._changes_of_image())
+
     def _changes_of_image(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Of its visibility and of its centre of light. Each pixel may change by as much as the light round it."""
         data, image, grid = self.data, self.image, self.data.model.grid

@@ -146,6 +146,10 @@ class Laplace:
         """For each unknown, the share of its prior variance that the data take away."""
         return np.einsum("i,ij,ij->j", 1 - self._left, self._directions, self._directions)
 
+    def best_seen(self, count: int) -> np.ndarray:
+        """[direction, unknown]: up to so many of those that the data determine best."""
+        return self._directions[-count:]
+
     def _times_root(self, vector: np.ndarray) -> np.ndarray:
         """Of the covariance."""
         return vector - ((1 - np.sqrt(self._left)) * (self._directions @ vector)) @ self._directions

@@ -63,6 +63,20 @@ class Noise:
     def emphasised(self, emphasis: np.ndarray) -> Self:
         return replace(self, emphasis=self.emphasis * emphasis)
 
+    def part(self, points: np.ndarray) -> Self:
+        """Of these points alone."""
+        shared = (
+            SharedError(np.unique(one.block[points], return_inverse=True)[1], one.size[points], one.form)
+            for one in self.shared
+        )
+        return type(self)(
+            self.errors[points],
+            self.groups[points],
+            tuple(one for one in shared if one.size.any()),
+            np.broadcast_to(self.emphasis, self.errors.shape)[points],
+            self.correlations and Correlations(self.correlations.matrix[points][:, points]),
+        )
+
     @cached_property
     def weights(self) -> np.ndarray:
         """Of each squared difference in a fit."""

@@ -36,7 +36,7 @@ class SkyLikelihood:
     ) -> None:
         """`with_phases` adds the frequencies of the baseline phases, for a caller that fits those too."""
         self.observations, self.model = observations, model
-        self.frequencies = Frequencies.of(observations, with_phases, not all(one.is_steady for one in model.others))
+        self.frequencies = Frequencies.of(observations, with_phases, not model.is_steady)
         self.terms = DataTerms(observations, self.frequencies, with_amplitudes)
         self.noise = Noise.as_stated(self.terms, observations.correlations)
         self.count, self.has_phase = float(len(self.noise.errors)), self.terms.has_phase
@@ -95,6 +95,14 @@ class SkyLikelihood:
     def with_model(self, model: Sky) -> Self:
         same_image = (model.grid, model.smearing) == (self.model.grid, self.model.smearing)
         return self._without("mixture", *[] if same_image else ["transform"], model=model)
+
+    def part(self, points: np.ndarray, model: Sky) -> Self:
+        """Only these of its points, with the errors that they have here. A triple amplitude goes with its phase."""
+        is_other = self.terms.split(~np.isin(np.arange(len(self.terms.kinds)), points))
+        own = self.observations.without("in another part", is_other.vis2, is_other.t3phi)
+        part = type(self)(replace(own, middle=self.observations.middle_wavelength), model, not is_other.t3amp.all())
+        part.terms.stated_errors, part.noise = self.terms.stated_errors[points], self.noise.part(points)
+        return part
 
     def with_noise(self, noise: Noise) -> Self:
         if self.model.has_image:

@@ -1,6 +1,7 @@
 """The noise that a model's residuals show."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class NoiseFit:
     def is_plausible(self) -> bool:
         return self.calibration <= 1 and max(level.scale for level in self.levels) <= Faults.COVERED
 
-    @property
+    @cached_property
     def tolerant(self) -> Noise:
         """Wild points and rows get little weight, but a better sky can still win them back."""
         row_errors = np.sqrt(self._row_errors**2 + self._by_row([one.extra_variances for one in self._batches]))

@@ -1,6 +1,6 @@
 """The chosen sky with the files' own errors again, and what is quoted of it: estimates, limits and rivals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -28,21 +28,23 @@ from distoi.regularisation.context import Context
 class FoundSky:
     #: With the files' own errors, and without the faulty points. Its image is a rough one.
     fit: Fit
+    #: The same as it won, with a floor on the errors.
+    winner: Fit
     noise_fit: NoiseFit | None
     estimates: list[Estimate]
-    total_error: float | None
+    total_error: float | None = None
     #: None where no companion was looked for.
-    limits: Limits | None
+    limits: Limits | None = None
     #: In mas. An unresolved star could be about this large.
-    hidden_diameter: float | None
+    hidden_diameter: float | None = None
     #: What samples are drawn from, and the root of its parameters' covariance with the same allowance as the errors.
-    around: Linearised
-    spread: np.ndarray
+    #: One epoch of several has none of its own.
+    draws: tuple[Linearised, np.ndarray] | None = None
     #: What the settings forbid and the data need.
-    left_out: LeftOut | None
-    alternatives: list[Alternative]
+    left_out: LeftOut | None = None
+    alternatives: list[Alternative] = field(default_factory=list)
     #: The disc that fits best, where the image is the face of a star.
-    face: Star | None
+    face: Star | None = None
 
 
 def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pixels: bool = False) -> FoundSky:
@@ -70,13 +72,13 @@ def find_sky(widest: SkyLikelihood, sky: SkySettings, context: Context, needs_pi
     drawn = around.with_amplitude(max(around.amplitude, Texture.LEAST_DRAWN))
     return FoundSky(
         final,
+        fit,
         noise_fit,
         estimates + estimates_of(around, sensitivity),
         around.error({(WHOLE, "total"): 1}) if fit.model.fits_total else None,
         limits,
         _hidden_diameter(around),
-        drawn,
-        spread_of(drawn, sensitivity),
+        (drawn, spread_of(drawn, sensitivity)),
         most_needed(fit.with_fitted_noise(), sky, context),
         alternatives,
         face.data.model.star[1] if face and estimates else None,

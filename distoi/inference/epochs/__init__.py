@@ -1,0 +1,1 @@
+"""Skies that change: one sky for each epoch, all fitted together."""

@@ -1,0 +1,92 @@
+"""Whether a sky that changes from epoch to epoch scores better than any that holds still."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from distoi.inference.epochs.following import (
+    Followed,
+    followed,
+    skies_of_single_epochs,
+    sought_in,
+    with_passing_companion,
+)
+from distoi.inference.epochs.of_components import PLACE, series_of
+from distoi.inference.epochs.pool import Pool
+from distoi.inference.epochs.series import Series, with_best_priors
+from distoi.inference.epochs.tuning import Changes
+from distoi.inference.fit import Fit
+from distoi.inference.settings import SkySettings
+from distoi.model.sky import Sky
+from distoi.oifits.epochs import Epochs
+from distoi.regularisation.context import Context
+from distoi.regularisation.tuning import Verdict
+from distoi.support.errors import InputError
+
+
+class Change(NamedTuple):
+    found: Followed
+    #: Over the best sky that holds still.
+    gain: float
+
+    @property
+    def series(self) -> Series:
+        return self.found.series
+
+
+def rivals_from(pool: Pool, models: Iterator[Sky]) -> list[Followed]:
+    """The best first."""
+    met = []
+    for start in (followed(pool, [model] * pool.epochs.size) for model in models):
+        # What a poor fit shares or frees means nothing.
+        found = with_best_priors(start.series) if start.series.is_within_calibration else [start.series]
+        met += [start._replace(series=one) for one in found]
+    return sorted(met, key=lambda one: one.series.score)
+
+
+def find_change(
+    fit: Fit, epochs: Epochs, sky: SkySettings, context: Context, known: Sequence[Followed] | None = None
+) -> Change | None:
+    """`fit` is the best sky for all the data at once. `known` are the rivals from single epochs, if any were sought."""
+    pool = Pool(fit, epochs)
+    if known is None and not fit.is_within_calibration:
+        known = rivals_from(pool, skies_of_single_epochs(pool, sky, context, may_halve=False))
+    met = [*(known or ()), *rivals_from(pool, with_passing_companion(pool, fit, sky))]
+    met += [Followed.unsought(one) for start in _steady(pool, fit, sky) for one in with_best_priors(start)]
+    steady = min(one.series.score for one in met if not one.series.changing)
+    best = min((one for one in met if not _is_colour(one.series)), key=lambda one: one.series.score)
+    return Change(best, steady - best.series.score) if best.series.changing else None
+
+
+def _steady(pool: Pool, fit: Fit, sky: SkySettings) -> Iterator[Series]:
+    """The pooled sky, and the same with a texture. Each gets both starts for its noise that a rival gets."""
+    models = [fit.model.with_pixels(fit.image)] * pool.epochs.size
+    starts = [series_of(pool, models, textured=fit if sky.extended else None)]
+    starts += [series_of(pool, models)] * (not fit.model.has_image and len(starts[0].patterns) > 0)
+    for start in starts:
+        yield min(start.with_fitted_noise().settled(), start.with_tails().settled(), key=lambda one: one.score)
+
+
+def change_in(fit: Fit, sky: SkySettings, context: Context) -> Change | None:
+    """Between the nights, or within a single one where a companion fits it poorly."""
+    observations = fit.data.observations
+    try:
+        epochs = Epochs.of(observations)
+    except InputError:  # the dates tell nothing
+        return None
+    is_long = np.ptp(observations.column("mjd")) > Changes.LONG_NIGHT
+    if epochs.size == 1 and is_long and sought_in(fit.model) and fit.stated_chi2 > Verdict.POOR_CHI2:
+        epochs, sky = epochs.halved(observations), sky.model_copy(update={"extended": False})
+    return find_change(fit, epochs, sky, context) if epochs.size > 1 and fit.layout else None
+
+
+def _is_colour(series: Series) -> bool:
+    """Its epochs are in several bands, and one sky for each band would do. No companion moves with the colour."""
+    if (
+        not series.changing
+        or np.ptp(bands := series.pool.bands) == 0
+        or any(one.name == PLACE for one in series.changing)
+    ):
+        return False
+    return series.forecast(series.prior, series.pool.span * bands) < series.pool.whole.margin

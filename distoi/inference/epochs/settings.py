@@ -1,0 +1,40 @@
+"""What a user can say about epochs."""
+
+from typing import Any
+
+from pydantic import field_validator
+
+from distoi.oifits.epochs import checked_grouping
+from distoi.support.errors import InputError
+from distoi.support.options import Options
+
+
+class EpochSettings(Options):
+    #: True for nights. Or "file", the longest that an epoch may last, or the dates that begin one.
+    epochs: bool | str = False
+
+    @field_validator("epochs", mode="before")
+    @classmethod
+    def _grouping(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            return given
+        text = ";".join(map(str, given)) if isinstance(given, tuple | list) else str(given)
+        return checked_grouping({"nights": "night", "files": "file"}.get(text, text))
+
+    @property
+    def grouping(self) -> str:
+        return "night" if self.epochs is True else self.epochs or ""
+
+
+NO_EPOCHS = EpochSettings()
+
+
+def check_epochs_method(method: str, resamples: bool, has_cube: bool, where: str = "") -> None:
+    if has_cube:
+        raise InputError(
+            f"{where}a cube cannot also be imaged by epoch. Leave one out, or choose the dates of the cube."
+        )
+    if method != "auto":
+        raise InputError(f"{where}epochs have a solver of their own. Give the method auto, or leave epochs out.")
+    if resamples:
+        raise InputError(f"{where}the errors of epochs come from their joint fit. Leave bootstrap out.")
