@@ -41,10 +41,17 @@ def setting(seed: int) -> tuple[str, int, bool, bool]:
 def coverage(seed: int) -> distoi.Observations:
     """The array turns as the night goes on. A snapshot has more channels."""
     (_, apertures, is_snapshot, _), rng = setting(seed), np.random.default_rng([7, seed])
+    return night(random_stations(apertures, rng), *(([0, 0.3], 16) if is_snapshot else (np.linspace(-3, 3, 5), 6)))
+
+
+def random_stations(apertures: int, rng: np.random.Generator) -> np.ndarray:
     angles = 2 * np.pi * (np.arange(apertures) + rng.uniform(-0.3, 0.3, apertures) + rng.random()) / apertures
     stations = rng.permutation(np.geomspace(0.25, 1, apertures)) * np.exp(1j * angles)
-    stations *= LONGEST / np.abs(stations[:, None] - stations).max()
-    hours, channels = (np.array([0, 0.3]), 16) if is_snapshot else (np.linspace(-3, 3, 5), 6)
+    return stations * (LONGEST / np.abs(stations[:, None] - stations).max())
+
+
+def night(stations: np.ndarray, hours, channels: int, transit: float = 60000.3) -> distoi.Observations:
+    apertures = len(stations)
     waves, tables = WAVELENGTH * (1 + 0.18 * (np.arange(channels) + 0.5 - channels / 2) / channels), []
     for size in (2, 3):
         cells = list(itertools.product(hours, itertools.combinations(range(apertures), size), waves))
@@ -53,7 +60,7 @@ def coverage(seed: int) -> distoi.Observations:
             ends = (*ends, ends[-1])[:3]
             legs = np.diff(stations[list(ends)]) * np.exp(1j * np.radians(15 * hour))
             point["legs"], point["stations"] = np.column_stack([legs.real, legs.imag]), ends
-            point["mjd"], point["wavelength"], point["bandwidth"] = 60000.3 + hour / 24, wave, 0.18 / channels
+            point["mjd"], point["wavelength"], point["bandwidth"] = transit + hour / 24, wave, 0.18 / channels
         points["amplitude"] = points["amplitude_error"] = np.nan
     names = tuple(f"T{number}" for number in range(apertures))
     return replace(simple_array("sky", 1), vis2=tables[0], t3=tables[1], stations=names)
@@ -97,9 +104,25 @@ def random_image(seed: int) -> np.ndarray:
 def write(seed: int, path: Path) -> None:
     (kind, *_, is_miscalibrated), data, rng = setting(seed), coverage(seed), np.random.default_rng([10, seed])
     points = random_image(seed) if kind == "image" else np.vstack([points_of(*one) for one in random_truth(seed)])
-    sky, vis2, t3 = Sky(seed, kind, is_miscalibrated, points[points[:, 0] > 1e-8], {}), data.vis2, data.t3
-    squares = np.abs(visibilities(sky, vis2["legs"][:, 0], vis2, WAVELENGTH)) ** 2
-    sides = np.array([visibilities(sky, side, t3, WAVELENGTH) for side in baselines(t3).transpose(1, 0, 2)])
+    measure(data, lambda mjd: points, is_miscalibrated, rng)
+    to_hdus(data).writeto(path, overwrite=True)
+
+
+def measure(data: distoi.Observations, points_at, miscalibration: float, rng: np.random.Generator) -> None:
+    """Fills in one night's values and errors. `points_at` gives the sky at an MJD, as in `Sky.points`."""
+
+    def seen(legs: np.ndarray, table: np.ndarray) -> np.ndarray:
+        found = np.empty(len(table), complex)
+        for mjd in np.unique(table["mjd"]):
+            own, points = table["mjd"] == mjd, points_at(mjd)
+            found[own] = visibilities(
+                Sky(0, "", False, points[points[:, 0] > 1e-8], {}), legs[own], table[own], WAVELENGTH
+            )
+        return found
+
+    vis2, t3 = data.vis2, data.t3
+    squares = np.abs(seen(vis2["legs"][:, 0], vis2)) ** 2
+    sides = np.array([seen(side, t3) for side in baselines(t3).transpose(1, 0, 2)])
     vis2["error"], t3["error"] = 5e-4 + 0.015 * squares, np.minimum(0.5 + np.linalg.norm(0.1 / sides, axis=0), 90)
 
     def calibration(points: np.ndarray, *deviations: float) -> np.ndarray:
@@ -111,13 +134,12 @@ def write(seed: int, path: Path) -> None:
 
         row, place = (points["mjd"], points["stations"]), (points["wavelength"] / WAVELENGTH - 1) / 0.18
         wave = drawn(*row) * np.sin(4 * drawn(*row) * place + 2 * drawn(*row))
-        return is_miscalibrated * np.dot(deviations, [drawn(*row), drawn(row[0]), drawn(row[1]), wave])
+        return miscalibration * np.dot(deviations, [drawn(*row), drawn(row[0]), drawn(row[1]), wave])
 
     vis2["value"] = squares * (1 + calibration(vis2, 0.025, 0.025, 0.02, 0.015))
     t3["value"] = np.degrees(np.angle(sides.prod(axis=0))) + calibration(t3, 0.6, 0, 0.5, 0.6)
     for table in (vis2, t3):
         table["value"] += table["error"] * rng.normal(size=len(table))
-    to_hdus(data).writeto(path, overwrite=True)
 
 
 def chosen_kind(parts: list[dict]) -> str:
