@@ -51,7 +51,9 @@ def findings_in_cube(
         if given
         else "The cube does not follow it. Image a narrower --band."
     )
-    findings = findings_about(initial, initial.data, image, of_sky, visibilities, remedy)
+    findings = findings_about(
+        initial, initial.data, image, of_sky, initial.data.terms.differences(visibilities), remedy
+    )
     yield from (one for one in findings if not (one.cause == "phases" and data.has_absolute_phases))
     is_explained = any(one.cause in ("colour", "fit") for one in findings)
     options = recipe.options.model_dump(exclude_defaults=True) if isinstance(recipe.options, Options) else {}

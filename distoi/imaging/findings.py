@@ -39,12 +39,12 @@ def findings_about(
     data: SkyLikelihood,
     image: np.ndarray,
     points: PointFit,
-    visibilities: np.ndarray,
+    differences: np.ndarray,
     for_colour: str,
 ) -> list[Finding]:
     """`for_colour` is what to do about residuals that follow the wavelength."""
     return [
-        *findings_in_residuals(initial, data, data.terms.differences(visibilities), points, for_colour),
+        *([] if initial.change else findings_in_residuals(initial, data, differences, points, for_colour)),
         *faults_in(initial, points),
         *_coverage(data, max(points.chi2.values()) > Verdict.FAIR_CHI2),
         *_model(initial, data),

@@ -7,6 +7,7 @@ import numpy as np
 
 from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.field import given_grid, grid_for, widest_field
+from distoi.inference.epochs.change import Change, change_in
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.search.choice import first_start
 from distoi.inference.search.field_search import needed_field, search_fields
@@ -44,6 +45,8 @@ class InitialModel:
     canvas: Canvas
     #: None where only the image was unknown.
     found: FoundSky | None
+    #: A rival that changes with time, where it scores better.
+    change: Change | None = None
 
     @property
     def distrusted(self) -> list[int]:
@@ -75,27 +78,41 @@ def initial_model(
 
     With `needs_pixels`, all that is not a star must be in the image.
     """
-    context, observations = replace(context, seed=0), in_standard_order(observations)
+    context = replace(context, seed=0)
+    initial = searched(prepared(observations, sky), context, needs_pixels)
+    return replace(initial, change=change_in(initial.found.winner, sky, context)) if initial.found else initial
+
+
+def prepared(observations: Observations, sky: SkySettings) -> InitialModel:
+    """Only its points are settled. Its data have the widest field that an image may take, in coarse pixels."""
+    observations = in_standard_order(observations)
     grid, conflict = given_grid(observations, sky), disagreement(observations)
     distrusted = _distrusted(observations, conflict) if sky.robust else []
     points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)
-    used, found = points.observations, None
+    used = points.observations
     widest = Grid(*coarsened(grid.shape, grid.pixel, used.scales[0])) if grid else widest_field(used)
+    data = sky.likelihood(used, widest)
+    return InitialModel(observations, sky, conflict, bool(distrusted), points, data, Canvas(widest), None)
+
+
+def searched(blank: InitialModel, context: Context, needs_pixels: bool = False) -> InitialModel:
+    """From a `prepared` one, with all the data taken as one sky."""
+    observations, sky, used, found = blank.observations, blank.sky, blank.data.observations, None
+    grid = given_grid(observations, sky)
     if not sky.has_unknowns:
         if not grid:
-            rough = search_fields(first_start(sky.likelihood(used, widest), sky, context), sky, context)
+            rough = search_fields(first_start(blank.data, sky, context), sky, context)
             grid = grid_for(needed_field(rough), used, sky)
         data = sky.likelihood(used, grid)
     else:
-        found = find_sky(sky.likelihood(used, widest), sky, context, needs_pixels)
+        found = find_sky(blank.data, sky, context, needs_pixels)
         data = found.fit.data
         if data.model.has_image:
             least = FieldChoice.SMALLEST_SIDE_WITH_STAR if data.model.all_of(Star) else FieldChoice.SMALLEST_SIDE
             grid = grid or grid_for(needed_field(found.fit), observations, sky, least)
             data = data.on_grid(grid.shape, grid.pixel)
             data = data.with_noise(found.noise_fit.counted_once(data.noise)) if found.noise_fit else data
-    canvas = canvas_for(data.model, observations, sky)
-    return InitialModel(observations, sky, conflict, bool(distrusted), points, data, canvas, found)
+    return replace(blank, data=data, canvas=canvas_for(data.model, observations, sky), found=found)
 
 
 def trusted(initial: InitialModel) -> Observations:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from distoi.imaging.bootstrap import bootstrap_maps, bootstrap_of_components
+from distoi.imaging.epoch_findings import finding_of_change
 from distoi.imaging.error_map import ErrorMap
 from distoi.imaging.findings import (
     Finding,
@@ -22,9 +23,11 @@ from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import NO_ERRORS, ErrorSettings, Samples, samples_of_components, samples_with_image
 from distoi.imaging.sky_cube import SkyCube
+from distoi.imaging.sky_series import SkySeries
 from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
+from distoi.inference.epochs.settings import NO_EPOCHS, EpochSettings
 from distoi.inference.estimates import Estimate, Limits, given_estimates, quoting_order, restated
 from distoi.inference.gaussian_process.tuning import Curvatures
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
@@ -51,6 +54,7 @@ class Recipe:
     bootstrap: int = 0
     errors: ErrorSettings = NO_ERRORS
     cube: CubeSettings = NO_CUBE
+    epochs: EpochSettings = NO_EPOCHS
 
     @property
     def sky_in_force(self) -> SkySettings:
@@ -77,6 +81,8 @@ class JudgedImage:
     samples: Samples | None = None
     #: Where there is one, the rest are of the plane at the middle of the band.
     cube: SkyCube | None = None
+    #: Where there is one, the rest are of the epoch that it shows. The points and the findings are of all.
+    series: SkySeries | None = None
 
     @property
     def fitted_cube(self) -> SkyCube | None:
@@ -86,6 +92,8 @@ class JudgedImage:
     @functools.cached_property
     def sky(self) -> Sky:
         """As it is delivered."""
+        if self.series:
+            return self.series.sky
         if self.cube and self.cube.sky:
             return self.cube.sky
         data, image = self.data, self.result.image
@@ -159,6 +167,8 @@ class JudgedImage:
     @property
     def components(self) -> list[Estimate]:
         found, model = self.initial.found, self.data.model
+        if self.series:
+            return self.series.epochs[self.series.shown].components
         if not found:
             return given_estimates(model.others)
         estimates, cube = found.estimates, self.fitted_cube
@@ -211,11 +221,16 @@ class JudgedImage:
 
     @functools.cached_property
     def findings(self) -> list[Finding]:
-        findings, data, image = self.cube.findings if self.cube else [], self.data, self.result.image
+        findings, data, image = [*self.cube.findings] if self.cube else [], self.data, self.result.image
         if not self.fitted_cube:
             remedy = "Give more --planes." if self.cube else "Give --cube, or image a narrower --band."
-            visibilities = data.visibilities(data.coefficients(image))[0]
-            findings = findings_about(self.initial, data, image, self.points, visibilities, remedy) + findings
+            differences = self.series.differences if self.series else data.differences(data.coefficients(image))
+            if self.series and self.series.changing:
+                data, remedy = data.with_model(self.sky), "Image a narrower --band."
+            findings = findings_about(self.initial, data, image, self.points, differences, remedy) + findings
+        findings += self.series.findings if self.series else []
+        if self.initial.change and self.initial.found:
+            findings.insert(0, finding_of_change(self.initial.change, self.initial.found.winner.is_within_calibration))
         of_outcome = findings_in_outcome(
             self.result, data.model.has_image, "max_iterations" in dict(self.recipe.options)
         )

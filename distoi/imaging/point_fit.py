@@ -9,6 +9,7 @@ from distoi.imaging.initial_model import InitialModel
 from distoi.inference.likelihood.baseline_phases import BaselinePhases
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.model.sky import Sky
+from distoi.oifits.epochs import Epochs
 
 
 class Series(NamedTuple):
@@ -54,12 +55,17 @@ class PointFit:
             )
         return cls(series, sky.total)
 
+    def of_epoch(self, epochs: Epochs, number: int) -> Self:
+        masks = {kind: epochs.numbers_at(one.points["mjd"]) == number for kind, one in self.series.items()}
+        parts = {kind: Series(*(column[masks[kind]] for column in one)) for kind, one in self.series.items()}
+        return replace(self, series={kind: one for kind, one in parts.items() if len(one.points)})
+
     @property
     def chi2(self) -> dict[str, float]:
         """Per point that was used, for each kind and for all."""
         squares = {kind: one.residuals[one.is_used] ** 2 for kind, one in self.series.items()}
-        overall = {"chi2": float(np.concatenate(list(squares.values())).mean())}
-        return overall | {f"chi2_{kind}": float(part.mean()) for kind, part in squares.items() if len(part)}
+        parts = {"chi2": np.concatenate(list(squares.values()))} | {f"chi2_{kind}": squares[kind] for kind in squares}
+        return {name: float(part.mean()) for name, part in parts.items() if len(part)}
 
     @property
     def share_used(self) -> float:

@@ -17,6 +17,7 @@ from distoi.inference.noise.layout import Batch
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration
 from distoi.inference.search.find_sky import FoundSky
 from distoi.inference.settings import SkySettings
+from distoi.model.changing import ChangingSky
 from distoi.oifits.observations import KIND_NAMES
 from distoi.regularisation.tuning import Verdict
 
@@ -149,7 +150,9 @@ def _spectral_pattern(data: SkyLikelihood, noise: NoiseFit, differences: np.ndar
     whole_power = max(float(residuals @ residuals), Verdict.POOR_CHI2 * len(rows))
     if is_large and (smoothness := with_next_channel(residuals, terms.points, rows) / whole_power) > Verdict.SMOOTHNESS:
         return f"run on from channel to channel (correlation {smoothness:.2f})"
-    if (echo := _with_nearest_baseline(residuals[own], terms.points[own]) / (power or 1)) > Verdict.TREND:
+    # Where the sky changes, what recurs in another epoch is the instrument's or the air's.
+    epochs = np.searchsorted(data.model.cuts if isinstance(data.model, ChangingSky) else [], terms.points["mjd"][own])
+    if (echo := _with_nearest_baseline(residuals[own], terms.points[own], epochs) / (power or 1)) > Verdict.TREND:
         return f"of each channel recur on the nearest baseline (correlation {echo:.2f})"
     return ""
 
@@ -160,11 +163,11 @@ def with_next_channel(residuals: np.ndarray, points: np.ndarray, rows: np.ndarra
     return float((residuals[order[1:]] * residuals[order[:-1]]) @ (rows[order[1:]] == rows[order[:-1]]))
 
 
-def _with_nearest_baseline(residuals: np.ndarray, points: np.ndarray) -> float:
-    """The sum of each residual times that of the nearest other baseline in its channel."""
+def _with_nearest_baseline(residuals: np.ndarray, points: np.ndarray, epochs: np.ndarray) -> float:
+    """The sum of each residual times that of the nearest other baseline in its channel and its epoch."""
     baselines, channels = points["legs"][:, 0], np.unique(points["wavelength"], return_inverse=True)[1]
     reach = 3 * np.abs(baselines).max(initial=0)
-    places = np.column_stack([baselines, reach * channels])
+    places = np.column_stack([baselines, reach * (channels + len(points) * epochs)])
     distances, nearest = scipy.spatial.KDTree(np.vstack([places, places * (-1, -1, 1)])).query(places, 2)
     # One at the very same place may be a copy, and shares its noise.
     counts = (distances[:, 1] > 0) & (distances[:, 1] < reach) & (nearest[:, 1] != len(places) + np.arange(len(places)))

@@ -12,3 +12,6 @@ STORED_QUANTITIES = {
 }
 #: Those that hold a part of the summary as JSON.
 STORED_LISTS = ("findings", "components", "limits", "alternatives")
+#: The elements of an orbit in their order, with their units. The store's names begin with "orbit_".
+ELEMENT_UNITS = {"period": "d", "semi_major_axis": "mas", "eccentricity": "", "inclination": "deg"}
+ELEMENT_UNITS |= {"node_angle": "deg", "periastron_argument": "deg", "periastron_time": "d"}

@@ -3,9 +3,13 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.sky_cube import SkyCube
-from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+from distoi.imaging.sky_series import Epoch
+from distoi.imaging.stored_names import ELEMENT_UNITS, STORED_LISTS, STORED_QUANTITIES
+from distoi.inference.epochs.orbits import QuotedOrbit
 
 
 def summary_of(sky: JudgedImage) -> dict[str, Any]:
@@ -42,6 +46,9 @@ def summary_of(sky: JudgedImage) -> dict[str, Any]:
         "shape": list(grid.shape),
         **dict(zip(("origin_east", "origin_north"), sky.origin, strict=True)),
         "cube": sky.cube and _of_cube(sky.cube),
+        "epochs": sky.series and [_of_epoch(one) for one in sky.series.epochs],
+        "changing": sky.series and [one._asdict() for one in sky.series.changing],
+        "orbit": sky.series and sky.series.orbit and _of_orbit(sky.series.orbit),
     }
 
 
@@ -52,6 +59,29 @@ def findings_of(sky: JudgedImage) -> list[dict[str, str]]:
 def _of_cube(cube: SkyCube) -> dict[str, Any]:
     counts = {"planes": len(cube.wavelengths), "fitted_planes": int(cube.is_fitted.sum())}
     return counts | {"tie": cube.tie, "line_wavelength": cube.line and cube.line.centre}
+
+
+def _of_epoch(epoch: Epoch) -> dict[str, Any]:
+    chi2 = {name: epoch.points.chi2.get(name) for name in ("chi2_vis2", "chi2_t3phi")}
+    found = {"mjd": epoch.mjd, "components": [one.as_dict() for one in epoch.components], "verdict": epoch.verdict}
+    return found | chi2 | {"share_used": epoch.points.share_used}
+
+
+def _of_orbit(orbit: QuotedOrbit) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, value, error in zip(ELEMENT_UNITS, orbit.elements, orbit.errors, strict=True):
+        found |= {name: value, f"{name}_error": error}
+    return found | {"chi2": orbit.chi2, "rival_periods": orbit.rivals}
+
+
+def stored_epochs(sky: JudgedImage) -> dict[str, Any]:
+    if not (series := sky.series):
+        return {}
+    values = {"epoch_mjd": np.array([one.mjd for one in series.epochs])}
+    values["epoch_images"] = np.array([one.whole for one in series.epochs])
+    of_orbit = _of_orbit(series.orbit).items() if series.orbit else ()
+    numbers = {f"orbit_{name}": value for name, value in of_orbit if name != "rival_periods"}
+    return values | numbers | {"epoch_fits": json.dumps([_of_epoch(one) for one in series.epochs])}
 
 
 def stored_cube(sky: JudgedImage) -> dict[str, Any]:
@@ -78,7 +108,7 @@ def stored_values(sky: JudgedImage) -> dict[str, Any]:
         "flux_in_image": sky.whole.sum(),
         "companion_count": sum(one.kind == "companion" for one in sky.components),
     }
-    values |= stored_maps(sky) | stored_cube(sky)
+    values |= stored_maps(sky) | stored_cube(sky) | stored_epochs(sky)
     values |= dict(zip(("origin_east", "origin_north"), sky.origin, strict=True))
     for name, (kind, quantity) in STORED_QUANTITIES.items():
         if first := next((one for one in sky.components if one.kind == kind), None):
