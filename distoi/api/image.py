@@ -16,10 +16,12 @@ from threadpoolctl import threadpool_limits
 from distoi.api.sky_image import SkyImage, check_outputs
 from distoi.imaging.cube import image_cube
 from distoi.imaging.cube_size import CubeSize, check_cube_method
+from distoi.imaging.epochs import image_epochs
 from distoi.imaging.field import largest_shape
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.imaging.samples import ErrorSettings
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
+from distoi.inference.epochs.settings import EpochSettings, check_epochs_method
 from distoi.inference.settings import SkySettings
 from distoi.methods.registry import METHODS, Choice, check_method, choose, has_own_option
 from distoi.oifits.files import Paths, path_list
@@ -71,6 +73,9 @@ def image(
 
     With `cube`, all wavelengths are imaged together, each with a plane of its own. The settings `planes` and `tie` go
     with it.
+
+    With `epochs=True`, each night has a sky of its own, and a companion that moves gets an orbit. Other epochs are
+    given as "file", as a length such as "2h", or as the dates that begin them.
     """
     check_workers(workers, scheduler, client)
     check_seed(seed)
@@ -83,8 +88,12 @@ def image(
         {name: settings.pop(name) for name in PictureStyle.model_fields if name in settings}, source
     )
     of_cube = {name: settings.pop(name) for name in CubeSettings.model_fields if name in settings}
+    is_ours = "epochs" in settings and not has_own_option(method, "epochs")  # a user's function keeps that option
+    epochs = EpochSettings.parse({"epochs": settings.pop("epochs")} if is_ours else {}, source)
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
-    recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source))
+    recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source), epochs=epochs)
+    if epochs.grouping:
+        check_epochs_method(recipe.method, bool(bootstrap), cube, f"{source}: ")
     if cube:
         check_cube_method(recipe.method, bool(bootstrap), f"{source}: ")
     elif recipe.cube != NO_CUBE:
@@ -108,7 +117,8 @@ def image(
         if cube:
             size = CubeSize.of(observations, shape, recipe.cube, recipe.errors)
             size.check_fits(available_memory(), context.threads, source)
-        found = SkyImage((image_cube if cube else image_sky)(observations, recipe, context, say), style)
+        imaged = image_cube if cube else image_epochs if epochs.grouping else image_sky
+        found = SkyImage(imaged(observations, recipe, context, say), style)
     say(found)
     if output is not None:
         found.save(output, relative)

@@ -12,16 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from distoi.api.epochs import epochs_of
 from distoi.api.interval import Interval, aperture, check_level
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.summary import summary_of
 from distoi.model.sky import Sky
 from distoi.rasters.files import FITS_ENDINGS
+from distoi.report.epoch_files import astrometry_of, movie_of
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_figure import sky_figure
 from distoi.report.sky_fits import sky_hdus
 from distoi.report.sky_text import describe_sky
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
 if TYPE_CHECKING:
@@ -88,6 +90,11 @@ class SkyImage:
         both = flux.assign_attrs(long_name="equivalent width per pixel", units="km/s").to_dataset()
         both["velocity"] = velocity.assign_attrs(long_name="velocity", units="km/s")
         return both.assign_attrs(wavelength=1e6 * line.centre, resolution=self._found.resolution)
+
+    @property
+    def epochs(self) -> "xarray.Dataset | None":
+        """By `time`: each epoch's `image`, `extended` and `error`, its fit, and its components' numbers and errors."""
+        return epochs_of(self._found.series, self._on_sky, self._found.resolution) if self._found.series else None
 
     def interval(self, function: Callable[["xarray.DataArray"], Any], level: float = 0.68) -> Interval:
         """Any function of `image` that gives a number or an array, with the range that it has over the samples."""
@@ -161,6 +168,18 @@ class SkyImage:
         with replacing(picture) as partial:
             partial.write_bytes(self._png)
 
+    def save_astrometry(self, path: str | os.PathLike[str]) -> None:
+        """Write the companions' places in each epoch, as a CSV file that orbitize! reads."""
+        if not any(one.correlation is not None for one in self._found.components):
+            note(f"{path}: has no rows, since no companion's place was fitted.")
+        with replacing(check_file(path, (".csv",), self._found.initial.observations.files)) as partial:
+            partial.write_text(astrometry_of(self._found))
+
+    def save_movie(self, path: str | os.PathLike[str]) -> None:
+        """Write a GIF with a frame for each epoch."""
+        with replacing(check_file(path, (".gif",), self._found.initial.observations.files)) as partial:
+            partial.write_bytes(movie_of(self._found, self._style))
+
     def __repr__(self) -> str:
         """What the command prints about the image."""
         return describe_sky(self._found)
@@ -210,11 +229,14 @@ class SkyImage:
 
 def check_outputs(name: str | os.PathLike[str], inputs: tuple[Path, ...]) -> Path:
     """Refuses a FITS file that cannot or must not be written. Returns the path of its picture."""
-    if not isinstance(name, str | os.PathLike):
-        raise InputError(f'{name!r} is not a path. Give one, as in "star.fits".')
-    path = Path(name)
-    check_output(path, FITS_ENDINGS, inputs)
-    picture = path.with_name(path.name.removesuffix(".gz")).with_suffix(".png")
-    refuse_to_replace_others(path)
-    refuse_to_replace_others(picture)
+    path = check_file(name, FITS_ENDINGS, inputs)
+    refuse_to_replace_others(picture := path.with_name(path.name.removesuffix(".gz")).with_suffix(".png"))
     return picture
+
+
+def check_file(name: str | os.PathLike[str], endings: tuple[str, ...], inputs: tuple[Path, ...]) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f'{name!r} is not a path. Give one, as in "star{endings[0]}".')
+    check_output(path := Path(name), endings, inputs)
+    refuse_to_replace_others(path)
+    return path

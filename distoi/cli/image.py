@@ -16,6 +16,7 @@ from distoi.cli.flags import METHOD, POINTS, SKY, WHERE, flag
 from distoi.support.errors import InputError, note
 
 CUBE, ERRORS, MAP, PICTURE = "A cube", "The data's errors", "The error map", "The picture"
+EPOCHS = "A sky that changes"
 PARTS = "Components: a number fixes, `fit` forces, and 0 forbids"
 _NUMBERS_OR_WORDS = ("star_flux", "star_index", "star_diameter", "limb_darkening", "background", "companions")
 
@@ -47,6 +48,12 @@ def image(
     tie: Annotated[
         float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
     ] = None,
+    epochs: Annotated[bool, flag(None, "A sky for each night, and any orbit.", EPOCHS, "--epochs")] = False,
+    epochs_by: Annotated[
+        str | None, flag("WHAT", "Other epochs: file, a length such as 2h, or the dates that begin them.", EPOCHS)
+    ] = None,
+    movie: Annotated[Path | None, flag("FILE.gif", "Write the epochs as a movie.", EPOCHS)] = None,
+    astrometry: Annotated[Path | None, flag("FILE.csv", "Write the companions' places for orbitize!", EPOCHS)] = None,
     model: Annotated[
         str | None, flag("A+B+...", "Fit just these: star, companion, gaussian, ring, background, image.", PARTS)
     ] = None,
@@ -90,14 +97,21 @@ def image(
     """Reconstruct an image from OIFITS files. The field, any stars and the noise come from the data unless given."""
     with _without_collecting():
         from distoi.api.image import image as make_image
+        from distoi.api.sky_image import check_file
         from distoi.measurements.interface import Kind
         from distoi.methods.registry import choose
 
     # Every other flag has the name of the function's keyword.
     keywords = {name: value for name, value in command.params.items() if value not in (None, ())}
     keywords |= flags.selection_of(command.params)
-    for name in ("files", "output", "options", "as_json"):
+    for name in ("files", "output", "options", "as_json", "epochs", "epochs_by", "movie", "astrometry"):
         keywords.pop(name, None)
+    keywords |= {"epochs": epochs_by or True} if epochs or epochs_by else {}
+    if movie and "epochs" not in keywords:
+        raise InputError(f"{movie}: a movie needs epochs. Give --epochs too.")
+    for path, ending in ((movie, ".gif"), (astrometry, ".csv")):
+        if path:
+            check_file(path, (ending,), ())
     keywords |= {name: _number_or_word(keywords[name]) for name in _NUMBERS_OR_WORDS if name in keywords}
     if further := dict(map(_setting, options or [])):
         if len(further) < len(options or []):
@@ -105,6 +119,10 @@ def image(
         choose(method, further, Kind.OBSERVED)  # --set reaches only the method
     with contextlib.redirect_stdout(sys.stderr) if as_json else contextlib.nullcontext():
         found = make_image(files, output, **keywords | further)
+        for path, save in ((movie, found.save_movie), (astrometry, found.save_astrometry)):
+            if path:
+                save(path)
+                print(f"Wrote {path}")
     if as_json:
         print(json.dumps(found.summary(), indent=2))
 

@@ -1,7 +1,6 @@
 """The picture that goes with an image of observations: the sky and its verdict, the coverage, and the fit."""
 
 import textwrap
-from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,16 +9,27 @@ from matplotlib.ticker import FuncFormatter
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.model.components import Companion, Disc, Star
-from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.model.source import Source
+from distoi.oifits.dates import day_of
 from distoi.report.cube_panels import cube_height, draw_cube
 from distoi.report.drawing import VERDICT_COLOURS, NotebookFigure, draw_sky, plain
+from distoi.report.epoch_panels import draw_series, series_height
 from distoi.report.error_panels import draw_errors
 from distoi.report.fit_panels import Colouring, draw_coverage, draw_fit
 from distoi.report.picture_style import PictureStyle
-from distoi.report.sky_text import describe_components, describe_cube, describe_fit
-from distoi.report.sky_view import colour_scale, convolved, draw_beam, mark, visible_corners, zoom
+from distoi.report.sky_text import describe_components, describe_cube, describe_epochs, describe_fit
+from distoi.report.sky_view import (
+    LEAST_FRINGES,
+    colour_scale,
+    convolved,
+    corners,
+    draw_beam,
+    mark,
+    picture_of,
+    visible_corners,
+    zoom,
+)
 
 # In inches. The layout is fixed, since matplotlib's own takes longer than a small image does.
 _WIDTH, _MARGIN, _SKY, _SMALL, _FIT, _RESIDUALS, _GAP, _LINE = 14.5, 0.85, 5.6, 2.4, 2.3, 1.1, 0.8, 0.2
@@ -27,13 +37,13 @@ _ERRORS, _RIVAL = 3.35, 2.0
 _LETTERS_IN_A_LINE, _MOST_FINDINGS = 175, 6
 # A companion is kept in view if that makes the view at most this many times as wide, or if it has this share.
 _MOST_WIDENING, _BRIGHT = 2.0, 0.25
-_MODEL_SIDE, _LEAST_FRINGES = 300, 3
 
 
 def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     lines = [
         *describe_components(sky),
         *describe_cube(sky),
+        *describe_epochs(sky),
         describe_fit(sky),
         *(one.text for one in sky.findings[:_MOST_FINDINGS]),
     ]
@@ -45,7 +55,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
     resamplings = _SKY + _GAP if sky.spread else 0
     maps = resamplings + (_ERRORS + 1.2 * _GAP if sky.samples else 0)
     top = _GAP + _RESIDUALS + _FIT + 1.2 * _GAP
-    height = top + maps + _SKY + 0.45 + (cube_height(sky.cube) if sky.cube else 0) + _LINE * len(lines) + 0.65
+    planes = cube_height(sky.cube) if sky.cube else series_height(sky.series) if sky.series else 0
+    height = top + maps + _SKY + 0.45 + planes + _LINE * len(lines) + 0.65
     figure = NotebookFigure(figsize=(_WIDTH, height))
 
     def panel(left: float, bottom: float, width: float, tall: float) -> Axes:
@@ -64,6 +75,8 @@ def sky_figure(sky: JudgedImage, style: PictureStyle) -> Figure:
 
     if sky.cube:
         draw_cube(panel, _MARGIN, top + maps + _SKY + 1.3 * _GAP, sky, style)
+    if sky.series:
+        draw_series(panel, _MARGIN, top + maps + _SKY + 1.2 * _GAP, sky, style)
     main, bar = sky_panel(_MARGIN, top + maps)
     _draw_source(main, bar, sky, style)
     if sky.samples:
@@ -115,15 +128,15 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     if model.has_image:
         image, pixel = sky.extended, sky.initial.canvas.grid.pixel
     else:
-        image, pixel = _picture_of([one for one in model.all_of(Source) if not (are_marked and one in discs)], fringe)
+        image, pixel = picture_of([one for one in model.all_of(Source) if not (are_marked and one in discs)], fringe)
     if are_marked:
         held = visible_corners(image, pixel)
-        widest = _MOST_WIDENING * max(np.ptp(held, axis=0).max(), _LEAST_FRINGES * fringe)
+        widest = _MOST_WIDENING * max(np.ptp(held, axis=0).max(), LEAST_FRINGES * fringe)
         for disc, place in zip(discs, places, strict=True):
             wider = np.vstack([held, place])
             held = wider if disc.flux > _BRIGHT or np.ptp(wider, axis=0).max() <= widest else held
     else:
-        held = _corners(discs, fringe)
+        held = corners(discs, fringe)
     is_in_field = model.has_image and np.abs(held).max() <= pixel * min(image.shape) / 2
     major, minor, angle = sky.data.observations.beam
     if style.convolve:
@@ -133,7 +146,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     scale = colour_scale(image / pixel**2, stretch, model.has_image and not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
-    zoom(axes, held, _LEAST_FRINGES * fringe, within=is_in_field)
+    zoom(axes, held, LEAST_FRINGES * fringe, within=is_in_field)
     draw_beam(axes, major, minor, angle)
     for disc, place in zip(discs, places, strict=True):
         is_plain_to_see = not are_marked and disc.diameter > 0.04 * abs(np.diff(axes.get_xlim())[0])
@@ -142,6 +155,7 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     title = "image" if model.has_image else "model" if are_marked else "stars, with no image"
     title += ", without the marked stars" * bool(are_marked and discs)
     title += f", at {1e6 * sky.initial.observations.middle_wavelength:.5g} µm" * bool(sky.cube)
+    title += f", on {day_of(sky.series.epochs[sky.series.shown].mjd)}" if sky.series and sky.series.changing else ""
     title += f", blurred by {style.convolve:g} of the beam" * bool(style.convolve)
     axes.set(title=title, xlabel="East (mas)", ylabel="North (mas)", facecolor="black")
 
@@ -152,36 +166,18 @@ def _draw_rival(axes: Axes, rival: Sky, fringe: float) -> None:
     if rival.has_image:
         image, pixel = rival.image.planes[0], rival.grid.pixel
     else:
-        image, pixel = _picture_of([one for one in sources if one not in discs] or sources, fringe)
+        image, pixel = picture_of([one for one in sources if one not in discs] or sources, fringe)
     draw_sky(axes, image, pixel, colour_scale(image, "sqrt"))
     zoom(
         axes,
-        np.vstack([visible_corners(image, pixel), *_corners(discs, fringe)]),
-        _LEAST_FRINGES * fringe,
+        np.vstack([visible_corners(image, pixel), *corners(discs, fringe)]),
+        LEAST_FRINGES * fringe,
         within=False,
     )
     for disc in discs:
         mark(axes, disc.kind, np.array([disc.east, disc.north]), f"{100 * disc.flux:.2g} %", 0.8)
     axes.set(title="fits about as well", xlabel="East (mas)", facecolor="black")
     axes.tick_params(labelsize=8)
-
-
-def _corners(sources: Sequence[Source], fringe: float) -> np.ndarray:
-    """East and North."""
-    return np.array(
-        [np.add((one.east, one.north), side * (one.extent + fringe) / 2) for one in sources for side in (-1, 1)]
-    )
-
-
-def _picture_of(sources: list[Source], fringe: float) -> tuple[np.ndarray, float]:
-    """Finer than the FITS image. A point is drawn a few pixels wide, and no brighter than what is resolved."""
-    width = 2.7 * max(np.abs(_corners(sources, fringe)).max(), _LEAST_FRINGES * fringe / 2)
-    grid = Grid((_MODEL_SIDE, _MODEL_SIDE), width / _MODEL_SIDE)
-    least = 4 * grid.pixel
-    seen = (one.changed(diameter=max(one.diameter, least)) if isinstance(one, Disc) else one for one in sources)
-    pictures = [one.render(grid) for one in seen]
-    peaks = [picture.max() for picture, one in zip(pictures, sources, strict=True) if one.extent > least]
-    return np.minimum(sum(pictures, np.zeros(grid.shape)), sum(peaks) or np.inf), grid.pixel
 
 
 def _draw_limits(axes: Axes, sky: JudgedImage) -> None:

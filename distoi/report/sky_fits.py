@@ -15,6 +15,7 @@ from distoi.oifits.observations import KIND_NAMES, Target
 from distoi.oifits.selection import Selection
 from distoi.oifits.write import LONG_STRINGS, fits_text
 from distoi.report.cube_fits import cube_hdus
+from distoi.report.epoch_files import epoch_hdus
 from distoi.report.sky_tables import sky_tables
 from distoi.version import fingerprint
 
@@ -71,12 +72,13 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
-    settings |= dict(sky.recipe.cube)
+    settings |= dict(sky.recipe.cube) | (dict(sky.recipe.epochs) if sky.series else {})
     settings["samples"] = 0 if sky.samples is None else len(sky.samples.whole)
     primary.header.extend(settings_cards({**settings, **dict(sky.recipe.options), **sky.details}))
     planes = dict(zip(("MEAN", "STDDEV"), sky.spread or (), strict=False)) | {"EXTENDED": sky.extended}
     maps = (fits.ImageHDU(plane, fits.Header(shared), name) for name, plane in planes.items())
-    return fits.HDUList([primary, *maps, *sky_tables(sky), *_error_hdus(sky, shared), *cube_hdus(sky, shared)])
+    further = [*_error_hdus(sky, shared), *cube_hdus(sky, shared), *epoch_hdus(sky, shared)]
+    return fits.HDUList([primary, *maps, *sky_tables(sky), *further])
 
 
 def _error_hdus(sky: JudgedImage, shared: dict[str, Any]) -> list[fits.ImageHDU]:
@@ -120,4 +122,6 @@ def _observation_cards(sky: JudgedImage) -> list[tuple[str, Any, str]]:
         for end, mjd in (("OBS", dates.min()), ("END", dates.max())):
             moment = (MJD_ZERO + timedelta(days=mjd)).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3]
             cards += [(f"DATE-{end}", moment, "UTC"), (f"MJD-{end}", mjd, "")]
+    if sky.series and sky.series.changing:
+        cards.append(("MJD-AVG", sky.series.epochs[sky.series.shown].mjd, "of the epoch in this image"))
     return cards

@@ -6,7 +6,7 @@ import numpy as np
 from astropy.io import fits
 
 from distoi.imaging.pipeline import JudgedImage
-from distoi.inference.estimates import QUANTITIES
+from distoi.inference.estimates import QUANTITIES, Estimate
 from distoi.oifits.write import fits_text
 
 _ASCII = str.maketrans({"²": "2", "χ": "chi", "°": " deg", "µ": "u", "±": "+-"})
@@ -15,32 +15,33 @@ _ASCII = str.maketrans({"²": "2", "χ": "chi", "°": " deg", "µ": "u", "±": "
 def sky_tables(sky: JudgedImage) -> list[fits.BinTableHDU]:
     findings = {"CAUSE": [one.cause for one in sky.findings], "TEXT": [one.text for one in sky.findings]}
     tables = [
-        _components(sky),
+        table_of("COMPONENTS", *component_columns(sky.components)),
         _points(sky),
-        _table("FINDINGS", {name: _text(texts) for name, texts in findings.items()}, {}),
+        table_of("FINDINGS", {name: text_column(texts) for name, texts in findings.items()}, {}),
     ]
     if sky.limits is not None:
         tables.append(
-            _table("LIMITS", dict(zip(("SEPARATION", "FLUX"), sky.limits, strict=True)), {"SEPARATION": "mas"})
+            table_of("LIMITS", dict(zip(("SEPARATION", "FLUX"), sky.limits, strict=True)), {"SEPARATION": "mas"})
         )
     if rivals := sky.alternatives:
         columns = {
-            "SKY": _text(map(str, rivals)),
+            "SKY": text_column(map(str, rivals)),
             "SCORE_DIFFERENCE": np.array([one.score_difference for one in rivals]),
         }
         tables.append(
-            _table("ALTERNATIVES", columns | {"AMBIGUOUS": np.array([one.is_ambiguous for one in rivals])}, {})
+            table_of("ALTERNATIVES", columns | {"AMBIGUOUS": np.array([one.is_ambiguous for one in rivals])}, {})
         )
     return tables
 
 
-def _components(sky: JudgedImage) -> fits.BinTableHDU:
-    rows = [one.as_dict() for one in sky.components]
-    quantities = QUANTITIES | {name: unit for one in sky.components for name, unit in one.units.items()}
+def component_columns(parts: list[Estimate]) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """And their units."""
+    rows = [one.as_dict() for one in parts]
+    quantities = QUANTITIES | {name: unit for one in parts for name, unit in one.units.items()}
     units = {f"{name}{end}": unit for name, unit in quantities.items() for end in ("", "_error")} | {"significance": ""}
     columns = {name.upper(): np.array([row.get(name) for row in rows], float) for name in units}
-    kinds = {"KIND": _text([row["kind"] for row in rows])}
-    return _table("COMPONENTS", kinds | columns, {name.upper(): unit for name, unit in units.items()})
+    kinds = {"KIND": text_column([row["kind"] for row in rows])}
+    return kinds | columns, {name.upper(): unit for name, unit in units.items()}
 
 
 def _points(sky: JudgedImage) -> fits.BinTableHDU:
@@ -52,8 +53,8 @@ def _points(sky: JudgedImage) -> fits.BinTableHDU:
     legs = dict(zip(("U1COORD", "V1COORD", "U2COORD", "V2COORD"), points["legs"].reshape(-1, 4).T, strict=True))
     columns = {
         "KIND": np.repeat([kind.upper() for kind in series], [len(one.points) for one in series.values()]),
-        "INSNAME": _text(observations.instruments)[points["instrument"]],
-        "STATIONS": _text(names)[rows.ravel()],
+        "INSNAME": text_column(observations.instruments)[points["instrument"]],
+        "STATIONS": text_column(names)[rows.ravel()],
         "MJD": points["mjd"],
         "EFF_WAVE": points["wavelength"],
         **legs,
@@ -62,17 +63,17 @@ def _points(sky: JudgedImage) -> fits.BinTableHDU:
         "MODEL": model,
         "USED": is_used,
     }
-    return _table("POINTS", columns, {"MJD": "d", "EFF_WAVE": "m"} | dict.fromkeys(legs, "m"))
+    return table_of("POINTS", columns, {"MJD": "d", "EFF_WAVE": "m"} | dict.fromkeys(legs, "m"))
 
 
-def _text(texts: Any) -> np.ndarray:
+def text_column(texts: Any) -> np.ndarray:
     return np.array([fits_text(text.translate(_ASCII)) for text in texts], str)
 
 
-def _table(name: str, columns: dict[str, np.ndarray], units: dict[str, str]) -> fits.BinTableHDU:
+def table_of(name: str, columns: dict[str, np.ndarray], units: dict[str, str]) -> fits.BinTableHDU:
     made = []
     for column, values in columns.items():
         values = values.astype("S") if values.dtype.kind == "U" else values
-        form = {"S": f"{max(values.itemsize, 1)}A", "b": "L"}.get(values.dtype.kind, "D")
+        form = {"S": f"{max(values.itemsize, 1)}A", "b": "L", "i": "K"}.get(values.dtype.kind, "D")
         made.append(fits.Column(column, form, units.get(column) or None, array=values))
     return fits.BinTableHDU.from_columns(made, name=name)

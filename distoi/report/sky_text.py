@@ -1,13 +1,17 @@
 """What is printed about a sky."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from distoi.imaging.pipeline import JudgedImage
+from distoi.imaging.sky_series import SkySeries
+from distoi.imaging.stored_names import ELEMENT_UNITS
+from distoi.inference.epochs.orbits import QuotedOrbit
 from distoi.inference.estimates import Estimate, Limits
 from distoi.inference.gaussian_process.shapes import SHAPES
+from distoi.oifits.dates import day_of
 from distoi.oifits.observations import KIND_NAMES
 from distoi.support.wording import counted
 
@@ -20,6 +24,8 @@ def describe_sky(sky: JudgedImage) -> str:
     lines = [
         *describe_components(sky),
         *describe_cube(sky),
+        *describe_epochs(sky),
+        *(_each_epoch(sky.series) if sky.series else ()),
         *describe_errors(sky),
         *_describe_limits(sky),
         describe_fit(sky),
@@ -59,6 +65,40 @@ def describe_cube(sky: JudgedImage) -> list[str]:
     return lines
 
 
+def describe_epochs(sky: JudgedImage) -> list[str]:
+    if not (series := sky.series):
+        return []
+    days = " to ".join(dict.fromkeys(day_of(series.epochs[at].mjd) for at in (0, -1)))
+    changes = " and ".join(
+        f"{one}" + f", over about {one.timescale:.2g} days" * bool(one.timescale) for one in series.changing
+    )
+    shown = f"What changes: {changes}. The lines above are of {day_of(series.epochs[series.shown].mjd)}"
+    lines = [f"Epochs: {len(series.epochs)}, {days}. {shown if changes else 'The data show no change'}"]
+    return lines + (_describe_orbit(series.orbit) if series.orbit else [])
+
+
+def _describe_orbit(orbit: QuotedOrbit) -> list[str]:
+    *said, _ = map(_number, ELEMENT_UNITS, orbit.elements, orbit.errors, ELEMENT_UNITS.values())
+    passage = with_error(orbit.elements.periastron_time, orbit.errors.periastron_time)
+    is_round = orbit.elements.eccentricity < _LEAST_SIGNIFICANCE * orbit.errors.eccentricity
+    unknown = "Astrometry alone cannot tell which node is ascending, so the node and the argument may both be 180° off."
+    unknown += " The orbit may be a circle, which has no periastron." * is_round
+    return [f"Orbit: {', '.join(said).replace('semi ', 'semi-')}, periastron at MJD {passage}", f"  {unknown}"]
+
+
+def _each_epoch(series: SkySeries) -> Iterator[str]:
+    for epoch in series.epochs if series.changing else ():
+        parts = ((epoch.components[at], name) for _, name, _, at in series.changing if at is not None)
+        names = ((part, one) for part, name in parts for one in (("east", "north") if name == "place" else [name]))
+        said = [_number(name, part.values[name], part.errors.get(name), part.units[name]) for part, name in names]
+        fit = f"χ²/N {epoch.points.chi2.get('chi2', math.nan):.2f}"
+        yield f"  {day_of(epoch.mjd)}, MJD {epoch.mjd:.3f}: {', '.join([*said, fit, epoch.verdict])}"
+
+
+def _number(name: str, value: float, error: float | None, unit: str) -> str:
+    return f"{name.replace('_', ' ')} {with_error(value, error)}{'°' if unit == 'deg' else f' {unit}'.rstrip()}"
+
+
 def _describe_prior(details: Mapping[str, float | str]) -> list[str]:
     if (prior := details.get("chosen_prior")) is None:
         return []
@@ -89,8 +129,7 @@ def describe_component(part: Estimate, hidden_diameter: float | None = None) -> 
     elif part.kind == "star" and hidden_diameter:
         said.append(f"unresolved (under {math.sqrt(3) * hidden_diameter:.2g} mas)")
     for name in (name for name in part.values if name not in _PHRASED):
-        unit = part.units.get(name, "")
-        said.append(f"{name.replace('_', ' ')} {quoted(name)}{'°' if unit == 'deg' else f' {unit}'.rstrip()}")
+        said.append(_number(name, part.values[name], part.errors.get(name), part.units.get(name, "")))
     said += [f"spectral index {quoted('index')}"] if "index" in part.values else []
     if part.significance is not None:
         said.append(

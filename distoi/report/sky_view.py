@@ -1,5 +1,6 @@
 """Showing a sky so that its source can be seen: how far to zoom, on what scale, and where its stars are."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LogNorm, Normalize, PowerNorm
 from matplotlib.patches import Ellipse
 
+from distoi.model.components import Disc
+from distoi.model.grid import Grid
+from distoi.model.source import Source
 from distoi.rasters.at_resolution import FWHM_PER_SIGMA
 
 MARK_COLOUR = "#35e0ff"
@@ -18,6 +22,9 @@ _TYPICAL_SHADE, _POWERS = 0.6, (0.45, 3.0)
 _KNOT = 2.5
 # The view holds whatever has this share of the colours, and is this many times as wide.
 _VISIBLE, _MARGIN = 0.22, 1.3
+#: No view is narrower.
+LEAST_FRINGES = 3
+_MODEL_SIDE = 300
 
 
 def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool = True) -> Normalize:
@@ -42,6 +49,24 @@ def visible_corners(image: np.ndarray, pixel: float) -> np.ndarray:
     rows, columns = np.nonzero(shades >= min(_VISIBLE, shades.max()))
     places = pixel * np.column_stack([image.shape[1] // 2 - columns, rows - image.shape[0] // 2])
     return np.array([places.min(axis=0), places.max(axis=0)])
+
+
+def corners(sources: Sequence[Source], fringe: float) -> np.ndarray:
+    """East and North."""
+    return np.array(
+        [np.add((one.east, one.north), side * (one.extent + fringe) / 2) for one in sources for side in (-1, 1)]
+    )
+
+
+def picture_of(sources: list[Source], fringe: float, with_room_for: Sequence[Source] = ()) -> tuple[np.ndarray, float]:
+    """Finer than the FITS image. A point is drawn a few pixels wide, and no brighter than what is resolved."""
+    width = 2.7 * max(np.abs(corners([*sources, *with_room_for], fringe)).max(), LEAST_FRINGES * fringe / 2)
+    grid = Grid((_MODEL_SIDE, _MODEL_SIDE), width / _MODEL_SIDE)
+    least = 4 * grid.pixel
+    seen = (one.changed(diameter=max(one.diameter, least)) if isinstance(one, Disc) else one for one in sources)
+    pictures = [one.render(grid) for one in seen]
+    peaks = [picture.max() for picture, one in zip(pictures, sources, strict=True) if one.extent > least]
+    return np.minimum(sum(pictures, np.zeros(grid.shape)), sum(peaks) or np.inf), grid.pixel
 
 
 def zoom(axes: Axes, places: np.ndarray, least: float, within: bool = True) -> None:

@@ -10,8 +10,10 @@ from pathlib import Path
 
 from distoi.support.errors import InputError
 
-# Of FITS, PNG and HTML.
-_OUR_MARKS = re.compile(rb"(CREATOR = '|Software\0)distoi| distoi</title>")
+#: A comment for a file that has no better place to say so.
+MADE_BY_US = "Made by distoi"
+# Of FITS, PNG and HTML too.
+_OUR_MARKS = re.compile(rb"(CREATOR = '|Software\0)distoi| distoi</title>|" + MADE_BY_US.encode())
 
 
 def check_output(path: Path, endings: tuple[str, ...], inputs: Iterable[Path] = ()) -> None:
