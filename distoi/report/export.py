@@ -1,6 +1,6 @@
 """A sweep's results as CSV, netCDF or FITS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -59,7 +59,8 @@ def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
     table = table[table["status"] == "done"].drop(columns=["status", "error"])
     if table.empty:
         raise InputError(f"{results.encoding['source']}: no trial has finished, so there is no image to export.")
-    planes = results["status"].size + (int(results["plane_wavelength"].count()) if design.has_cubes else 0)
+    further = (int(results[name].count()) for name in ("plane_wavelength", "epoch_mjd") if name in results)
+    planes = results["status"].size + sum(further)
     size = planes * results["reconstruction"].nbytes / results["status"].size
     if size > _LARGEST_FITS or ((design.is_observed or design.has_cubes) and len(table) > _MOST_EXTENSIONS):
         raise InputError(
@@ -84,6 +85,8 @@ def write_fits(results: xr.Dataset, path: Path, relative: bool = False) -> None:
         hdus = [fits.PrimaryHDU(cubes[0]), fits.ImageHDU(cubes[1], name="TRUTH")]
     for number, (position, row) in enumerate(table.iterrows() if design.has_cubes else ()):
         hdus += _cube(results, position, row, number, relative)
+    for number, (position, row) in enumerate(table.iterrows() if design.has_epochs else ()):
+        hdus += _epochs(results, position, row, number, relative)
     hdus[0].header.insert(6, ("CREATOR", f"distoi {fingerprint()}"))
     columns = {name: _fits_column(column) for name, column in table.items()}
     fits.HDUList([*hdus, fits.BinTableHDU(Table(columns), name="TRIALS")]).writeto(path, output_verify="silentfix")
@@ -95,7 +98,9 @@ def _sky_image(results: xr.Dataset, design: Design, position: int, row: pd.Serie
     settings = fixed | {name: value for name, value in row.dropna().to_dict().items() if value != "" or name in fixed}
     settings = as_used(settings, row.dropna().get("fitted_star_index"), bool(row["flux"] != 1))
     header = fits.Header(world_coordinates(image.shape, row["pixel_size"], target, relative))
-    header.extend(settings_cards({name: value for name, value in settings.items() if name not in STORED_LISTS}))
+    header.extend(
+        settings_cards({name: value for name, value in settings.items() if name not in (*STORED_LISTS, "epoch_fits")})
+    )
     # The first release stored no flux_in_image.
     pixels = image * (
         settings["flux_in_image"] if "flux_in_image" in settings else row["flux"] * (1 - float(settings["star_flux"]))
@@ -119,6 +124,17 @@ def _cube(results: xr.Dataset, position: int, row: pd.Series, number: int, relat
         fits.BinTableHDU(spectrum, name=f"WAVELENGTHS{number}"),
         *tables,
     ]
+
+
+def _epochs(results: xr.Dataset, position: int, row: pd.Series, number: int, relative: bool) -> Iterator[Any]:
+    times, target = image_at(results, position, "epoch_mjd"), Target(row["object"], row["ra"], row["dec"])
+    for at, (mjd, image) in enumerate(
+        zip(times[np.isfinite(times)], image_at(results, position, "epoch_images"), strict=False), 1
+    ):
+        cards = world_coordinates(unpadded(image).shape, row["pixel_size"], target, relative)
+        yield fits.ImageHDU(
+            unpadded(image).astype("f4"), fits.Header(cards | {"MJD-AVG": mjd}), f"EPOCH{number}", ver=at
+        )
 
 
 def _fits_column(column: pd.Series) -> np.ndarray:

@@ -69,6 +69,7 @@ class ArrayProblem:
     cube: CubeSize | None
     true_cube: "TrueCube | None"
     kind: ClassVar = Kind.OBSERVED
+    epochs: ClassVar = 0
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -99,6 +99,10 @@ class Design:
         return True in self.shared.values.get("cube", ())
 
     @property
+    def has_epochs(self) -> bool:
+        return any(self.shared.values.get("epochs", ()))
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(values) for values in self.axes.values())
 

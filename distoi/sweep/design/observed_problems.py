@@ -9,12 +9,14 @@ from pydantic import Field
 
 from distoi.imaging.cube import image_cube
 from distoi.imaging.cube_size import CubeSize, check_cube_method
+from distoi.imaging.epochs import image_epochs
 from distoi.imaging.field import largest_shape
 from distoi.imaging.initial_model import InitialModel, initial_model
 from distoi.imaging.pipeline import Recipe, image_on, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import stored_values
 from distoi.inference.cubes.settings import CubeSettings
+from distoi.inference.epochs.settings import EpochSettings, check_epochs_method
 from distoi.inference.likelihood.data_terms import check_amplitudes
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import SkySettings
@@ -23,6 +25,7 @@ from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
 from distoi.model.grid import Grid
 from distoi.model.sky import Sky
+from distoi.oifits.epochs import Epochs
 from distoi.oifits.observations import Observations
 from distoi.oifits.selection import Selection
 from distoi.regularisation.context import Context
@@ -30,10 +33,12 @@ from distoi.sweep.design.problem_files import FileNames, Problems
 from distoi.sweep.design.trial import DETAILS
 
 _KEPT_MODELS = 8
+# For each pixel of an epoch: its two planes, and the two of its error map.
+_EPOCH_BYTES = 32
 _initial_models: dict[tuple[str, SkySettings], InitialModel] = {}
 
 
-class ObservationSettings(Selection, SkySettings, ErrorSettings, CubeSettings):
+class ObservationSettings(Selection, SkySettings, ErrorSettings, CubeSettings, EpochSettings):
     """The [sweep] table of a sweep over observations."""
 
     verbatim: ClassVar = Selection.verbatim | {"data"}
@@ -55,6 +60,9 @@ class ObservedProblem:
     resampling: int
     errors: ErrorSettings
     cube: CubeSize | None
+    grouping: EpochSettings
+    #: 0 where the data are taken as one sky.
+    epochs: int
 
     @property
     def kind(self) -> Kind:
@@ -65,12 +73,15 @@ class ObservedProblem:
         return len(self.observations.vis2) + len(self.observations.t3)
 
     def further_memory(self, method: str) -> float:
-        return memory_for_shapes(self.shape, self.measurements, method, self.errors)
+        of_epochs = _EPOCH_BYTES * self.epochs * self.shape[0] * self.shape[1]
+        return memory_for_shapes(self.shape, self.measurements, method, self.errors) + of_epochs
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         recipe = Recipe(self.sky, method, options, self.resampling).for_sweep(self.errors)
         if self.cube:
             found = image_cube(self.observations, replace(recipe, cube=self.cube.settings), context)
+        elif self.epochs:
+            found = image_epochs(self.observations, replace(recipe, epochs=self.grouping), context)
         else:
             found = image_on(self._initial_model(recipe.sky_in_force, context), recipe, context)
         return found.whole_result, stored_values(found) | {DETAILS: found.result.details}
@@ -107,7 +118,13 @@ class ObservedProblems(Problems):
                 check_amplitudes(observations)
             errors.check_fits(shape := largest_shape(observations, sky), settings.data)
             cube = self.cube_size(observations, shape, settings, errors)
-            self._problems[key] = ObservedProblem(observations, sky, shape, uuid.uuid4().hex, 0, errors, cube)
+            by = EpochSettings(epochs=settings.epochs)
+            count = Epochs.of(observations, by.grouping).size if by.grouping else 0
+            self._problems[key] = ObservedProblem(
+                observations, sky, shape, uuid.uuid4().hex, 0, errors, cube, by, count
+            )
+        if settings.epochs:
+            check_epochs_method("auto", bool(settings.bootstrap), settings.cube, "[sweep]: ")
         if settings.cube:
             check_cube_method("auto", bool(settings.bootstrap), "[sweep]: ")
         return replace(self._problems[key], resampling=settings.bootstrap)

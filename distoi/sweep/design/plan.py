@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distoi.imaging.cube_size import check_cube_method
+from distoi.inference.epochs.settings import check_epochs_method
 from distoi.methods.interface import Cost
 from distoi.methods.own.solver import COST as OWN_COST
 from distoi.methods.registry import METHODS, OWN, Parsed, check_method
@@ -74,7 +75,8 @@ class Plan:
     def extents(self) -> dict[str, int]:
         """The room that a cell of the store needs along each axis of its own."""
         planes = max(case.problem.cube.planes if case.problem.cube else 1 for case in self.cases)
-        return dict(zip(("plane", "y", "x"), (planes, *self.image_shape), strict=True))
+        epochs = max(case.problem.epochs or 1 for case in self.cases)
+        return dict(zip(("plane", "epoch", "y", "x"), (planes, epochs, *self.image_shape), strict=True))
 
     def at_point(self, case: Case, point: Point) -> Case:
         """A searched method's cases have the highest values of its options, until they are given their point's."""
@@ -126,6 +128,8 @@ def make_plan(sweep: Sweep) -> Plan:
                     check_method(method, kind)
                 if any(problem.cube for _, problem in problems):
                     check_cube_method(method, False, f"[method.{label}]: ")
+                if any(problem.epochs for _, problem in problems):
+                    check_epochs_method(method, False, False, f"[method.{label}]: ")
                 cases += [
                     Case(
                         label,

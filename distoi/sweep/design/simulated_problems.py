@@ -48,6 +48,10 @@ class SimulatedProblem:
     def cube(self) -> None:
         return None
 
+    @property
+    def epochs(self) -> int:
+        return 0
+
     def further_memory(self, method: str) -> float:
         return 0
 

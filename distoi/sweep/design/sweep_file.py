@@ -32,6 +32,8 @@ MOST_CELLS = 10_000_000
 #: By `Design.kind`.
 KINDS: dict[str, Any] = {"ratio": SimulatedProblems, "like": ArrayProblems, "data": ObservedProblems}
 _LARGEST_FILE = 10_000_000
+# A user's function that has an option of one of these names keeps it.
+_NEWER_THAN_OWN_OPTIONS = ("model", "epochs")
 
 
 @dataclass(frozen=True)
@@ -99,10 +101,10 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
         elif isinstance(count, list) and count:
             table["bootstrap"] = [0, *count]  # resamplings are compared with the data as they are
     settings = setting_names(kind, as_list("image", table.get("image"), "[sweep]"))
-    taken = [name for name in settings if name != "model"]
+    taken = [name for name in settings if name not in _NEWER_THAN_OWN_OPTIONS]
     methods = method_tables(table.pop("method", None), document.get("method", {}), path.parent, functions, taken)
-    if any("model" in one.model.model_fields for one in methods.values()):  # a user's function keeps that option
-        settings = taken
+    theirs = {name for one in methods.values() for name in one.model.model_fields}
+    settings = [name for name in settings if name in taken or name not in theirs]
     seeds = seeds_of(table.pop("seed", 1), "[sweep]")
     known = [*settings, "survey", "seed", "method", *Terms.model_fields, *kind.method_defaults]
     known += [name for one in methods.values() for name in one.option_names(table)]

@@ -39,6 +39,10 @@ class Problem(Protocol):
     def cube(self) -> CubeSize | None:
         """None where it makes one image."""
 
+    @property
+    def epochs(self) -> int:
+        """0 where the data are taken as one sky."""
+
     def further_memory(self, method: str) -> float:
         """Bytes that a trial takes besides its method's."""
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+from distoi.imaging.stored_names import ELEMENT_UNITS, STORED_LISTS, STORED_QUANTITIES
 from distoi.sweep.design.axes import RESULT_NAMES, Design
 
 FORMAT = 1
@@ -121,11 +121,22 @@ _CUBES = {
     "chosen_tie": Variable("how strongly the planes are held to one image"),
     "chi2_visphi": Variable("chi-squared per baseline phase"),
 }
+_EPOCHS = {
+    "epoch_mjd": Variable("mean time of the epoch's points, as an MJD", "d", axes=("epoch",)),
+    "epoch_images": Variable("flux per pixel, as a share of the total", dtype=np.float32, axes=("epoch", *_IMAGE)),
+    "epoch_fits": Variable("each epoch's components, fit and verdict, as JSON", dtype=str),
+    "orbit_chi2": Variable("chi-squared of the places about the orbit, per degree of freedom"),
+}
+_EPOCHS |= {
+    f"orbit_{name}{ending}": Variable(f"{of}orbit's {name.replace('_', ' ')}", unit.replace("deg", "degree") or "1")
+    for name, unit in ELEMENT_UNITS.items()
+    for ending, of in (("", "the "), ("_error", "error of the "))
+}
 _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
 #: It follows from the layout, so no trial fills it. It is a number, since xarray takes no quantile of truth values.
 IS_COPY = "is_copy"
 IS_COPY_ATTRIBUTES = {"long_name": "1 if the cell repeats the trial of another, else 0", "units": "1"}
-ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _COMMON | _STATUS
+ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _EPOCHS | _COMMON | _STATUS
 
 COORDINATES = {
     "point": {"long_name": "number of a search's point", "units": "1"},
@@ -141,7 +152,7 @@ COORDINATES = {
 def variables(design: Design) -> dict[str, Variable]:
     """In the order of writing: `status` comes last, so a cell is never done without its data."""
     own = {"ratio": _SIMULATED, "like": _THROUGH_ARRAY, "data": _OBSERVED}[design.kind]
-    return own | (_CUBES if design.has_cubes else {}) | _COMMON | _STATUS
+    return own | (_CUBES if design.has_cubes else {}) | (_EPOCHS if design.has_epochs else {}) | _COMMON | _STATUS
 
 
 def is_free_name(name: str, design: Design, figures: Collection[str] = ()) -> bool:

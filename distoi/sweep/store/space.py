@@ -23,7 +23,9 @@ def store_bytes(plan: Plan) -> float:
     axes = [variable.axes for name, variable in schema.variables(design).items() if name != "truth"]
     for case in plan.cases:
         cube = case.problem.cube.planes if case.problem.cube else 0
-        planes = sum(cube if "plane" in own else 1 for own in axes if "y" in own)
+        planes = sum(
+            cube if "plane" in own else case.problem.epochs if "epoch" in own else 1 for own in axes if "y" in own
+        )
         repeats = math.prod(len(design.axes[name]) for name in design.idle(case.label, case.values))
         cells = repeats * len(design.variants[case.label].seeds)
         total += cells * (_CELL_BYTES + planes * _PIXEL_BYTES * math.prod(case.problem.shape))

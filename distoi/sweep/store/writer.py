@@ -56,8 +56,8 @@ class ResultArrays:
     @property
     def extents(self) -> dict[str, int]:
         """As in `Plan`."""
-        planes = self["plane_wavelength"].shape[-1] if "plane_wavelength" in self else 1
-        return dict(zip(("plane", "y", "x"), (planes, *self["reconstruction"].shape[-2:]), strict=True))
+        counts = (self[name].shape[-1] if name in self else 1 for name in ("plane_wavelength", "epoch_mjd"))
+        return dict(zip(("plane", "epoch", "y", "x"), (*counts, *self["reconstruction"].shape[-2:]), strict=True))
 
     @property
     def attributes(self) -> dict[str, Any]:
