@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from astropy.io import fits
+from components import random_sky, write
 from skies import QUICKLY, limb_darkened, observed_sky, ring
 
 import distoi
@@ -186,3 +187,8 @@ def test_two_narrow_exposures_never_give_a_good_verdict_on_an_alias():
         ).summary()
         found = [(one["east"], one["north"]) for one in summary["components"][1:]]
         assert summary["verdict"] != "good" or found == [pytest.approx(place, abs=0.2)]
+
+
+def test_a_spotted_face_is_not_taken_for_a_ring_with_a_companion_on_it(tmp_path):
+    write(random_sky(1025), tmp_path / "face.oifits")
+    assert kinds_in(distoi.image("face.oifits", **QUICKLY).summary()) == ["star", "image"]
