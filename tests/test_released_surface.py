@@ -71,6 +71,8 @@ FLAGS = [
     pytest.param("report", "--threshold", marks=since("1.1.0")),
     pytest.param("submit", "--redo", marks=since("1.2.0")),
     pytest.param("merge", "--output", marks=since("1.2.0")),
+    pytest.param("image", "--model --epochs --epochs-by --movie --astrometry", marks=since("1.2.0")),
+    pytest.param("simulate", "--nights --orbit", marks=since("1.2.0")),
 ]
 
 # Sweep keys, each with every one of its words or with a value that it takes.

@@ -7,7 +7,7 @@ import numpy as np
 from distoi.imaging.faults import Finding
 from distoi.imaging.sky_series import Changing, Epoch
 from distoi.inference.epochs.change import Change
-from distoi.inference.epochs.final import Motion
+from distoi.inference.epochs.motion import Motion
 from distoi.inference.epochs.of_components import PLACE
 from distoi.inference.epochs.orbits import moving_companion
 from distoi.inference.epochs.series import Feature, Series

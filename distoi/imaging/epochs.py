@@ -9,13 +9,15 @@ from distoi.imaging.initial_model import InitialModel, prepared, searched
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
 from distoi.imaging.shaped import fitted_shapes
 from distoi.inference.epochs.change import change_in, find_change, rivals_from
-from distoi.inference.epochs.final import Motion, motion_in, with_own_errors, without_faults
+from distoi.inference.epochs.final import with_own_errors, without_faults
 from distoi.inference.epochs.following import Followed, skies_of_single_epochs
+from distoi.inference.epochs.motion import Motion, motion_in
 from distoi.inference.epochs.of_components import BRIGHTNESS, keys_of
 from distoi.inference.epochs.of_images import series_of_images
 from distoi.inference.epochs.orbits import Orbit, quoted, with_measured_places
 from distoi.inference.epochs.pool import Pool
 from distoi.inference.epochs.series import Series, with_best_priors
+from distoi.inference.epochs.tuning import Changes
 from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.search.choice import first_start
 from distoi.oifits.epochs import Epochs
@@ -39,9 +41,9 @@ def image_epochs(
     pool, rivals, motion = Pool(first_start(blank.data, sky, fixed), epochs), list[Followed](), None
     if epochs.size > 1:
         announce(f"Following the sky through {counted(epochs.size, 'epoch')}")
-        rivals = rivals_from(pool, skies_of_single_epochs(pool, sky, fixed, may_halve=True))
+        rivals = rivals_from(pool, skies_of_single_epochs(pool, sky, fixed, Changes.HALVINGS), Changes.HALVINGS)
     if rivals and rivals[0].series.changing:
-        motion = motion_in(rivals[0], sky)
+        motion = motion_in(rivals[0], pool, sky)
         # An image of all the data is dear, and none could do better than seven numbers that explain every epoch.
         if motion.orbit and motion.orbit.is_closed and motion.orbit.series.is_within_calibration:
             return _of_components(blank, motion, recipe, context)
@@ -57,7 +59,7 @@ def image_epochs(
         announce(f"Imaging {counted(epochs.size, 'epoch')} together")
         return _of_images(blank, initial, change.series, recipe, context)
     if not (motion and change.series is rivals[0].series):
-        motion = motion_in(change.found, sky)
+        motion = motion_in(change.found, pool, sky)
     return _of_components(blank, motion, recipe, context)
 
 

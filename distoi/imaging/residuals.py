@@ -92,7 +92,11 @@ def _about_the_errors(data: SkyLikelihood, noise: NoiseFit, differences: np.ndar
     parts = (_excess(batch, level, has_several) for batch, level in zip(layout.batches, noise.levels, strict=True))
     if not is_within_calibration(data, differences, scales):
         text = f"{_POOR} {chi2:.3g}, which is more than errors of calibration explain. No one cause stands out."
-        yield Finding("fit", f"{text} If the source moves, choose --dates. If it is very wide, give --fov.", "poor")
+        yield Finding(
+            "fit",
+            f"{text} If a night is bad, leave it out with --dates. If the source is very wide, give --fov.",
+            "poor",
+        )
     elif NoiseFit(data, layout, differences * np.isfinite(data.noise.errors)).calibration > Verdict.WORST_CALIBRATION:
         text = f"χ²/N is {chi2:.3g}, and whole baselines are further off than a poor calibration would leave them."
         yield Finding("fit", f"{text} This may be a false minimum. Compare with other --seed values.", "doubtful")

@@ -1,6 +1,6 @@
 """Whether a sky that changes from epoch to epoch scores better than any that holds still."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +35,24 @@ class Change(NamedTuple):
         return self.found.series
 
 
-def rivals_from(pool: Pool, models: Iterator[Sky]) -> list[Followed]:
-    """The best first."""
-    met = []
-    for start in (followed(pool, [model] * pool.epochs.size) for model in models):
+def rivals_from(pool: Pool, models: Iterable[Sky], halvings: int = 0) -> list[Followed]:
+    """The best first. Each is also tried as it stands, since a thin epoch may be followed to an alias.
+
+    Where a companion fits them poorly, the epochs are halved up to so many times.
+    """
+    met = list[Followed]()
+    for hints in ([model] * pool.epochs.size for model in models):
+        start = followed(pool, hints)
+        for _ in range(halvings * bool(sought_in(hints[0]))):
+            if (
+                not start.series.is_within_calibration
+                and (halves := start.series.pool.halved()) is not start.series.pool
+            ):
+                start = start.through(halves)
         # What a poor fit shares or frees means nothing.
         found = with_best_priors(start.series) if start.series.is_within_calibration else [start.series]
         met += [start._replace(series=one) for one in found]
+        met.append(Followed.unsought(series_of(pool, hints).with_tails().settled()))
     return sorted(met, key=lambda one: one.series.score)
 
 
@@ -51,7 +62,7 @@ def find_change(
     """`fit` is the best sky for all the data at once. `known` are the rivals from single epochs, if any were sought."""
     pool = Pool(fit, epochs)
     if known is None and not fit.is_within_calibration:
-        known = rivals_from(pool, skies_of_single_epochs(pool, sky, context, may_halve=False))
+        known = rivals_from(pool, skies_of_single_epochs(pool, sky, context, halvings=0))
     met = [*(known or ()), *rivals_from(pool, with_passing_companion(pool, fit, sky))]
     met += [Followed.unsought(one) for start in _steady(pool, fit, sky) for one in with_best_priors(start)]
     steady = min(one.series.score for one in met if not one.series.changing)
@@ -83,10 +94,7 @@ def change_in(fit: Fit, sky: SkySettings, context: Context) -> Change | None:
 
 def _is_colour(series: Series) -> bool:
     """Its epochs are in several bands, and one sky for each band would do. No companion moves with the colour."""
-    if (
-        not series.changing
-        or np.ptp(bands := series.pool.bands) == 0
-        or any(one.name == PLACE for one in series.changing)
-    ):
+    names, bands = {one.name for one in series.changing}, series.pool.bands
+    if not names or PLACE in names or np.ptp(bands) == 0:
         return False
     return series.forecast(series.prior, series.pool.span * bands) < series.pool.whole.margin

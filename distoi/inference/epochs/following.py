@@ -13,6 +13,7 @@ from distoi.inference.epochs.series import Series
 from distoi.inference.epochs.tuning import Changes
 from distoi.inference.fit import Fit
 from distoi.inference.search.bare_sky import without_image
+from distoi.inference.search.moves import if_demanded
 from distoi.inference.search.peaks import dark_radius
 from distoi.inference.search.search import best_first
 from distoi.inference.search.starts import descended, from_scratch
@@ -36,6 +37,10 @@ class Followed(NamedTuple):
     def unsought(cls, series: Series) -> Self:
         return cls(series, [[]] * len(series.models), series.models)
 
+    def through(self, pool: Pool) -> "Followed":
+        """Other epochs of the same points, each from the nearest of its own."""
+        return followed(pool, [self.starts[np.abs(self.series.pool.times - time).argmin()] for time in pool.times])
+
 
 def sought_in(model: Sky) -> list[int]:
     """The companions whose place comes from the data, the brightest first."""
@@ -48,7 +53,7 @@ def companion_in(model: Sky, at: int) -> Companion:
     return companion
 
 
-def skies_of_single_epochs(pool: Pool, sky: SkySettings, context: Context, may_halve: bool) -> Iterator[Sky]:
+def skies_of_single_epochs(pool: Pool, sky: SkySettings, context: Context, halvings: int) -> Iterator[Sky]:
     """Of each kind that the richest early, middle and late epochs are fitted by, without an image.
 
     A moving companion leaves a trail, for which one epoch takes further sources. So the plain pair is tried too.
@@ -56,7 +61,7 @@ def skies_of_single_epochs(pool: Pool, sky: SkySettings, context: Context, may_h
     kinds, thirds = set[str](), np.arange(pool.epochs.size) * Changes.SEARCHED // pool.epochs.size
     order = np.array(pool.richest_first)
     for at in order[np.sort(np.unique(thirds[order], return_index=True)[1])] if sky.may_be_bare else ():
-        if not (fit := _best_alone(pool, at, sky, context, Changes.HALVINGS * may_halve)).is_within_calibration:
+        if not (fit := _best_alone(pool, at, sky, context, halvings)).is_within_calibration:
             if not kinds:  # the others would only imitate an image too
                 return
             continue
@@ -82,19 +87,18 @@ def _best_alone(pool: Pool, at: int, sky: SkySettings, context: Context, halving
 
 
 def with_passing_companion(pool: Pool, fit: Fit, sky: SkySettings) -> Iterator[Sky]:
-    """Where single epochs show one that the pooled data have smeared out, or know at only one of its places."""
-    sought, found = sought_in(fit.model), []
-    if sky.companions == "auto":
-        plain = fit.changed(sought[-1], None) if sought and fit.model.others[sought[-1]].flux < 0.1 else fit
-        parts = plain.model.others
-        for at in pool.richest_first[: Changes.SEARCHED]:
-            alone = pool.alone(at, plain.model.with_pixels(fit.image))
-            best = candidates(alone.linearised, dark_radius(plain) * plain.model.has_image, [plain.model.smearing])[:1]
-            found += [one for one in best if one.gain > threshold(alone.data, np.hypot(one.east, one.north))]
+    """The pooled sky with one more, where single epochs show one that the pooled data have smeared out."""
+    model, found = fit.model.with_pixels(fit.image), []
+    for at in pool.richest_first[: Changes.SEARCHED * (sky.companions == "auto")]:
+        alone = pool.alone(at, model)
+        best = candidates(alone.linearised, dark_radius(fit) * model.has_image, [model.smearing])[:1]
+        found += [one for one in best if one.gain > threshold(alone.data, np.hypot(one.east, one.north))]
     if len(found) > 1:
         place = max(found, key=lambda one: one.gain)
-        companion = Companion(index="auto").started_at(east=place.east, north=place.north, flux=place.flux)
-        yield plain.with_others(*parts, companion).model.with_pixels(fit.image)
+        companion = Companion(**if_demanded(fit, sky, "index", "diameter"))
+        yield model.with_others(
+            *model.others, companion.started_at(east=place.east, north=place.north, flux=place.flux)
+        )
 
 
 def followed(pool: Pool, hints: Sequence[Sky]) -> Followed:
@@ -133,9 +137,8 @@ def _placed(fit: Fit, at: int) -> list[Fit]:
     source = fit.model.others[at]
     rough = replace(fit, data=fit.data.with_error_floor(Starts.ERROR_FLOOR), layout=None)
     guides = (one.changed(at, Background(flux=source.flux, index=source.index)) for one in (rough, fit))
-    places = [
-        one[:2] for guide in guides for one in candidates(guide.linearised, 0, [fit.model.smearing])[: Changes.PLACES]
-    ]
+    peaks = (candidates(one.linearised, 0, [fit.model.smearing])[: Changes.PLACES] for one in guides)
+    places = [one[:2] for own in peaks for one in own]
     # The V² of a bright pair say nothing of the side.
     starts = [source.started_at(east=side * east, north=side * north) for east, north in places for side in (1, -1)]
     found = list[Fit]()

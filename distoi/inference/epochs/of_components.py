@@ -48,11 +48,8 @@ def series_of(pool: Pool, models: Sequence[Sky], changing: Collection[Key] = (),
     (values, prior, features), charge = of_parameters(skies, changing, whole.margin), whole.margins
     patterns = _patterns_of(textured) if textured else None
     if textured and patterns is not None and len(patterns):
-        rows, spans = (
-            range(len(prior.mean), len(prior.mean) + len(patterns)),
-            [pool.span * one for one in Changes.TIMESCALES],
-        )
-        features.append(Feature(None, BRIGHTNESS, rows, brightness_margin(whole), spans))
+        rows, spans = len(prior.mean) + np.arange(len(patterns)), pool.span * np.array(Changes.SPANS)
+        features.append(Feature(None, BRIGHTNESS, rows.tolist(), brightness_margin(whole), spans.tolist()))
         charge += textured.penalty if textured.model.has_image else whole.margin + Score.IMAGE_MARGIN
     return Series.of(pool, skies, values, prior, features, charge, patterns)
 

@@ -21,6 +21,8 @@ from distoi.model.sky import Sky
 
 OUTLINE = "outline"
 _DIFFERENCE = 1e-4
+# Among a limb's unknowns: the two of its flattening, and its log radius.
+_OF_DISC = slice(2, 5)
 
 
 class Drifting:
@@ -51,8 +53,8 @@ class Drifting:
 
     def face(self, units: np.ndarray, spread: np.ndarray) -> Estimate:
         """The disc of an outline that is a limb. `spread` is the root of the unknowns' covariance."""
-        *flattening, log_radius = self._point[2:5] + self._scales[2:5] * (units - self.start)[2:5]
-        roots = self._scales[2:5, None] * spread[2:5]
+        *flattening, log_radius = self._point[_OF_DISC] + self._scales[_OF_DISC] * (units - self.start)[_OF_DISC]
+        roots = self._scales[_OF_DISC, None] * spread[_OF_DISC]
         size, error = np.hypot(*flattening), float(np.linalg.norm(roots[:2])) / 2**0.5
         is_flattened = size > Faults.CORE * error
         values = {"diameter": 2 * self._fringe * np.exp(log_radius) / (1 - size * is_flattened)}
@@ -97,10 +99,7 @@ def series_of_images(pool: Pool, models: Sequence[Sky], changing: Collection[Key
     """Fitted from the image `centre`. The models give the components beside it, as for `series_of`."""
     image, models = Drifting(centre, pool.data), [one.on_grid(centre.data.model.grid) for one in models]
     skies = [WithImage(pool.part(at, one), image) for at, one in enumerate(models)]
-    whole, spans = (
-        pool.together(models[0].with_pixels(centre.sky.image)),
-        [pool.span * one for one in Images.TIMESCALES],
-    )
+    whole, spans = pool.together(models[0].with_pixels(centre.sky.image)), [pool.span * one for one in Images.SPANS]
     values, prior, features = of_parameters([one.parts for one in skies], changing, whole.margin)
     outline, texture = np.split(len(prior.mean) + np.arange(len(image.start)), [image.outline])
     features.append(Feature(None, OUTLINE, outline.tolist(), brightness_margin(whole), spans))

@@ -83,12 +83,12 @@ def best_orbit(pieces: Followed, pool: Pool) -> Orbit | None:
 
 def _on_orbit(free: Series, at: int, orbit: Orbiting, pool: Pool) -> Series:
     elements, fringe, models = orbit.elements, pool.data.finest_fringe, []
+    # A step of the period that moves the furthest epochs by about a sixth of a fringe.
     step = elements.period * min(elements.period * fringe / (20 * elements.semi_major_axis * pool.span), 0.1)
     for time in pool.times:
         model = free.models[np.abs(free.pool.times - time).argmin()]
-        models.append(
-            _with(model, at, Orbiting.of(companion_in(model, at), elements, orbit.time).with_period_step(step))
-        )
+        moving = Orbiting.of(companion_in(model, at), elements, orbit.time)
+        models.append(_with(model, at, moving.with_period_step(step)))
     return series_of(pool, models, keys_of(free) - {(at, PLACE)}).with_tails().settled()
 
 
@@ -101,11 +101,11 @@ def with_measured_places(orbit: Orbit) -> Series:
     return series_of(series.pool, models, keys_of(series) | {(at, PLACE)}).with_noise(series.noise).refitted()
 
 
-def quoted(orbit: Orbit, measured: Series, seed: int = 0) -> QuotedOrbit:
+def quoted(orbit: Orbit, measured: Series) -> QuotedOrbit:
     """Each error holds 68 % of the draws. A linear one would be wrong for a nearly round or face-on orbit."""
     motion, names, chi2 = orbit.motion, ("east", "north", *MOTION), _chi2(orbit, places_in(measured, orbit.at))
     root = max(chi2, 1) ** 0.5 * orbit.series.smoother.spreads[0][_rows(orbit.series, orbit.at, *names)]
-    changes = np.random.default_rng(seed).standard_normal((Periods.DRAWS, root.shape[1])) @ root.T
+    changes = np.random.default_rng(0).standard_normal((Periods.DRAWS, root.shape[1])) @ root.T
     draws = changes + [motion.values[name] for name in names]
     middle = orbit.series.pool.times.mean()
     best = _near(motion.elements, middle, motion.elements.node_angle)

@@ -1,4 +1,4 @@
-"""The constants of this package. They were chosen on the real stars of docs/epochs.md, and on seeds below 1,000 of
+"""The constants of this package. They were chosen on the real stars of docs/performance.md, and on seeds below 1,000 of
 benchmarks/epochs.py. A change here changes results: measure it on both.
 """
 
@@ -12,7 +12,7 @@ class Changes:
     #: What it must gain for each point, since it also takes up errors. Polaris gains 0.13, and λ And 0.45.
     PER_POINT = 0.2
     #: Its timescales, in units of the time that the epochs span.
-    TIMESCALES = (1000.0, 100.0, 10.0, 1.0)
+    SPANS = (1000.0, 100.0, 10.0, 1.0)
     #: The steps of one fit, the shares of a step that are tried, and the share of χ² that is worth another.
     STEPS, SHARES, TOLERANCE = 12, (1.0, 0.4, 0.1), 5e-4
     #: The sky is sought afresh in so many epochs, and an epoch is halved so often for a source that moves within it.
@@ -29,7 +29,7 @@ class Images:
     #: They may differ in so many patterns of their texture.
     PATTERNS = 300
     #: The timescales of that, in units of the time that the epochs span, and the steps in its amplitude.
-    TIMESCALES, SCALES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.0), (0.6, 1.6)
+    SPANS, SCALES = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1, 0.0), (0.6, 1.6)
 
 
 class Periods:
