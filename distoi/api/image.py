@@ -93,7 +93,7 @@ def image(
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
     recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source), epochs=epochs)
     if epochs.grouping:
-        check_epochs_method(recipe.method, bool(bootstrap), cube, f"{source}: ")
+        check_epochs_method(recipe.method, bool(bootstrap), cube, f"{source}: ", recipe.sky.automatic)
     if cube:
         check_cube_method(recipe.method, bool(bootstrap), f"{source}: ")
     elif recipe.cube != NO_CUBE:

@@ -23,7 +23,7 @@ from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_figure import sky_figure
 from distoi.report.sky_fits import sky_hdus
 from distoi.report.sky_text import describe_sky
-from distoi.support.errors import InputError, note
+from distoi.support.errors import InputError
 from distoi.support.output_files import check_output, refuse_to_replace_others, replacing
 
 if TYPE_CHECKING:
@@ -170,10 +170,8 @@ class SkyImage:
 
     def save_astrometry(self, path: str | os.PathLike[str]) -> None:
         """Write the companions' places in each epoch, as a CSV file that orbitize! reads."""
-        if not any(one.correlation is not None for one in self._found.components):
-            note(f"{path}: has no rows, since no companion's place was fitted.")
         with replacing(check_file(path, (".csv",), self._found.initial.observations.files)) as partial:
-            partial.write_text(astrometry_of(self._found))
+            partial.write_text(astrometry_of(self._found, path))
 
     def save_movie(self, path: str | os.PathLike[str]) -> None:
         """Write a GIF with a frame for each epoch."""

@@ -106,7 +106,7 @@ def image(
     keywords |= flags.selection_of(command.params)
     for name in ("files", "output", "options", "as_json", "epochs", "epochs_by", "movie", "astrometry"):
         keywords.pop(name, None)
-    keywords |= {"epochs": epochs_by or True} if epochs or epochs_by else {}
+    keywords |= {"epochs": epochs_by} if epochs_by is not None else {"epochs": True} if epochs else {}
     if movie and "epochs" not in keywords:
         raise InputError(f"{movie}: a movie needs epochs. Give --epochs too.")
     for path, ending in ((movie, ".gif"), (astrometry, ".csv")):

@@ -12,6 +12,7 @@ from distoi.inference.epochs.of_components import PLACE
 from distoi.inference.epochs.orbits import moving_companion
 from distoi.inference.epochs.series import Feature, Series
 from distoi.inference.epochs.tuning import Periods
+from distoi.inference.settings import SkySettings
 from distoi.oifits.dates import day_of, night_starts
 from distoi.support.wording import counted, some
 
@@ -39,9 +40,13 @@ def _evidence(series: Series, feature: Feature) -> str:
         return (
             f"a {parts[0].kind} of {100 * np.mean([one.flux for one in parts]):.2g} % moves, by up to {moved:.3g} mas"
         )
-    values, unit = [one.values[feature.name] for one in parts], parts[0].parameters[feature.name].unit
-    name = Changing(parts[0].kind, feature.name)
-    return f"{name} ranges from {min(values):.3g} to {max(values):.3g} {unit}".rstrip()
+    ranges = []
+    for name in series.names_of(feature):
+        values, unit = [one.values[name] for one in parts], parts[0].parameters[name].unit
+        ranges.append(
+            f"{Changing(parts[0].kind, name)} ranges from {min(values):.3g} to {max(values):.3g} {unit}".rstrip()
+        )
+    return " and ".join(ranges)
 
 
 def findings_in_motion(motion: Motion) -> Iterator[Finding]:
@@ -64,10 +69,19 @@ def findings_in_motion(motion: Motion) -> Iterator[Finding]:
         yield Finding("orbit", f"{text} Check each epoch by itself, with --dates.", "doubtful")
     if tied := [day_of(time) for time, own in zip(pool.times, found.ties, strict=True) if own]:
         text = f"On {some(dict.fromkeys(tied), _MOST_NAMED)}, a companion fits about as well at another place."
-        yield Finding("ambiguous", f"{text} Add baselines, or enough epochs for an orbit.", "doubtful")
+        yield Finding("ambiguous", f"{text} Add baselines, or epochs.", "doubtful")
     if is_blurred:
-        text = "The companion moves within an epoch, so each place is a blend."
-        yield Finding("time", f"{text} Give shorter epochs, as with --epochs-by 1h.", "doubtful")
+        text = (
+            "The companion moves within an epoch, so each place is a mean. Give shorter ones, as with --epochs-by 1h."
+        )
+        yield Finding("orbit", text) if found.series.is_within_calibration else Finding("time", text, "doubtful")
+
+
+def findings_in_shape(sky: SkySettings, shape: str) -> Iterator[Finding]:
+    if sky.shape == "none":
+        yield Finding(
+            "settings", f"Images are tied between epochs through a shape, so they were given that of a {shape}."
+        )
 
 
 def findings_in_epochs(epochs: list[Epoch]) -> Iterator[Finding]:

@@ -16,6 +16,7 @@ from distoi.imaging.samples import Samples
 from distoi.imaging.shaped import on_grid_of
 from distoi.imaging.sky_series import Changing, Epoch, SkySeries
 from distoi.inference.epochs.final import estimates_by_epoch
+from distoi.inference.epochs.of_components import PLACE
 from distoi.inference.epochs.of_images import WithImage
 from distoi.inference.epochs.orbits import QuotedOrbit
 from distoi.inference.epochs.pool import Pool
@@ -27,6 +28,7 @@ from distoi.inference.gaussian_process.shapes import Limb
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration
 from distoi.inference.search.find_sky import FoundSky
+from distoi.inference.unknowns import WHOLE
 from distoi.methods.interface import Outcome, Result
 from distoi.model.changing import ChangingSky
 from distoi.model.sky import Sky
@@ -63,7 +65,9 @@ def judged_series(
     canvas = canvas_for(replace(models[shown], components=every), initial.observations, initial.sky)
     data = initial.data.with_model(models[shown]).with_noise(series.noise)
     fit = Fit(data, models[shown].image.planes[0], pool.whole.layout, pool.whole.progress)
-    initial = replace(initial, data=data, canvas=canvas, found=FoundSky(fit, fit, series.noise_fit, estimates[shown]))
+    errors = dict(zip(series.skies[0].unknowns.keys, np.linalg.norm(series.smoother.spreads[0], axis=1), strict=False))
+    found = FoundSky(fit, fit, series.noise_fit, estimates[shown], errors.get((WHOLE, "total")))
+    initial = replace(initial, data=data, canvas=canvas, found=found)
 
     middle, smearing = data.observations.middle_wavelength, initial.smearing
     sky = ChangingSky.of(
@@ -74,8 +78,8 @@ def judged_series(
     for at, (time, points, verdict) in enumerate(fits):
         whole, extended = _planes(canvas, models[at])
         drawn = _samples(initial, series, at, recipe.errors.drawn, seed) if recipe.errors.drawn else None
-        errors, samples = ErrorMap.of(whole, drawn.whole, fwhm) if drawn else None, drawn if at == shown else samples
-        each.append(Epoch(time, estimates[at], points, verdict, whole, extended, errors))
+        error_map, samples = ErrorMap.of(whole, drawn.whole, fwhm) if drawn else None, drawn if at == shown else samples
+        each.append(Epoch(time, estimates[at], points, verdict, whole, extended, error_map))
     findings = [*findings, *findings_in_epochs(each)]
     delivered = SkySeries(
         sky, each, shown, [*_changing(series, len(estimates[0]))], orbit, findings, series.sky_differences
@@ -88,12 +92,12 @@ def judged_series(
 def _changing(series: Series, quoted: int) -> Iterator[Changing]:
     """So many components are `quoted`, of which the first may be the disc of a face."""
     order = quoting_order(others := series.models[0].others)
-    for at, name, rows, *_ in series.changing:
-        timescale = float(series.prior.timescales[rows[0]])
-        if at is None:
-            yield Changing("image", name, timescale)
-        else:
-            yield Changing(others[at].kind, name, timescale, order.index(at) + quoted - len(others))
+    for one in series.changing:
+        if one.at is None:
+            yield Changing("image", one.name, float(series.prior.timescales[one.rows[0]]))
+            continue
+        for name in [PLACE] if one.name == PLACE else series.names_of(one):
+            yield Changing(others[one.at].kind, name, 0.0, order.index(one.at) + quoted - len(others))
 
 
 def _estimates(series: Series, is_face: bool) -> list[list[Estimate]]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from distoi.imaging.epoch_findings import findings_in_motion
+from distoi.imaging.epoch_findings import findings_in_motion, findings_in_shape
 from distoi.imaging.epoch_skies import judged_series, steady_series
 from distoi.imaging.initial_model import InitialModel, prepared, searched
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
@@ -41,7 +41,7 @@ def image_epochs(
     pool, rivals, motion = Pool(first_start(blank.data, sky, fixed), epochs), list[Followed](), None
     if epochs.size > 1:
         announce(f"Following the sky through {counted(epochs.size, 'epoch')}")
-        rivals = rivals_from(pool, skies_of_single_epochs(pool, sky, fixed, Changes.HALVINGS), Changes.HALVINGS)
+        rivals = rivals_from(pool, skies_of_single_epochs(pool, sky, fixed, Changes.HALVINGS), sky, Changes.HALVINGS)
     if rivals and rivals[0].series.changing:
         motion = motion_in(rivals[0], pool, sky)
         # An image of all the data is dear, and none could do better than seven numbers that explain every epoch.
@@ -50,14 +50,24 @@ def image_epochs(
 
     announce("Looking for one sky that suits them all")
     initial = searched(blank, fixed)
-    if initial.found and epochs.size == 1:
-        initial = replace(initial, change=change_in(initial.found.winner, sky, fixed))
-    change = initial.found and epochs.size > 1 and find_change(initial.found.winner, epochs, sky, fixed, rivals)
+    assert initial.found
+    winner = initial.found.winner
+    if epochs.size == 1:
+        initial = replace(initial, change=change_in(winner, sky, fixed))
+        return steady_series(image_on(initial, recipe, context, announce), epochs)
+    change = find_change(winner, epochs, sky, fixed, rivals)
+    # About a sky that fits poorly, the test for a change of brightness can miss a great one.
+    is_poor = not (change.series if change else winner).is_within_calibration
+    is_of_image = change and (
+        change.series.models[0].has_image or BRIGHTNESS in {one.name for one in change.series.changing}
+    )
+    if is_of_image or (is_poor and sky.extended):
+        announce(f"Imaging {counted(epochs.size, 'epoch')} together")
+        series, start, shape = _of_images(blank, initial, epochs, change and change.series, recipe, context)
+        if is_of_image or (series.changing and series.is_within_calibration):
+            return judged_series(start, series, None, [*findings_in_shape(sky, shape)], recipe, context.seed, shape)
     if not change:
         return steady_series(image_on(initial, recipe, context, announce), epochs)
-    if change.series.models[0].has_image or any(one.name == BRIGHTNESS for one in change.series.changing):
-        announce(f"Imaging {counted(epochs.size, 'epoch')} together")
-        return _of_images(blank, initial, change.series, recipe, context)
     if not (motion and change.series is rivals[0].series):
         motion = motion_in(change.found, pool, sky)
     return _of_components(blank, motion, recipe, context)
@@ -74,19 +84,26 @@ def _of_components(blank: InitialModel, motion: Motion, recipe: Recipe, context:
 
 
 def _of_images(
-    blank: InitialModel, pooled: InitialModel, change: Series, recipe: Recipe, context: Context
-) -> JudgedImage:
-    """From the image of all the data, which a great change spoils, and from that of the richest epoch alone."""
-    sky, epochs, fixed = blank.sky.model_copy(update={"extended": True}), change.pool.epochs, replace(context, seed=0)
-    pool = Pool(replace(change.pool.whole, data=blank.data.with_error_floor(Fits.ERROR_FLOOR)), epochs, is_wary=False)
+    blank: InitialModel, pooled: InitialModel, epochs: Epochs, change: Series | None, recipe: Recipe, context: Context
+) -> tuple[Series, InitialModel, str]:
+    """With the model that it started from, and its shape.
+
+    It starts from the image of all the data, which a great change spoils, and from that of the richest epoch alone.
+    """
+    sky, fixed = blank.sky.model_copy(update={"extended": True}), replace(context, seed=0)
+    whole = replace(first_start(blank.data, sky, fixed), data=blank.data.with_error_floor(Fits.ERROR_FLOOR))
+    pool = Pool(whole, epochs, is_wary=False)
     richest = blank.data.part(pool.points[pool.richest_first[0]], blank.data.model)
     starts = [pooled if pooled.data.model.has_image else searched(replace(blank, sky=sky), fixed)]
     starts.append(searched(replace(blank, sky=sky, data=richest), fixed))
-    found, moving = list[tuple[Series, InitialModel, str]](), keys_of(change) if change.models[0].has_image else set()
+    found, moving = (
+        list[tuple[Series, InitialModel, str]](),
+        keys_of(change) if change and change.models[0].has_image else set(),
+    )
     for start in starts:
         rough = rough_image(start.data, dict(recipe.options)["restarts"], replace(context, start=start.start))
         if ensemble := fitted_shapes(start, start.data, rough.point, context):
-            models = change.models if moving else [replace(start.data.model, free_flux=False)] * epochs.size
+            models = change.models if change and moving else [replace(start.data.model, free_flux=False)] * epochs.size
             found.append((series_of_images(pool, models, moving, ensemble.best), start, ensemble.best.name))
     if not found:
         raise InputError(
@@ -95,4 +112,4 @@ def _of_images(
         )
     series, start, shape = min(found, key=lambda one: one[0].score)
     initial = replace(blank, data=blank.data.with_model(start.data.model), found=start.found)
-    return judged_series(initial, without_faults(with_best_priors(series)[0]), None, [], recipe, context.seed, shape)
+    return without_faults(with_best_priors(series)[0]), initial, shape

@@ -41,7 +41,9 @@ def findings_in_residuals(
     if not (initial.found and initial.found.noise_fit):
         if worst > Verdict.POOR_CHI2:
             remedy = "--automatic looks for the cause: a star, a companion, --free-flux, or faulty errors."
-            remedy = "--robust fits the noise." if initial.sky.automatic else remedy
+            remedy = (
+                "--robust fits the noise, and looks for a change between nights." if initial.sky.automatic else remedy
+            )
             yield Finding("fit", f"{_POOR} {worst:.3g}, with the errors as stated. {remedy}", "poor")
         return
     # A miss at a null, where the errors are tiny, makes no image poor.

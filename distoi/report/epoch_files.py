@@ -15,7 +15,7 @@ from distoi.report.drawing import plain
 from distoi.report.epoch_panels import Frames
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_tables import component_columns, table_of, text_column
-from distoi.support.errors import InputError
+from distoi.support.errors import InputError, note
 from distoi.support.output_files import MADE_BY_US
 
 _MILLISECONDS_A_FRAME = 600
@@ -75,14 +75,26 @@ def movie_of(sky: JudgedImage, style: PictureStyle) -> bytes:
     return content.getvalue()
 
 
-def astrometry_of(sky: JudgedImage) -> str:
+def astrometry_of(sky: JudgedImage, path: object) -> str:
     """As orbitize! reads it: MJDs, and each companion's place in mas. One that holds still has one row."""
-    series, rows = sky.series, []
+    series, rows, dates = sky.series, [], sky.initial.observations.column("mjd")
     moving = {one.component for one in series.changing if one.quantity == "place"} if series else set()
     measured = [at for at, one in enumerate(sky.components) if one.kind == "companion" and one.correlation is not None]
-    for number, at in enumerate(measured, 1):
-        places = [(one.mjd, one.components[at]) for one in series.epochs] if series and at in moving else []
-        for time, part in places or [(sky.initial.observations.column("mjd").mean(), sky.components[at])]:
+    if reason := _against_astrometry(sky, bool(measured)):
+        note(f"{path}: has no rows, since {reason}")
+    for number, at in enumerate([] if reason else measured, 1):
+        places = [(dates[dates >= 1].mean(), sky.components[at])]
+        if series and at in moving:
+            places = [(one.mjd, one.components[at]) for one in series.epochs if one.verdict != "poor"]
+        for time, part in places:
             offsets = (own[axis] for axis in ("east", "north") for own in (part.values, part.errors))
             rows.append(",".join([f"{time:.6f}", str(number), *(f"{one:.7g}" for one in (*offsets, part.correlation))]))
     return "\n".join([f"# {MADE_BY_US}", "epoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr", *rows, ""])
+
+
+def _against_astrometry(sky: JudgedImage, has_places: bool) -> str:
+    if sky.initial.change:
+        return "the sky changes, and one place would be a blend. Give --epochs."
+    if not (sky.initial.observations.column("mjd") >= 1).any():
+        return "the data have no dates. Fill in MJD."
+    return "" if has_places else "no companion's place was fitted."

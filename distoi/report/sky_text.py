@@ -73,7 +73,8 @@ def describe_epochs(sky: JudgedImage) -> list[str]:
         f"{one}" + f", over about {one.timescale:.2g} days" * bool(one.timescale) for one in series.changing
     )
     shown = f"What changes: {changes}. The lines above are of {day_of(series.epochs[series.shown].mjd)}"
-    lines = [f"Epochs: {len(series.epochs)}, {days}. {shown if changes else 'The data show no change'}"]
+    steady = "No changing sky was found that fits better" if sky.verdict == "poor" else "The data show no change"
+    lines = [f"Epochs: {len(series.epochs)}, {days}. {shown if changes else steady}"]
     return lines + (_describe_orbit(series.orbit) if series.orbit else [])
 
 
@@ -88,9 +89,12 @@ def _describe_orbit(orbit: QuotedOrbit) -> list[str]:
 
 def _each_epoch(series: SkySeries) -> Iterator[str]:
     for epoch in series.epochs if series.changing else ():
-        parts = ((epoch.components[at], name) for _, name, _, at in series.changing if at is not None)
-        names = ((part, one) for part, name in parts for one in (("east", "north") if name == "place" else [name]))
-        said = [_number(name, part.values[name], part.errors.get(name), part.units[name]) for part, name in names]
+        said, last = [], None
+        for _, quantity, _, at in (one for one in series.changing if one.component is not None):
+            part, names = epoch.components[at or 0], ("east", "north") if quantity == "place" else [quantity]
+            numbers = (_number(name, part.values[name], part.errors.get(name), part.units[name]) for name in names)
+            said.append(f"{part.kind} " * (at != last) + ", ".join(numbers))
+            last = at
         fit = f"χ²/N {epoch.points.chi2.get('chi2', math.nan):.2f}"
         yield f"  {day_of(epoch.mjd)}, MJD {epoch.mjd:.3f}: {', '.join([*said, fit, epoch.verdict])}"
 

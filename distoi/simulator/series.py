@@ -57,7 +57,7 @@ class Binary(Options):
 
     def companion(self, first_time: float) -> Orbiting:
         given = {name: getattr(self, name) for name in Elements._fields}
-        elements = Elements(**given | {"periastron_time": self.periastron_time or first_time})
+        elements = Elements(**given | ({"periastron_time": first_time} if self.periastron_time is None else {}))
         return Orbiting.of(Companion(flux=self.flux, diameter=self.diameter), elements, first_time)
 
 
@@ -100,6 +100,8 @@ def observe_series(
             f"{coverage.source}: has {counted(nights.size, 'night')} for {len(images)} images. "
             "Give one image for each night, or change --nights."
         )
+    if images and binary and binary.star_diameter:
+        raise InputError("--orbit: the companion circles the image, and not a star. Leave star_diameter out.")
     centres = [Image().on(Grid(pixels.shape, pixel)).with_pixels(pixels) for pixels, pixel in images]
     beside = [binary.companion(coverage.column("mjd").min())] if binary else []
     star = [Star(diameter=binary.star_diameter)] if binary else []

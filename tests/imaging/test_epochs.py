@@ -151,6 +151,8 @@ def test_a_faint_companion_that_the_pooled_nights_smear_out_is_found_out():
 def test_a_pair_that_moves_within_its_one_night_is_found_out():
     found = distoi.image(observed(pair(ORBIT | {"period": 6}), [0], 6, 6), **QUICKLY)
     assert "within the night" in findings_of(found)["time"]
+    with pytest.warns(distoi.InputWarning, match="no rows, since the sky changes"):
+        found.save_astrometry("places.csv")
 
 
 @pytest.mark.parametrize(
@@ -170,6 +172,38 @@ def test_another_size_in_another_band_is_no_change():
         for name in ("wavelength", "legs"):
             points[name][points["mjd"] > 60002] *= 2.2 / 1.65
     assert "time" not in findings_of(distoi.image(data, **QUICKLY))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("night", "is_noise"), [(0, False), (3, True)])
+def test_one_spoilt_night_costs_no_orbit(night, is_noise):
+    data, rng = observed(pair()), np.random.default_rng(0)
+    for points, high in ((data.vis2, 1), (data.t3, 180)):
+        own = np.abs(points["mjd"] - 60000.3 - DAYS[night]) < 0.4
+        if is_noise:
+            points["value"][own] = rng.uniform(0, high, own.sum())
+        elif points is data.vis2:
+            points["value"][own] *= np.repeat(rng.uniform(0.3, 1.3, 10), 6)
+    found = distoi.image(data, model="star+companion", **BY_EPOCH)
+    assert found.summary()["orbit"]["period"] == pytest.approx(17.3, abs=0.01)
+    is_faulted = (found.epochs["verdict"] != "good") | (found.epochs["share_used"] < 0.9)
+    assert np.flatnonzero(is_faulted).tolist() == [night]
+
+
+@pytest.mark.slow
+def test_a_companion_that_moves_and_brightens_has_both_free():
+    found = distoi.image(observed(lambda mjd: pair(flux=0.1 + (mjd - 60000.3) / 15)(mjd), DAYS[:3]), **BY_EPOCH)
+    assert found.epochs["flux"].values[:, 1] == pytest.approx(0.1 + (found.epochs["mjd"] - 60000.3) / 15, abs=0.005)
+
+
+def test_a_star_that_turns_is_said_to_change_its_angle():
+    def turning(mjd):
+        tilt = {"axis_ratio": 1.4, "major_axis_angle": 20 + 15 * round(mjd - 60000.3)}
+        return points_of("star", {"flux": 1, "diameter": FRINGE, "limb_darkening": 0.3} | tilt)
+
+    found = distoi.image(observed(turning, [0, 1, 2], 6), extended=False, **BY_EPOCH)
+    assert found.epochs["major_axis_angle"].values.ravel() == pytest.approx([20, 35, 50], abs=2)
+    assert repr(found).count("major axis angle 35.") + repr(found).count("major axis angle 34.") == 1
 
 
 def test_a_steady_pair_gives_one_sky_and_one_row_of_astrometry():
@@ -196,6 +230,7 @@ def test_a_single_epoch_and_julian_dates_are_told_of():
         ("--epochs --cube", "cannot also be imaged by epoch"),
         ("--epochs --method map", "Give the method auto"),
         ("--epochs --bootstrap 3", "Leave bootstrap out"),
+        ("--epochs --no-automatic", "Leave automatic on"),
         ("--epochs-by 2", "give night, file"),
         ("--movie a.gif", "Give --epochs too"),
         ("--epochs --movie a.mp4", "must end in .gif"),
@@ -249,6 +284,7 @@ def test_simulate_observes_one_image_a_night(capsys):
         ("m51 --nights 0,0.1", "would overlap"),
         ("m51 --nights monday", "numbers of days"),
         ("m51 m51 --nights 0,1,2", "has 3 nights for 2 images"),
+        ("m51 --orbit period=3,semi_major_axis=2,star_diameter=1", "Leave star_diameter out"),
         ("m51 m51 --cube", "in one colour"),
     ],
 )

@@ -12,7 +12,8 @@ from distoi.inference.epochs.following import (
     sought_in,
     with_passing_companion,
 )
-from distoi.inference.epochs.of_components import PLACE, series_of
+from distoi.inference.epochs.kinds import refined
+from distoi.inference.epochs.of_components import PLACE, keys_of, series_of
 from distoi.inference.epochs.pool import Pool
 from distoi.inference.epochs.series import Series, with_best_priors
 from distoi.inference.epochs.tuning import Changes
@@ -35,25 +36,31 @@ class Change(NamedTuple):
         return self.found.series
 
 
-def rivals_from(pool: Pool, models: Iterable[Sky], halvings: int = 0) -> list[Followed]:
+def rivals_from(pool: Pool, models: Iterable[Sky], sky: SkySettings, halvings: int = 0) -> list[Followed]:
     """The best first. Each is also tried as it stands, since a thin epoch may be followed to an alias.
 
     Where a companion fits them poorly, the epochs are halved up to so many times.
     """
     met = list[Followed]()
     for hints in ([model] * pool.epochs.size for model in models):
-        start = followed(pool, hints)
+        found = _tuned(start := followed(pool, hints), sky)
         for _ in range(halvings * bool(sought_in(hints[0]))):
-            if (
-                not start.series.is_within_calibration
-                and (halves := start.series.pool.halved()) is not start.series.pool
-            ):
-                start = start.through(halves)
-        # What a poor fit shares or frees means nothing.
-        found = with_best_priors(start.series) if start.series.is_within_calibration else [start.series]
-        met += [start._replace(series=one) for one in found]
+            own = start.series.pool
+            if not found[0].series.is_within_calibration and (halves := own.halved()) is not own:
+                found = _tuned(start := start.through(halves), sky)
+        met += found
         met.append(Followed.unsought(series_of(pool, hints).with_tails().settled()))
     return sorted(met, key=lambda one: one.series.score)
+
+
+def _tuned(start: Followed, sky: SkySettings) -> list[Followed]:
+    """With the features freed and shared, the best first. Where that leaves a poor fit, it means nothing."""
+    found = with_best_priors(start.series)
+    if not found[0].is_within_calibration:
+        richer = refined(found[0], sky)
+        is_cured = richer.is_within_calibration and len(richer.models[0].others) >= len(start.starts[0].others)
+        found = [series_of(start.series.pool, richer.models, keys_of(richer)).settled() if is_cured else start.series]
+    return [start._replace(series=one) for one in found]
 
 
 def find_change(
@@ -62,8 +69,8 @@ def find_change(
     """`fit` is the best sky for all the data at once. `known` are the rivals from single epochs, if any were sought."""
     pool = Pool(fit, epochs)
     if known is None and not fit.is_within_calibration:
-        known = rivals_from(pool, skies_of_single_epochs(pool, sky, context, halvings=0))
-    met = [*(known or ()), *rivals_from(pool, with_passing_companion(pool, fit, sky))]
+        known = rivals_from(pool, skies_of_single_epochs(pool, sky, context, halvings=0), sky)
+    met = [*(known or ()), *rivals_from(pool, with_passing_companion(pool, fit, sky), sky)]
     met += [Followed.unsought(one) for start in _steady(pool, fit, sky) for one in with_best_priors(start)]
     steady = min(one.series.score for one in met if not one.series.changing)
     best = min((one for one in met if not _is_colour(one.series)), key=lambda one: one.series.score)

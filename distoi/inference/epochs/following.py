@@ -59,10 +59,10 @@ def skies_of_single_epochs(pool: Pool, sky: SkySettings, context: Context, halvi
     A moving companion leaves a trail, for which one epoch takes further sources. So the plain pair is tried too.
     """
     kinds, thirds = set[str](), np.arange(pool.epochs.size) * Changes.SEARCHED // pool.epochs.size
-    order = np.array(pool.richest_first)
+    order, failures = np.array(pool.richest_first), 0
     for at in order[np.sort(np.unique(thirds[order], return_index=True)[1])] if sky.may_be_bare else ():
         if not (fit := _best_alone(pool, at, sky, context, halvings)).is_within_calibration:
-            if not kinds:  # the others would only imitate an image too
+            if (failures := failures + 1) > 1 and not kinds and sky.extended:  # one may be a bad night, two an image
                 return
             continue
         spare = [fit.model.others[one] for one in sought_in(fit.model)[1:] if sky.companions == "auto"]

@@ -19,13 +19,12 @@ def refined(series: Series, sky: SkySettings) -> Series:
     """The epoch that gave it its kind may have missed some, or imagined them."""
     pool = replace(series.pool, is_wary=False)
     best = series_of(pool, series.models, keys_of(series)).with_noise(series.noise).settled()
-    while best.is_within_calibration:
+    while True:
         starts = (series_of(pool, *kind).with_noise(best.noise) for kind in _other_kinds(best, sky))
         fits = [one.settled() for one in starts if _forecast(one) < _forecast(best) + pool.whole.margin]
         if not fits or (rival := min(fits, key=lambda one: one.score)).score > best.score - 1:
-            break
+            return best
         best = rival
-    return best
 
 
 def _forecast(series: Series) -> float:
@@ -47,7 +46,7 @@ def _other_kinds(series: Series, sky: SkySettings) -> Iterator[tuple[list[Sky], 
             yield with_part(at, (one.freed(name) for one in own)), changing
         for name in sorted(part.fitted.intersection(part.open)):
             yield with_part(at, (one.held(**{name: part.parameters[name].default}) for one in own)), changing
-        if at and not (sky.requires(part) or isinstance(part, Orbiting)):
+        if at and series.is_within_calibration and not (sky.requires(part) or isinstance(part, Orbiting)):
             kept = {(other - (other > at), name) for other, name in changing if other != at}
             yield with_part(at, itertools.repeat(None)), kept
     if sky.background == "auto" and not first.all_of(Background) and first.remainder is not None:

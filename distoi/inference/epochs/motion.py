@@ -16,7 +16,7 @@ from distoi.inference.settings import SkySettings
 class Motion(NamedTuple):
     found: Followed
     orbit: Orbit | None
-    #: Whether a companion moves too far within an epoch for one place to stand for it.
+    #: Whether parts of the epochs, with a place for each, score better than the epochs do.
     is_blurred: bool
 
 
@@ -34,7 +34,7 @@ def motion_in(pieces: Followed, pool: Pool, sky: SkySettings) -> Motion:
         rivals = filter(None, [orbit, best_orbit(pieces := _refined(finer, sky), pool)])
         orbit = min(rivals, key=lambda one: one.series.score, default=None)
     orbit = orbit and Orbit(refined(with_best_priors(orbit.series)[0], sky), orbit.rivals)
-    return Motion(found, orbit, pieces.series.is_within_calibration and not found.series.is_within_calibration)
+    return Motion(found, orbit, pieces.series.score < found.series.score)
 
 
 def _is_blurred(orbit: Orbit, pool: Pool) -> bool:

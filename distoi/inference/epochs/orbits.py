@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distoi.inference.epochs.following import Followed, companion_in, sought_in
-from distoi.inference.epochs.of_components import PLACE, Components, keys_of, series_of
+from distoi.inference.epochs.of_components import PLACE, keys_of, series_of
 from distoi.inference.epochs.periods import Places, are_rivals, fitted, solutions
 from distoi.inference.epochs.pool import Pool
 from distoi.inference.epochs.series import Series
@@ -74,6 +74,7 @@ def best_orbit(pieces: Followed, pool: Pool) -> Orbit | None:
     if best.series.score > free.score:
         # Places have errors that the visibilities cannot show, as of the wavelengths. So those may still bear it out.
         is_dragged = measured.score > free.score + pool.whole.margin * pool.epochs.size
+        is_dragged &= not len(free.pool.poor_epochs(free.differences))  # where a free place only chases the noise
         if is_dragged or fitted(best.motion, places, Periods.JITTERS[1]).cost > places.cost_if_free - Score.MARGIN:
             return None
     tied = (one for one in fits[1:] if one.score < fits[0].score + Score.TIE * max(_chi2(best, places), 1))
@@ -131,9 +132,7 @@ def _chi2(orbit: Orbit, places: Places) -> float:
 
 
 def _rows(series: Series, at: int, *names: str) -> list[int]:
-    first = series.skies[0]
-    assert isinstance(first, Components)
-    return [first.unknowns.keys.index((at, name)) for name in names]
+    return [series.skies[0].unknowns.keys.index((at, name)) for name in names]
 
 
 def _with(model: Sky, at: int, companion: Orbiting) -> Sky:

@@ -20,14 +20,16 @@ class Node(NamedTuple):
     mean_anomalies: np.ndarray
 
 
-def best_nodes(times: np.ndarray, options: np.ndarray, progress: Progress) -> list[Node]:
-    """At the highest peaks in frequency. `options` are [epoch, option, (East, North)], in typical separations."""
+def best_nodes(times: np.ndarray, options: np.ndarray, trust: np.ndarray, progress: Progress) -> list[Node]:
+    """At the highest peaks in frequency. `options` are [epoch, option, (East, North)], in typical separations.
+
+    `trust` is the weight of each epoch's first option in the first fit.
+    """
     span, days = np.ptp(times), times - times.mean()
     frequencies = np.arange(1 / (Periods.LONGEST * span), 1 / Periods.SHORTEST, 1 / (Periods.OVERSAMPLING * span))
     counts = enumerate(count for _, count in Periods.SHAPES)
     shapes = np.array([(at, _TABLE * turn // count) for at, count in counts for turn in range(count)])
     tables = np.array([_in_plane(eccentricity) for eccentricity, _ in Periods.SHAPES])
-    trust = 1 / (1 + (np.linalg.norm(options[:, 0], axis=1) / 2) ** 4)  # a far alias must not lead the first fit
     costs, best = np.empty(len(frequencies)), np.empty(len(frequencies), np.int64)
     for own in (slice(first, first + _BATCH) for first in range(0, len(frequencies), _BATCH)):
         progress(0, 0)

@@ -1,5 +1,6 @@
 """The Keplerian orbits that pass through a companion's places. A place may be wrong, or one of several that tie."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,19 @@ class Places(NamedTuple):
         """−2 log of the evidence that each lies anywhere at about that separation."""
         return 4 * len(self.times) * np.log(self.separation)
 
+    def first_guesses(self) -> Iterator[tuple["Places", np.ndarray]]:
+        """Of which option is right, each with how far a first fit may trust each epoch."""
+        yield self, 1 / (1 + (np.linalg.norm(self.options[:, 0], axis=1) / (2 * self.separation)) ** 4)
+        # Where most have ties, as without closure phases, two epochs in different directions decide for the rest.
+        if np.mean(np.ptp(self.options, axis=1).any(axis=1)) > 1 / 2:
+            east, north = self.options[:, 0].T
+            pair = np.unravel_index(np.argmax(np.outer(east, north) - np.outer(north, east)), (len(east),) * 2)
+            for turn in range(self.options.shape[1]):
+                options = self.options.copy()
+                options[pair[1]] = np.roll(options[pair[1]], -turn, axis=0)
+                if turn == 0 or (options[pair[1], 0] != self.options[pair[1], 0]).any():
+                    yield self._replace(options=options), 1e-6 + np.isin(np.arange(len(east)), pair)
+
     def nearest(self, places: np.ndarray) -> np.ndarray:
         distances = np.linalg.norm(self.options - places[:, None], axis=2)
         return self.options[np.arange(len(places)), distances.argmin(axis=1)]
@@ -46,8 +60,10 @@ class Solution(NamedTuple):
 
 def solutions(places: Places, progress: Progress) -> list[Solution]:
     """Each of another period, the best first."""
-    span, nodes = np.ptp(places.times), best_nodes(places.times, places.options / places.separation, progress)
-    starts = [_start(places, *node) for node in nodes]
+    span, starts = np.ptp(places.times), list[Orbiting]()
+    for guess, trust in places.first_guesses():
+        nodes = best_nodes(guess.times, guess.options / places.separation, trust, progress)
+        starts += [_start(guess, trust, *node) for node in nodes]
     rough = sorted((fitted(one, places, Periods.JITTERS[-1]) for one in starts), key=lambda one: one.cost)
     fine = (fitted(one.orbit, places, Periods.JITTERS[1]) for one in rough[: Periods.PEAKS // 3])
     found = list[Solution]()
@@ -62,18 +78,18 @@ def are_rivals(period: float, other: float, span: float) -> bool:
     return bool(abs(span / period - span / other) > 1 / 3 or max(period / other, other / period) > 1.5)
 
 
-def _start(places: Places, period: float, eccentricity: float, means: np.ndarray) -> Orbiting:
+def _start(places: Places, trust: np.ndarray, period: float, eccentricity: float, means: np.ndarray) -> Orbiting:
     """It refers to the epoch furthest from periastron, where the places are most nearly linear in its parameters."""
     anomalies = eccentric_anomaly(means, eccentricity)
     at = np.argmin(np.cos(anomalies))
     shape = period, eccentricity * np.cos(anomalies[at]), eccentricity * np.sin(anomalies[at])
     factors, seen = carried(places.times - places.times[at], *shape), places.options[:, 0]
-    misses = np.linalg.norm(seen, axis=1) / places.separation
     for _ in range(5):
-        roots = (1 + misses**2)[:, None] ** -0.5
-        lengths = np.linalg.lstsq(roots * factors, roots * seen)[0]
+        lengths = np.linalg.lstsq(trust[:, None] ** 0.5 * factors, trust[:, None] ** 0.5 * seen)[0]
         seen = places.nearest(factors @ lengths)
-        misses = np.linalg.norm(seen - factors @ lengths, axis=1) / (Periods.COARSENESS * places.separation)
+        trust = 1 / (
+            1 + np.sum((seen - factors @ lengths) ** 2, axis=1) / (Periods.COARSENESS * places.separation) ** 2
+        )
     return _orbit(np.concatenate([lengths[0], shape, lengths[1]]), places.times[at])
 
 

@@ -8,7 +8,9 @@ import numpy as np
 from distoi.inference.epochs.tuning import Changes
 from distoi.inference.fit import Fit
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.noise.batch import deviation
 from distoi.inference.noise.layout import Layout
+from distoi.inference.tuning import Faults
 from distoi.model.sky import Sky
 from distoi.oifits.epochs import Epochs
 from distoi.oifits.observations import baselines
@@ -65,6 +67,22 @@ class Pool:
         if (key := (at, model.is_steady)) not in self._parts:
             self._parts[key] = self.data.part(self.points[at], model)
         return self._parts[key].with_model(model)
+
+    @cached_property
+    def _layouts(self) -> dict[tuple[int, ...], Layout | None]:
+        return {(): self.whole.layout}
+
+    def poor_epochs(self, differences: np.ndarray) -> np.ndarray:
+        """Those that are far worse than the rest."""
+        sizes = np.array([deviation((differences / self.data.terms.stated_errors)[own]) for own in self.points])
+        return np.flatnonzero(sizes > Faults.WILD * np.median(sizes))
+
+    def layout(self, differences: np.ndarray) -> Layout | None:
+        """The poor epochs have a noise of their own. As outliers they would cost more than a wrong sky does."""
+        poor = self.poor_epochs(differences) if self.whole.layout else np.empty(0)
+        if (key := tuple(poor.tolist())) not in self._layouts:
+            self._layouts[key] = Layout(self.data, np.isin(self.epochs.numbers_at(self.data.terms.points["mjd"]), poor))
+        return self._layouts[key]
 
     def together(self, model: Sky) -> Fit:
         return replace(self.whole.with_model(model), image=model.image.planes[0])

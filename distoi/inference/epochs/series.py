@@ -16,6 +16,7 @@ from distoi.inference.epochs.smoother import Parabola, Prior, Smoother
 from distoi.inference.epochs.tuning import Changes
 from distoi.inference.likelihood.covariance import Noise
 from distoi.inference.noise.noise_fit import NoiseFit, is_within_calibration, with_tails
+from distoi.inference.unknowns import Unknowns
 from distoi.model.sky import Sky
 
 # How much stiffer than the data a bound is.
@@ -28,6 +29,8 @@ class EpochSky(Protocol):
 
     low: np.ndarray
     high: np.ndarray
+    #: Those of its components, which come first.
+    unknowns: Unknowns
 
     def model(self, values: np.ndarray, rng: np.random.Generator | None = None) -> Sky:
         """With its pixels. With `rng`, whatever the unknowns leave out is drawn."""
@@ -100,6 +103,10 @@ class Series:
     def changing(self) -> list[Feature]:
         return self._changing_under(self.prior)
 
+    def names_of(self, feature: Feature) -> list[str]:
+        """Of the parameters that a component's feature consists of."""
+        return [self.skies[0].unknowns.keys[row][1] for row in feature.rows]
+
     def _changing_under(self, prior: Prior) -> list[Feature]:
         return [one for one in self.features if np.isfinite(prior.timescales[one.rows[0]])]
 
@@ -161,7 +168,7 @@ class Series:
 
     @cached_property
     def noise_fit(self) -> NoiseFit | None:
-        layout = self.pool.whole.layout
+        layout = self.pool.layout(self.differences)
         return NoiseFit(self.pool.data, layout, self.differences) if layout else None
 
     @cached_property

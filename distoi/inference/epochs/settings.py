@@ -29,7 +29,11 @@ class EpochSettings(Options):
 NO_EPOCHS = EpochSettings()
 
 
-def check_epochs_method(method: str, resamples: bool, has_cube: bool, where: str = "") -> None:
+def check_epochs_method(
+    method: str, resamples: bool, has_cube: bool, where: str = "", automatic: object = True
+) -> None:
+    if automatic is False:
+        raise InputError(f"{where}with epochs the data must decide what changes. Leave automatic on, or epochs out.")
     if has_cube:
         raise InputError(
             f"{where}a cube cannot also be imaged by epoch. Leave one out, or choose the dates of the cube."

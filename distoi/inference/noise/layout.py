@@ -43,9 +43,11 @@ class Batch(NamedTuple):
 
 
 class Layout:
-    def __init__(self, data: SkyLikelihood) -> None:
+    def __init__(self, data: SkyLikelihood, is_apart: np.ndarray | bool = False) -> None:
+        """The points that are apart have a noise of their own."""
         points, kinds = data.terms.points, data.terms.kinds
         names = np.array(families_of(data.observations))[points["instrument"]]
+        names = np.char.add(names, np.where(is_apart, " in its poor epochs", ""))
         nights = np.searchsorted(night_starts(points["mjd"]), np.nan_to_num(points["mjd"]), "right")
         #: For each point. No two batches share a number.
         self.rows, self.exposures, self.blocks, self.tracks = np.zeros((4, len(points)), np.int64)

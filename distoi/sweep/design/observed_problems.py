@@ -124,7 +124,7 @@ class ObservedProblems(Problems):
                 observations, sky, shape, uuid.uuid4().hex, 0, errors, cube, by, count
             )
         if settings.epochs:
-            check_epochs_method("auto", bool(settings.bootstrap), settings.cube, "[sweep]: ")
+            check_epochs_method("auto", bool(settings.bootstrap), settings.cube, "[sweep]: ", settings.automatic)
         if settings.cube:
             check_cube_method("auto", bool(settings.bootstrap), "[sweep]: ")
         return replace(self._problems[key], resampling=settings.bootstrap)

@@ -37,3 +37,11 @@ def test_places_at_random_have_no_orbit():
     places = places_of(17.3, 5, 0.3, 50, 70, 120, 60003)
     places = places._replace(options=np.random.default_rng(1).normal(0, 4, places.options.shape))
     assert best_of(places)[0].cost > places.cost_if_free
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_places_that_all_tie_with_their_mirrors_give_the_period(seed):
+    places = places_of(17.3, 5, 0.3, 50, 70, 120, 60003, times=TIMES[:7])
+    first = places.options * np.random.default_rng(seed).choice([-1, 1], (7, 1, 1))
+    found = best_of(places._replace(options=np.hstack([first, -first])))
+    assert any(abs(one.orbit.period - 17.3) < 0.02 and one.cost < found[0].cost + 8 for one in found)
