@@ -28,7 +28,7 @@ def search_fields(start: Fit, sky: SkySettings, context: Context) -> Fit:
         fit = _judged(replace(start, data=data, image=rough.point).on_grid(fine_shape, data.pixel / fineness), sky)
         # In too small a field the shortest baselines look faulty, and a larger one must still answer to them.
         data = data.with_noise((start if _lacks_room(fit) else fit).data.noise)
-        if best is None or fit.cost + fit.haze_margin < best.cost:
+        if best is None or (fit.cost + fit.haze_margin < best.cost and not _imitates_colour(fit, best)):
             best, misses = fit, 0
         # A poor fit, or light that the field lacks, earns one more try. The two together earn all.
         elif (misses := misses + 1) > (doubts := _lacks_room(best) + (not best.is_within_calibration)) and doubts < 2:
@@ -46,7 +46,8 @@ def with_room_for_faint_light(fit: Fit, widest: float) -> Fit | None:
     if side <= fit.data.shape[0] or fit.chi2 < Verdict.FAIR_CHI2 * fit.data.count:
         return None
     same, wider = fit.refitted(), fit.on_grid((side, side), fit.data.pixel).refitted()
-    return wider if wider.chi2 + wider.penalty < Search.CLEAR_GAIN * (same.chi2 + same.penalty) else None
+    is_better = wider.chi2 + wider.penalty < Search.CLEAR_GAIN * (same.chi2 + same.penalty)
+    return wider if is_better and not _imitates_colour(wider, same) else None
 
 
 def needed_field(fit: Fit) -> float:
@@ -62,6 +63,17 @@ def field_for(image: np.ndarray, grid: Grid, fringe: float, east: float = 0, nor
     is_lit = light > Fields.LIT_SHARE * light.max()
     reach = np.maximum(np.abs(down - north)[:, None], np.abs(across - east))[is_lit].max()
     return float(Fields.RADII * (reach + fringe))
+
+
+def _imitates_colour(wider: Fit, fit: Fit) -> bool:
+    """Far light ripples a row as a change with wavelength does. If it were real, it would remove most of the ripple.
+
+    Each wider field took a quarter off R Car's, until a haze ten times as wide as the star hid its colour.
+    """
+    if not (fit.noise_fit and wider.noise_fit) or _lacks_room(fit):
+        return False
+    colour = fit.noise_fit.colour
+    return colour >= max(fit.noise_fit.calibration, Verdict.GOOD_CALIBRATION) and wider.noise_fit.colour > colour / 2
 
 
 def _lacks_room(fit: Fit) -> bool:
