@@ -222,7 +222,8 @@ class SkySettings(Options):
 
     def star(self, flux: float, diameter: float = 0, beside_image: bool = True) -> Star:
         """The flux and the diameter are first guesses, for what is not given."""
-        given = {"flux": self.star_flux, "index": self.star_index, "limb_darkening": self.limb_darkening}
+        # A star that is forbidden still stands in for the image, while companions are sought.
+        given = {"flux": self.star_flux or "fit", "index": self.star_index, "limb_darkening": self.limb_darkening}
         given = {name: "fit" if isinstance(value, str) else value for name, value in given.items()}
         may_be_flattened = self.automatic and isinstance(self.star_diameter, str) and not beside_image
         star = Star(**given, diameter=self.star_diameter, axis_ratio="auto" if may_be_flattened else 1)
