@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from distoi.imaging.stored_names import STORED_LISTS, STORED_QUANTITIES
+from distoi.imaging.stored_names import ELEMENT_UNITS, STORED_LISTS, STORED_QUANTITIES
 from distoi.sweep.design.idle_settings import DECIDING, idle_settings
 from distoi.sweep.design.ranges import Range
 from distoi.sweep.design.search import Choices, Search
@@ -23,8 +23,9 @@ RESULT_NAMES = frozenset(
     prior_value validation chosen_prior chosen_weight tensor flux pixel_size object ra dec survey verdict share_used
     blurred error_map coverage error_ratio flux_in_image origin_east origin_north companion_count
     plane plane_wavelength plane_flux spectral_cube spectral_cube_error chosen_tie chi2_visphi
-    is_copy from_run""".split()  # noqa: SIM905
+    epoch_mjd epoch_images epoch_fits orbit_chi2 is_copy from_run""".split()  # noqa: SIM905
     + [*STORED_LISTS, *STORED_QUANTITIES, *(f"{name}_error" for name in STORED_QUANTITIES)]
+    + [f"orbit_{name}{ending}" for name in ELEMENT_UNITS for ending in ("", "_error")]
 )
 _LEADING = ("image", "like", "data", "ratio", "seed", "method")
 
