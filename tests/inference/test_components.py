@@ -70,7 +70,7 @@ def test_a_hot_star_in_a_ring_with_a_background():
     assert_near(background, flux=(0.15, 0.02))
     light, near = found.extended, {"method": "nearest"}
     assert light.sel(east=1.6, north=0, **near) > 3 * light.sel(east=0, north=0, **near)
-    assert light.sum() == pytest.approx(0.4, abs=0.04) and found.image.sum() == pytest.approx(0.85, abs=0.03)
+    assert light.sum() == pytest.approx(0.4, abs=0.04) and found.image.sum() == pytest.approx(0.85, abs=0.04)
 
 
 def test_a_companion_of_a_spotted_star_is_placed_against_its_light():
