@@ -49,14 +49,14 @@ def _evidence(series: Series, feature: Feature) -> str:
     return " and ".join(ranges)
 
 
-def findings_in_motion(motion: Motion) -> Iterator[Finding]:
+def findings_in_motion(motion: Motion, has_elements: bool) -> Iterator[Finding]:
     (found, orbit, is_blurred), pool = motion, motion.found.series.pool
     if orbit and orbit.rivals:
         periods = some((f"{one:.5g} d" for one in orbit.rivals), _MOST_NAMED)
         best = f"that of {orbit.motion.period:.5g} d" if orbit.is_closed else "a slow motion"
         text = f"Other periods fit about as well as {best}: {periods}. Add epochs at other intervals."
         yield Finding("ambiguous", text, "doubtful")
-    if orbit and not orbit.is_closed:
+    if orbit and not has_elements:
         text = f"The {pool.span:.4g} days of the epochs cover too little of an orbit to give its elements."
         yield Finding("orbit", f"{text} Only the places are given.")
     if orbit or moving_companion(found.series) is None:
@@ -85,6 +85,9 @@ def findings_in_shape(sky: SkySettings, shape: str) -> Iterator[Finding]:
 
 
 def findings_in_epochs(epochs: list[Epoch]) -> Iterator[Finding]:
+    if unseen := [day_of(one.mjd) for one in epochs if any(part.is_undetected for part in one.components)]:
+        text = f"A companion is not detected in {counted(len(unseen), 'epoch')}, so its place there means nothing"
+        yield Finding("coverage", f"{text}: {some(unseen, _MOST_NAMED)}.", "doubtful")
     if len(epochs) == 1:
         text = "All the data fall in one epoch, so no change can show."
         yield Finding("settings", f"{text} Add other nights, or give shorter epochs, as with --epochs-by 1h.")

@@ -74,13 +74,14 @@ def image_epochs(
 
 
 def _of_components(blank: InitialModel, motion: Motion, recipe: Recipe, context: Context) -> JudgedImage:
-    (found, orbit, _), findings = motion, [*findings_in_motion(motion)]
+    found, orbit, _ = motion
     pool = replace(found.series.pool, whole=replace(found.series.pool.whole, data=blank.data))
     if not orbit:
-        return judged_series(blank, with_own_errors(found.series, pool), None, findings, recipe, context.seed)
-    measured = with_measured_places(orbit := Orbit(with_own_errors(orbit.series, pool), orbit.rivals))
-    elements = quoted(orbit, measured) if orbit.is_closed else None
-    return judged_series(blank, measured, elements, findings, recipe, context.seed)
+        series, elements = with_own_errors(found.series, pool), None
+    else:
+        series = with_measured_places(orbit := Orbit(with_own_errors(orbit.series, pool), orbit.rivals))
+        elements = own if orbit.is_closed and (own := quoted(orbit, series)).is_determined else None
+    return judged_series(blank, series, elements, [*findings_in_motion(motion, bool(elements))], recipe, context.seed)
 
 
 def _of_images(

@@ -23,6 +23,8 @@ from distoi.model.source import Source
 #: With their units: what every component's row has, if only as null. Each error has the same name and "_error".
 QUANTITIES = {"flux": "", "east": "mas", "north": "mas", "separation": "mas", "position_angle": "deg"}
 QUANTITIES |= {"diameter": "mas", "limb_darkening": "", "index": "", "axis_ratio": "", "major_axis_angle": "deg"}
+#: In errors. A smaller number is not told from 0.
+LEAST_SIGNIFICANCE = 3
 _BEARING = Parameter(0, "deg", period=360)
 
 
@@ -41,6 +43,10 @@ class Estimate:
     def significance(self) -> float | None:
         """Of a companion: its flux over the error of that."""
         return self.values["flux"] / self.errors["flux"] if self.kind == "companion" and "flux" in self.errors else None
+
+    @property
+    def is_undetected(self) -> bool:
+        return self.significance is not None and self.significance < LEAST_SIGNIFICANCE
 
     @property
     def outline(self) -> str:

@@ -86,7 +86,7 @@ def astrometry_of(sky: JudgedImage, path: object) -> str:
         places = [(dates[dates >= 1].mean(), sky.components[at])]
         if series and at in moving:
             places = [(one.mjd, one.components[at]) for one in series.epochs if one.verdict != "poor"]
-        for time, part in places:
+        for time, part in (one for one in places if not one[1].is_undetected):
             offsets = (own[axis] for axis in ("east", "north") for own in (part.values, part.errors))
             rows.append(",".join([f"{time:.6f}", str(number), *(f"{one:.7g}" for one in (*offsets, part.correlation))]))
     return "\n".join([f"# {MADE_BY_US}", "epoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr", *rows, ""])

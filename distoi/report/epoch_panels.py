@@ -10,7 +10,7 @@ from matplotlib.patches import Ellipse
 
 from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.sky_series import Changing, SkySeries
-from distoi.inference.estimates import Estimate
+from distoi.inference.estimates import LEAST_SIGNIFICANCE, Estimate
 from distoi.model.components import Companion, Disc, Star
 from distoi.model.orbit import Orbiting
 from distoi.model.source import Source
@@ -162,7 +162,7 @@ def _draw_track(axes: Axes, series: SkySeries, moving: Changing) -> None:
             seen[100],
             arrowprops={"arrowstyle": "-|>", "color": "0.45", "shrinkA": 0, "shrinkB": 0, "mutation_scale": 16},
         )
-        if orbit.elements.eccentricity > 3 * orbit.errors.eccentricity:
+        if orbit.elements.eccentricity > LEAST_SIGNIFICANCE * orbit.errors.eccentricity:
             axes.plot(*np.transpose([(0, 0), seen[0]]), ":", color="0.45", linewidth=1)
     axes.plot(0, 0, "*", color="black", markersize=11)
     zoom(axes, np.vstack([seen, places, [0, 0]]), 0, within=False)

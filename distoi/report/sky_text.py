@@ -9,13 +9,13 @@ from distoi.imaging.pipeline import JudgedImage
 from distoi.imaging.sky_series import SkySeries
 from distoi.imaging.stored_names import ELEMENT_UNITS
 from distoi.inference.epochs.orbits import QuotedOrbit
-from distoi.inference.estimates import Estimate, Limits
+from distoi.inference.estimates import LEAST_SIGNIFICANCE, Estimate, Limits
 from distoi.inference.gaussian_process.shapes import SHAPES
 from distoi.oifits.dates import day_of
 from distoi.oifits.observations import KIND_NAMES
 from distoi.support.wording import counted
 
-_LIMITS_SHOWN, _LEAST_SIGNIFICANCE = 4, 3
+_LIMITS_SHOWN = 4
 # The numbers that have wording of their own.
 _PHRASED = ("flux", "east", "north", "separation", "position_angle", "diameter", "limb_darkening", "index")
 
@@ -81,7 +81,7 @@ def describe_epochs(sky: JudgedImage) -> list[str]:
 def _describe_orbit(orbit: QuotedOrbit) -> list[str]:
     *said, _ = map(_number, ELEMENT_UNITS, orbit.elements, orbit.errors, ELEMENT_UNITS.values())
     passage = with_error(orbit.elements.periastron_time, orbit.errors.periastron_time)
-    is_round = orbit.elements.eccentricity < _LEAST_SIGNIFICANCE * orbit.errors.eccentricity
+    is_round = orbit.elements.eccentricity < LEAST_SIGNIFICANCE * orbit.errors.eccentricity
     unknown = "Astrometry alone cannot tell which node is ascending, so the node and the argument may both be 180° off."
     unknown += " The orbit may be a circle, which has no periastron." * is_round
     return [f"Orbit: {', '.join(said).replace('semi ', 'semi-')}, periastron at MJD {passage}", f"  {unknown}"]
@@ -136,9 +136,7 @@ def describe_component(part: Estimate, hidden_diameter: float | None = None) -> 
         said.append(_number(name, part.values[name], part.errors.get(name), part.units.get(name, "")))
     said += [f"spectral index {quoted('index')}"] if "index" in part.values else []
     if part.significance is not None:
-        said.append(
-            f"{part.significance:.0f} σ" + ", which is no detection" * (part.significance < _LEAST_SIGNIFICANCE)
-        )
+        said.append(f"{part.significance:.0f} σ" + ", which is no detection" * part.is_undetected)
     return f"{part.kind.replace('_', ' ').capitalize()}: {', '.join(said)}"
 
 

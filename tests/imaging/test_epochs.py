@@ -196,6 +196,15 @@ def test_a_companion_that_moves_and_brightens_has_both_free():
     assert found.epochs["flux"].values[:, 1] == pytest.approx(0.1 + (found.epochs["mjd"] - 60000.3) / 15, abs=0.005)
 
 
+@pytest.mark.slow
+def test_an_epoch_without_its_companion_gives_no_astrometry():
+    data = observed(lambda mjd: star() if 60002 < mjd < 60005 else pair(flux=0.03 + mjd % 60000 / 70)(mjd), DAYS[:4])
+    found = distoi.image(data, **BY_EPOCH)
+    assert "not detected in 1 epoch" in findings_of(found)["coverage"] and found.verdict == "doubtful"
+    found.save_astrometry("places.csv")
+    assert np.rint(read_file("places.csv")["epoch"] - 60000.3).tolist() == [0, 1, 7]
+
+
 def test_a_star_that_turns_is_said_to_change_its_angle():
     def turning(mjd):
         tilt = {"axis_ratio": 1.4, "major_axis_angle": 20 + 15 * round(mjd - 60000.3)}

@@ -9,12 +9,12 @@ from distoi.inference.epochs.of_components import BRIGHTNESS, Components, bright
 from distoi.inference.epochs.pool import Pool
 from distoi.inference.epochs.series import Feature, Series
 from distoi.inference.epochs.tuning import Images
-from distoi.inference.estimates import Estimate
+from distoi.inference.estimates import LEAST_SIGNIFICANCE, Estimate
 from distoi.inference.gaussian_process.laplace import Laplace, Posterior
 from distoi.inference.gaussian_process.parts import PartUnknowns
 from distoi.inference.gaussian_process.tuning import Fits
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.inference.tuning import Faults, Starts
+from distoi.inference.tuning import Starts
 from distoi.inference.unknowns import Key, NearbySkies
 from distoi.model.components import Star
 from distoi.model.sky import Sky
@@ -56,7 +56,7 @@ class Drifting:
         *flattening, log_radius = self._point[_OF_DISC] + self._scales[_OF_DISC] * (units - self.start)[_OF_DISC]
         roots = self._scales[_OF_DISC, None] * spread[_OF_DISC]
         size, error = np.hypot(*flattening), float(np.linalg.norm(roots[:2])) / 2**0.5
-        is_flattened = size > Faults.CORE * error
+        is_flattened = size > LEAST_SIGNIFICANCE * error
         values = {"diameter": 2 * self._fringe * np.exp(log_radius) / (1 - size * is_flattened)}
         errors = {"diameter": values["diameter"] * np.hypot(np.linalg.norm(roots[2]), error * is_flattened)}
         if is_flattened:

@@ -11,6 +11,7 @@ from distoi.inference.epochs.periods import Places, are_rivals, fitted, solution
 from distoi.inference.epochs.pool import Pool
 from distoi.inference.epochs.series import Series
 from distoi.inference.epochs.tuning import Periods
+from distoi.inference.estimates import LEAST_SIGNIFICANCE
 from distoi.inference.tuning import Score
 from distoi.model.orbit import MOTION, Elements, Orbiting
 from distoi.model.sky import Sky
@@ -43,6 +44,10 @@ class QuotedOrbit(NamedTuple):
     rivals: list[float]
     #: Of the places about it, for each degree of freedom. Above 1 it has widened the errors.
     chi2: float
+
+    @property
+    def is_determined(self) -> bool:
+        return self.elements.semi_major_axis > LEAST_SIGNIFICANCE * self.errors.semi_major_axis
 
 
 def moving_companion(series: Series) -> int | None:

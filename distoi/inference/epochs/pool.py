@@ -79,7 +79,7 @@ class Pool:
 
     def layout(self, differences: np.ndarray) -> Layout | None:
         """The poor epochs have a noise of their own. As outliers they would cost more than a wrong sky does."""
-        poor = self.poor_epochs(differences) if self.whole.layout else np.empty(0)
+        poor = self.poor_epochs(differences) if self.whole.layout else np.empty(0, int)
         if (key := tuple(poor.tolist())) not in self._layouts:
             self._layouts[key] = Layout(self.data, np.isin(self.epochs.numbers_at(self.data.terms.points["mjd"]), poor))
         return self._layouts[key]
