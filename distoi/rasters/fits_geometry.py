@@ -1,46 +1,89 @@
 """Where a FITS header puts its pixels, and turning them upright."""
 
-import math
 import re
 import warnings
-from typing import Any
 
 import numpy as np
 from astropy.io import fits
 from astropy.wcs import WCS
 
+from distoi.rasters.fits_axes import (
+    axis_type,
+    is_latitude,
+    is_longitude,
+    is_spectral,
+    linear_keys,
+    long_axes,
+    number_of,
+    text_of,
+)
+from distoi.rasters.fits_projection import note_what_is_not_applied, projection_turn
 from distoi.rasters.pixels import LARGEST_SIDE
 from distoi.support.errors import InputError, note
 from distoi.support.units import factor
 
 # Turned pixels are laid on a grid up to so many times finer, which keeps them nearly points.
 _FINER = 8
-_LINEAR_KEY = re.compile(r"(CDELT|CROTA|CD|PC)0*(\d)(?:_?0*(\d))?")
+# In any unit, short of damage. It keeps the steps' squares within what a number can be.
+_LEAST_STEP = 1e-100
+_NOT_OF_THE_SKY = ("STOKES", "TIME", "COMPLEX", "UU", "VV")
 
 
 def pixel_steps(name: str, header: fits.Header) -> tuple[np.ndarray, str] | None:
     """[(East, North), (column, row)]: the step from one pixel to the next, and its unit. None if it says nothing."""
-    axes = [axis for axis in range(1, header["NAXIS"] + 1) if header[f"NAXIS{axis}"] > 1]
+    axes = long_axes(header)
+    ctypes = [axis_type(header, axis) for axis in axes]
+    for axis, ctype in zip(axes, ctypes, strict=True):
+        if is_spectral(ctype) or ctype.partition("-")[0] in _NOT_OF_THE_SKY:
+            raise InputError(
+                f"{name}: its axis {axis} is {ctype}, and no direction on the sky. Give an image of the sky."
+            )
+    note_what_is_not_applied(name, header, axes)
+    if (found := _linear_steps(name, header, axes)) is None:
+        return None
+    steps, has_scale = found
+    units = [re.sub(r"(?i)\s*(/|per)\s*pix\w*$", "", text_of(header, f"CUNIT{axis}")) for axis in axes]
+    units = [unit or units[0] or units[1] for unit in units]
+    if not has_scale:
+        return steps, "pixel"
+    if (not units[0] or units[0].lower().startswith("pix")) and np.array_equal(np.abs(steps), np.eye(2)):
+        return None  # 1 is FITS's default, and no real pixel
+    if (ratio := factor(units[1], "mas")) and (first := factor(units[0], "mas")):
+        steps[1] *= ratio / first
+    elif units[0].lower() != units[1].lower():
+        note(f"{name}: its axes are in '{units[0]}' and '{units[1]}', and both were taken as '{units[0]}'.")
+    if is_latitude(ctypes[0]):
+        steps, axes = steps[::-1], axes[::-1]
+    elif not is_longitude(ctypes[0]) and steps[0, 0] > 0:
+        note(f"{name}: its first axis was taken to rise to the East. If East is on its left, make that step negative.")
+    steps = projection_turn(name, header, axes) @ steps
+    if not (np.isfinite(steps).all() and _LEAST_STEP < np.abs(steps).max() < 1 / _LEAST_STEP):
+        raise _no_size(name)
+    return steps, units[0]
+
+
+def _linear_steps(name: str, header: fits.Header, axes: list[int]) -> tuple[np.ndarray, bool] | None:
+    """By CDELT, CROTA, PC and CD, with whether those give a scale, and not only an angle."""
     linear = fits.Header({"WCSAXES": 2})
-    for key in header:
-        if (match := _LINEAR_KEY.fullmatch(key)) and all(int(at) in axes for at in match.groups()[1:] if at):
-            numbers = (str(axes.index(int(at)) + 1) for at in match.groups()[1:] if at)
-            linear[match[1] + "_".join(numbers)] = _number(name, header, key)
+    for key, (stem, own) in linear_keys(header).items():
+        if set(own) <= set(axes):
+            linear[stem + "_".join(str(axes.index(axis) + 1) for axis in own)] = number_of(name, header, key)
     has_matrix = any(key.startswith(("CD1", "CD2")) for key in linear)
     if not has_matrix and ("CDELT1" in linear) != ("CDELT2" in linear):
         step = abs(linear.get("CDELT1", linear.get("CDELT2")))
         linear.extend([("CDELT1", -step), ("CDELT2", step)], unique=True)
         note(f"{name}: has only one CDELT, so its pixels were taken as square.")
-    has_steps = has_matrix or any(linear.get(key) for key in ("CDELT1", "CDELT2", "PC1_1", "PC1_2"))
-    if not has_steps:
+    has_scale = has_matrix or any(linear.get(key) for key in ("CDELT1", "CDELT2", "PC1_1", "PC1_2"))
+    if not has_scale:
         if not linear.get("CROTA2"):
             return None
         linear.update(CDELT1=-1, CDELT2=1)
     for key in [key for key in linear if key.startswith("PC")] if has_matrix else []:  # astropy would prefer them
         if linear.pop(key) != (key[2] == key[4]):
             note(f"{name}: has both a CD and a PC matrix, and the CD was taken.")
-    if linear.get("CROTA1") and not linear.get("CROTA2"):
-        raise InputError(f"{name}: is turned by CROTA1 alone, which programs read differently. Give it as CROTA2.")
+    if sum(bool(linear.get(f"CD{row}_1") or linear.get(f"CD{row}_2")) for row in (1, 2)) == 1:
+        raise _no_size(name)  # astropy would give the other axis a step of 1
+    _check_angles(name, linear, has_matrix or any(key.startswith("PC") for key in linear))
     # astropy applies CROTA2 only to axes that it knows to be celestial.
     linear.update(CTYPE1="RA---TAN", CTYPE2="DEC--TAN")
     try:
@@ -48,34 +91,28 @@ def pixel_steps(name: str, header: fits.Header) -> tuple[np.ndarray, str] | None
             steps = WCS(linear).pixel_scale_matrix
         np.linalg.inv(steps)
     except ValueError:
-        raise InputError(f"{name}: its CDELT, CD or PC give pixels of no size. Correct them, or remove them.") from None
-    units = [re.sub(r"(?i)\s*(/|per)\s*pix\w*$", "", str(header.get(f"CUNIT{axis}") or "").strip()) for axis in axes]
-    units = [unit or units[0] or units[1] for unit in units]
-    if not has_steps:
-        return steps, "pixel"
-    if (not units[0] or units[0].lower().startswith("pix")) and np.array_equal(np.abs(steps), np.eye(2)):
-        return None  # 1 is FITS's default, and no real pixel
-    if (ratio := factor(units[1], "mas")) and (first := factor(units[0], "mas")):
-        steps[1] *= ratio / first
-    kinds = [str(header.get(f"CTYPE{axis}", "")).upper() for axis in axes]
-    if kinds[0].startswith(("GL", "EL")):
-        note(f"{name}: its axes are {' and '.join(kinds)}, and they were taken as East and North.")
-    return steps[::-1] if kinds[0].startswith("DEC") or kinds[0][1:4] == "LAT" else steps, units[0]
+        raise _no_size(name) from None
+    return steps, has_scale
 
 
-def _number(name: str, header: fits.Header, key: str) -> float:
-    """Some programs write numbers as text."""
-    try:
-        if math.isfinite(number := float(str(header[key]).upper().replace("D", "E"))):
-            return number
-    except (ValueError, fits.VerifyError):
-        pass
-    raise InputError(f"{name}: its {key} is not a number. Correct it, or remove it.")
+def _check_angles(name: str, linear: fits.Header, has_matrix: bool) -> None:
+    first, second = linear.get("CROTA1", 0), linear.get("CROTA2", 0)
+    if first and not second:
+        raise InputError(f"{name}: is turned by CROTA1 alone, which programs read differently. Give it as CROTA2.")
+    if has_matrix and second % 180 and not any(linear.get(key) for key in ("CD1_2", "CD2_1", "PC1_2", "PC2_1")):
+        note(f"{name}: its CROTA2 turns it and its CD or PC matrix does not, and the matrix was taken.")
+    elif not has_matrix and first not in (0, second):
+        note(f"{name}: its CROTA1 and CROTA2 differ, and CROTA2 was taken.")
 
 
-def hinted_unit(header: Any) -> str:
+def _no_size(name: str) -> InputError:
+    return InputError(f"{name}: its CDELT, CD or PC give pixels of no size. Correct them, or remove them.")
+
+
+def hinted_unit(header: fits.Header) -> str:
     """An angle that the comment on the step names."""
-    comment = " ".join(header.comments[key] for key in ("CDELT1", "CD1_1") if key in header)
+    first = long_axes(header)[0]
+    comment = " ".join(header.comments[key] for key in (f"CDELT{first}", f"CD{first}_{first}") if key in header)
     return next((word for word in re.findall(r"[A-Za-z-]{3,}", comment) if factor(word, "mas")), "")
 
 

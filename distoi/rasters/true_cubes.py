@@ -1,34 +1,35 @@
-"""A true cube placed on the sky: a built-in model, or a FITS file with a third axis."""
+"""A true cube placed on the sky: a built-in model, or a FITS file with a spectral axis."""
 
 import hashlib
 import io
 import os
-import re
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from astropy import units
 from astropy.io import fits
-from astropy.wcs import WCS
 
 from distoi.rasters.contents import Plane
 from distoi.rasters.cube_models import CUBE_MODELS
 from distoi.rasters.files import FITS_ENDINGS, LARGEST_FILE, split_choice
+from distoi.rasters.fits_axes import axis_of_planes, linear_keys, long_axes
+from distoi.rasters.fits_geometry import pixel_steps, upright
 from distoi.rasters.formats import MOST_PIXELS
 from distoi.rasters.on_sky import PlacedImage, placed_plane
 from distoi.rasters.pixels import parse_size, resample, unit_flux
 from distoi.rasters.sources import Source
+from distoi.rasters.spectral_axis import wavelengths_and_fluxes
 from distoi.support.errors import InputError, InputWarning, note
 from distoi.support.fits_counts import has_impossible_count
 from distoi.support.packed_files import read_unpacked, unpacked_name
-from distoi.support.units import factor
 
 _MODEL_SIDE, _MODEL_PLANES = 128, 43
-# In metres. Wavelengths outside these were given in another unit.
-_SHORTEST, _LONGEST = 1e-7, 1e-4
+# The built-in array observes each plane at 350 points, which at this limit take 1.5 GB.
+MOST_PLANES = 4096
+# Sums and ratios of such fluxes stay within what a number can be.
+_FAINTEST = 1e-150
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,78 +81,96 @@ def true_cube(name: str, size: int | str, folder: Path, seeks_extension: bool = 
     path, choice = split_choice(folder / os.path.expanduser(name))
     if not (os.path.isfile(path) and unpacked_name(path).endswith(FITS_ENDINGS)):
         return None
-    if not (found := _cube_in(path, choice, seeks_extension)):
-        return None
-    pixels, header, wavelengths, fluxes = found
-    order, checksum = np.argsort(wavelengths), hashlib.sha256(pixels.tobytes() + wavelengths.tobytes()).hexdigest()[:16]
-    each: list[PlacedImage] = []
-    for at in order:
-        with warnings.catch_warnings(action="ignore" if each else "default", category=InputWarning):  # said once
-            plane = Plane(unit_flux(pixels[at], f"{name}: plane {at + 1}"), header)
-            each.append(placed_plane(name, plane, checksum, size))
-    planes = np.array([one.source.image(0) for one in each]) * (fluxes * pixels.sum(axis=(1, 2)))[order, None, None]
-    mean = replace(each[0], source=replace(each[0].source, pixels=planes.sum(axis=0) / planes.sum()))
-    return TrueCube(mean, planes, wavelengths[order], wavelengths[order])
+    found = _cube_in(path, choice, seeks_extension)
+    return _placed_cube(name, f"{path}[{found[1].name}]", *found, size) if found else None
 
 
-def _cube_in(
-    path: Path, choice: str, seeks_extension: bool
-) -> tuple[np.ndarray, fits.Header, np.ndarray, np.ndarray] | None:
-    """Its pixels, the header of one plane, its wavelengths, and a factor on each plane. A damaged file is no cube."""
+def _cube_in(path: Path, choice: str, seeks_extension: bool) -> tuple[fits.HDUList, Any] | None:
+    """The file and its cube, whose pixels are not yet read. A damaged file is no cube."""
     try:
         with warnings.catch_warnings(action="ignore"):
             if has_impossible_count(content := read_unpacked(path, LARGEST_FILE)):
                 return None
             hdus = fits.open(io.BytesIO(content), lazy_load_hdus=False)
-            images = [hdu for hdu in hdus if hdu.is_image and hdu.size]
-            hdu = hdus[int(choice) if choice.isdecimal() else choice] if choice else images[0]
+            hdu = hdus[int(choice) if choice.isdecimal() else choice] if choice else _first_image(hdus)
             hdu = hdus["CUBE"] if seeks_extension and not choice and "CUBE" in hdus else hdu
-            if sum(side > 1 for side in hdu.shape) != 3 or min(hdu.shape[-2:]) == 1 or np.prod(hdu.shape) > MOST_PIXELS:
-                return None
-            pixels = np.squeeze(hdu.data).astype(float)
+            is_cube = hdu.is_image and hdu.size and isinstance(hdu.name, str) and len(long_axes(hdu.header)) == 3
+            return (hdus, hdu) if is_cube else None
     except Exception:  # the reader of images says what is wrong with it
         return None
-    header = (hdu if "CDELT1" in hdu.header or "CD1_1" in hdu.header else images[0]).header.copy()
-    header["NAXIS"] = 2
-    wavelengths, fluxes = _spectral_axis(f"{path}[{hdu.name}]", hdus, hdu, len(pixels))
-    return pixels, header, wavelengths, fluxes
 
 
-def _spectral_axis(name: str, hdus: fits.HDUList, hdu: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """From a table of wavelengths, or else from the WCS."""
-    remedy = "Give it CTYPE3 = 'WAVE' with CRVAL3, CDELT3 and CUNIT3, or a table WAVELENGTHS with a column EFF_WAVE."
-    after = hdus.index(hdu)  # a file with several cubes has each one's table after it
-    tables = [one for one in [*hdus[after:], *hdus[:after]] if not one.is_image and one.header.get("NAXIS2") == count]
-    fluxes, axis = np.ones(count), 3 + int(np.argmax(hdu.shape[-3::-1]))
-    if table := next((one for one in tables if "EFF_WAVE" in map(str.upper, one.columns.names)), None):
-        values, unit = np.array(table.data["EFF_WAVE"], float), table.columns["EFF_WAVE"].unit
-        fluxes = np.array(table.data["FLUX"], float) if "FLUX" in table.columns.names else fluxes
-    elif not re.fullmatch(
-        r"|LINEAR|AWAV|WAVE(LEN\w*)?|LAMBDA", str(hdu.header.get(f"CTYPE{axis}", "")).strip().upper()
-    ):
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                values, unit = WCS(hdu.header, hdus).spectral.pixel_to_world(range(count)).to_value(units.m), "m"
-        except Exception:  # wcslib has errors of its own
-            raise InputError(f"{name}: its third axis gives no wavelengths. {remedy}") from None
-    else:
-        try:
-            start, unit = float(hdu.header[f"CRVAL{axis}"]), hdu.header.get(f"CUNIT{axis}")
-            step = float(
-                hdu.header.get(f"CD{axis}_{axis}") or hdu.header[f"CDELT{axis}"] * hdu.header.get(f"PC{axis}_{axis}", 1)
-            )
-            values = start + step * (np.arange(count) + 1 - float(hdu.header.get(f"CRPIX{axis}", 1)))
-        except (KeyError, ValueError, TypeError):
-            raise InputError(f"{name}: has {count} planes, and no wavelengths. Save one plane. Or: {remedy}") from None
-    scale = factor(str(unit), "m") if unit else 1.0
-    if not unit and values.min() > _LONGEST:
-        scale = 1e-6
-        note(f"{name}: its wavelengths have no unit, and were taken as µm.")
-    values = values * (scale or np.nan)
-    if not (
-        values.min() > _SHORTEST and values.max() < _LONGEST and len(np.unique(values)) == count and fluxes.min() > 0
-    ):
+def _first_image(hdus: fits.HDUList) -> Any:
+    return next(hdu for hdu in hdus if hdu.is_image and hdu.size)
+
+
+def _placed_cube(name: str, label: str, hdus: fits.HDUList, hdu: Any, size: int | str) -> TrueCube:
+    """`label` names the file and its extension."""
+    axis, axes = axis_of_planes(hdu.header), long_axes(hdu.header)
+    count, (columns, rows) = hdu.header[f"NAXIS{axis}"], (hdu.header[f"NAXIS{one}"] for one in axes if one != axis)
+    if count > MOST_PLANES:
         raise InputError(
-            f"{name}: its planes must have distinct wavelengths from 0.1 to 100 µm, and some flux. {remedy}"
+            f"{name}: has {count:,} planes, and the limit is {MOST_PLANES:,}. Bin them, or save a narrower band."
         )
-    return values, fluxes
+    _check_pixels(name, count, (rows, columns), "Bin it, or save a narrower band.")
+    wavelengths, fluxes = wavelengths_and_fluxes(label, hdus, hdu, axis)
+    header = _header_of_plane(label, hdus, hdu)
+    # A blank plane shows how large they all become, before any is read.
+    blank = placed_plane(name, Plane(np.ones((rows, columns)), header), "", size)
+    _check_pixels(name, count, blank.source.shape, "Give `distoi simulate` a smaller --size, or bin it.")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pixels = np.moveaxis(np.squeeze(hdu.data), 2 - axes.index(axis), 0)
+    except Exception:  # astropy has many errors for a damaged file
+        raise InputError(f"{name}: its pixels are truncated or damaged. Save it again.") from None
+    order = np.argsort(wavelengths)
+    planes = _laid_planes(name, pixels, order, fluxes, header, blank.source.shape)
+    content = hashlib.sha256()
+    for values in (*pixels, wavelengths):
+        content.update(values.astype(float).tobytes())
+    checksum = content.hexdigest()[:16] + blank.source.checksum
+    mean = replace(blank, source=replace(blank.source, pixels=planes.sum(axis=0) / planes.sum(), checksum=checksum))
+    return TrueCube(mean, planes, wavelengths[order], wavelengths[order])
+
+
+def _check_pixels(name: str, count: int, shape: tuple[int, int], remedy: str) -> None:
+    if (total := count * shape[0] * shape[1]) > MOST_PIXELS:
+        raise InputError(
+            f"{name}: {count:,} planes of {shape[0]}×{shape[1]} make {total:,} pixels, "
+            f"and the limit is {MOST_PIXELS:,}. {remedy}"
+        )
+
+
+def _header_of_plane(label: str, hdus: fits.HDUList, hdu: Any) -> fits.Header:
+    """The cube's own, or that of the file's first image if only that gives the pixels' steps."""
+    headers = [one.header.copy() for one in (hdu, _first_image(hdus))]
+    for header in (one for one in headers if len(long_axes(one)) == 3):
+        header[f"NAXIS{axis_of_planes(header)}"] = 1
+    own, first = (
+        len(axes := long_axes(one)) == 2 and any(set(of) <= set(axes) for _, of in linear_keys(one).values())
+        for one in headers
+    )
+    if own or not first:
+        return headers[0]
+    note(f"{label}: has no CDELT or CD, so those of the file's first image were taken.")
+    return headers[1]
+
+
+def _laid_planes(
+    name: str, pixels: np.ndarray, order: np.ndarray, fluxes: np.ndarray, header: fits.Header, shape: tuple[int, int]
+) -> np.ndarray:
+    """Upright and resampled, one at a time so that the cube is held only once more."""
+    planes = np.empty((len(order), *shape))
+    with warnings.catch_warnings(action="ignore"):  # what the header leads to has been said
+        geometry = pixel_steps(name, header)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as said:
+        for plane, at in zip(planes, order, strict=True):
+            own = unit_flux(pixels[at], f"{name}: plane {at + 1}")
+            with warnings.catch_warnings(action="ignore"):
+                own = upright(name, own, geometry[0])[0] if geometry else own
+                plane[:] = resample(own, shape) * (flux := fluxes[at] * pixels[at].astype(float).sum())
+            if not _FAINTEST < flux < 1 / _FAINTEST:
+                raise InputError(f"{name}: plane {at + 1} has a flux of {flux:.3g}. Save the cube in another unit.")
+    for warning in said[:1]:
+        note(str(warning.message))
+    return planes
