@@ -17,6 +17,7 @@ _MISSING = re.compile(r"na|n/a|null|none|[-*?.]+|#.*", re.IGNORECASE)
 _WORD = re.compile(r"(?![eEdD])[^\W\d]")
 # Not a spreadsheet's #DIV/0!, #NAME? or #N/A, which must be refused as a value.
 _COMMENT = re.compile(r"(#(?![A-Z/0]++[!?]|N/A)|^\s*+(%|```)).*")
+_EMPTY_CELLS = re.compile(r'[ "]*+[,;|\t][ ",;|\t]*+')
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+")
 Row = tuple[int, list[str]]
 
@@ -24,18 +25,22 @@ Row = tuple[int, list[str]]
 def read_table(path: Path, content: bytes) -> Contents:
     """Rows of numbers. Comments, blank rows, and titles or column names above the numbers are skipped."""
     whole = decoded(path, content).replace("\u2212", "-").split("\n")
-    lines = [(number, _COMMENT.sub("", line)) for number, line in enumerate(whole, 1)]
+    lines = [(number, _without_comment(line)) for number, line in enumerate(whole, 1)]
     lines = [(number, line) for number, line in lines if line.strip(' \t,;|"')]
     if not lines:
         return Contents.of(np.empty((0, 0)))
     separator = _separator([line for _, line in lines if not _WORD.search(line)] or [line for _, line in lines[-9:]])
     rows = [(number, _cells(line, separator)) for number, line in lines]
     margin = min(next((at for at, cell in enumerate(cells) if cell), 0) for _, cells in rows[-9:])
+    written = dict(lines)
     rows = [(number, cells[margin:] if not any(cells[:margin]) else cells) for number, cells in rows]
     start = next((at for at, (_, cells) in enumerate(rows) if not _is_heading(cells, rows[-1][1])), None)
     if start is None:
         raise InputError(f"{path}: holds no rows of numbers. Save the image as a table, one row a line.")
     above = whole[rows[start][0] - 2].lstrip("#% ") if rows[start][0] > 1 else ""
+    before, after = _empty_columns([written[number] for number, _ in rows[start:]], separator)
+    if start and separator != " ":
+        _refuse_named_empty_column(path, rows[start - 1][1], len(rows[start][1]), before, after)
     heading, rows = _without_row_names(
         path, rows[start - 1][1] if start else _cells(above, separator), rows[start:], start > 0
     )
@@ -43,7 +48,38 @@ def read_table(path: Path, content: bytes) -> Contents:
     if (image := from_list(path, table, heading)) is not None:
         return Contents.of(image)
     _check_gaps(path, rows, whole)
-    return Contents.of(without_labels(path, table))
+    image = without_labels(path, table)
+    for count, ends, side in ((before, "begin", "first"), (after, "end", "last")):
+        if count:
+            note(
+                f"{path}: its rows {ends} with a separator, and were read as {image.shape[1]} pixels each. "
+                f"If its {side} column is empty, fill in zeros."
+            )
+    return Contents.of(image)
+
+
+def _without_comment(line: str) -> str:
+    """The blanks before a comment go with it."""
+    return line[: found.start()].rstrip(" ") if (found := _COMMENT.search(line)) else line
+
+
+def _empty_columns(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many there may be before the numbers and after them. Many programs also end each row with a separator."""
+    if separator == " ":  # blanks that align columns are no empty cells
+        are_single = not any("  " in line.strip() for line in lines)
+        before = all(line.startswith('""') or (are_single and line[0] in " \t") for line in lines)
+        return int(before), int(all(line.endswith((" ", "\t", '""')) for line in lines))
+    filled = [[bool(cell) for cell in _all_cells(line, separator)] + [False] for line in lines]
+    before = min(row.index(True) if any(row) else 0 for row in filled)
+    after = max(row[::-1].index(True) - 1 if any(row) else 0 for row in filled)
+    is_framed = separator == "|" and before > 0 and after > 0  # as in Markdown
+    return before - is_framed, after - is_framed
+
+
+def _refuse_named_empty_column(path: Path, heading: list[str], width: int, before: int, after: int) -> None:
+    if width < len(heading) <= before + width + after and all(heading):
+        column = heading[0 if before else width]
+        raise InputError(f"{path}: the column {column[:30]!r} has no values. Fill in zeros, or remove it.")
 
 
 def _without_row_names(
@@ -82,7 +118,7 @@ def _numbers(path: Path, rows: list[Row]) -> np.ndarray:
 
 
 def _check_gaps(path: Path, rows: list[Row], whole: list[str]) -> None:
-    """Lines between the rows can part the planes of a cube, or be rows whose values are all missing."""
+    """Lines between the rows can part the planes of a cube. Those and the ones around may be rows without values."""
     numbers = np.array([number for number, _ in rows])
     ends = np.flatnonzero(np.diff(numbers) > 1) + 1
     heights = set(np.diff([0, *ends, len(rows)]).tolist())
@@ -91,7 +127,8 @@ def _check_gaps(path: Path, rows: list[Row], whole: list[str]) -> None:
             f"{path}: holds {len(ends) + 1} blocks of {height} rows, which could be one image or several. "
             "Save one alone, or remove the lines between them."
         )
-    if empty := [numbers[end - 1] + 1 for end in ends if whole[numbers[end - 1]].strip()[:1] in (",", ";", "|")]:
+    beside = sorted({*(numbers - 1), *(numbers + 1)} & set(range(1, len(whole) + 1)))
+    if empty := [number for number in beside if _EMPTY_CELLS.fullmatch(whole[number - 1])]:
         note(f"{path}, line {empty[0]}: has only empty cells, so it was skipped. If it is a row, fill in zeros.")
 
 
@@ -105,12 +142,16 @@ def _separator(lines: list[str]) -> str:
     return ","
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _all_cells(line: str, separator: str) -> list[str]:
     try:
         cells = line.split() if separator == " " else next(csv.reader([line], delimiter=separator))
     except csv.Error:  # a cell too long to be a number, which is refused with its line
         cells = line.split(separator)
-    cells = [cell.strip(' \t"') for cell in cells]
+    return [cell.strip(' \t"') for cell in cells]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    cells = _all_cells(line, separator)
     while cells and not cells[-1]:
         cells.pop()
     return cells

@@ -102,7 +102,7 @@ READ = {
         lambda path: Path(path).write_text(
             "".join(f",,{line}\n" for line in FRAME.to_csv(header=False, index=False).split())
         ),
-        "",
+        "If its first column is empty",
     ),
     "fortran.dat": (
         lambda path: Path(path).write_text(
@@ -157,6 +157,34 @@ def test_a_ramp_or_a_narrow_image_is_not_taken_for_labels(pixels):
     np.savetxt("a.txt", pixels)
     found, said = read("a.txt")
     np.testing.assert_allclose(found, pixels / pixels.sum())
+    assert not said
+
+
+@pytest.mark.parametrize("separator", ",;\t |")
+@pytest.mark.parametrize(("columns", "side"), [([*range(8), 8], "last"), ([-1, *range(8)], "first")])
+def test_an_empty_column_at_an_edge_is_not_lost_unsaid(separator, columns, side):
+    frame = FRAME.reindex(columns=columns)
+    frame.to_csv("a.csv", sep=separator, header=False, index=False)
+    pixels, said = read("a.csv")
+    np.testing.assert_allclose(pixels, SKY / SKY.sum())
+    assert f"8 pixels each. If its {side} column is empty" in said
+    if separator != " ":
+        pd.concat([frame] * 2).add_prefix("c").to_csv("named.csv", sep=separator, index=False)
+        with pytest.raises(distoi.InputError, match="column 'c(8|-1)' has no values"):
+            read("named.csv")
+
+
+@pytest.mark.parametrize(("text", "line"), [(",,\n1,5,2\n4,3,9\n", 1), ("1\t5\t2\n4\t3\t9\n\t\t\n", 3)])
+def test_an_empty_row_at_an_edge_is_not_lost_unsaid(text, line):
+    Path("a.csv").write_text(text)
+    assert f"line {line}: has only empty cells" in read("a.csv")[1]
+
+
+@pytest.mark.parametrize("text", ["|1|5|\n|4|3|", "   1   5\n   4   3", "1 5 # north\n4 3 # south"])
+def test_a_frame_or_blanks_that_align_are_no_empty_column(text):
+    Path("a.txt").write_text(text)
+    pixels, said = read("a.txt")
+    np.testing.assert_allclose(13 * pixels, [[1, 5], [4, 3]])
     assert not said
 
 
