@@ -16,7 +16,7 @@ from distoi.report.epoch_panels import Frames
 from distoi.report.picture_style import PictureStyle
 from distoi.report.sky_tables import component_columns, table_of, text_column
 from distoi.support.errors import InputError, note
-from distoi.support.output_files import MADE_BY_US
+from distoi.support.output_files import MADE_BY_US, signed
 
 _MILLISECONDS_A_FRAME = 600
 
@@ -89,7 +89,7 @@ def astrometry_of(sky: JudgedImage, path: object) -> str:
         for time, part in (one for one in places if not one[1].is_undetected):
             offsets = (own[axis] for axis in ("east", "north") for own in (part.values, part.errors))
             rows.append(",".join([f"{time:.6f}", str(number), *(f"{one:.7g}" for one in (*offsets, part.correlation))]))
-    return "\n".join([f"# {MADE_BY_US}", "epoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr", *rows, ""])
+    return signed("\n".join(["epoch,object,raoff,raoff_err,decoff,decoff_err,radec_corr", *rows, ""]))
 
 
 def _against_astrometry(sky: JudgedImage, has_places: bool) -> str:

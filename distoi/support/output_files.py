@@ -12,8 +12,8 @@ from distoi.support.errors import InputError
 
 #: A comment for a file that has no better place to say so.
 MADE_BY_US = "Made by distoi"
-# Of FITS, PNG and HTML too.
-_OUR_MARKS = re.compile(rb"(CREATOR = '|Software\0)distoi| distoi</title>|" + MADE_BY_US.encode())
+# Of FITS, PNG, HTML and GIF.
+_OUR_MARKS = re.compile(rb"(CREATOR = '|Software\0)distoi| distoi</title>|(?s:^GIF8.*)" + MADE_BY_US.encode())
 
 
 def check_output(path: Path, endings: tuple[str, ...], inputs: Iterable[Path] = ()) -> None:
@@ -35,9 +35,26 @@ def refuse_to_replace_others(path: Path) -> None:
     if path.is_file():
         with contextlib.suppress(OSError, EOFError, zlib.error), path.open("rb") as raw:
             head = (gzip.GzipFile(fileobj=raw) if path.suffix.lower() == ".gz" else raw).read(20_000)
-            if not head or _OUR_MARKS.search(head) or _is_our_table(head) or _is_our_netcdf(path, head):
+            if (
+                not head
+                or _OUR_MARKS.search(head)
+                or _is_our_table(head)
+                or _is_signed(path, head)
+                or _is_our_netcdf(path, head)
+            ):
                 return
         raise InputError(f"{path}: exists, and distoi did not write it. Remove it, or give another name.")
+
+
+def signed(rows: str) -> str:
+    """Under a comment with their checksum. People add their own rows to such a table, and it is then theirs."""
+    return f"# {MADE_BY_US}, checksum {zlib.crc32(rows.encode()):08x}\n{rows}"
+
+
+def _is_signed(path: Path, head: bytes) -> bool:
+    if not head.startswith(f"# {MADE_BY_US}".encode()):
+        return False
+    return (text := path.read_text(errors="replace")) == signed(text.partition("\n")[2])
 
 
 def _is_our_table(head: bytes) -> bool:
