@@ -50,10 +50,11 @@ class BaselinePhases:
         self.noise, self._lost = noise, list[np.ndarray]()
         self._weights = replace(noise, emphasis=1.0).weights
         for power in range(self.points["form"].max(initial=0)):
-            term = self._places**power * (self.points["form"] > power)
-            term = self._without_lost(term)
-            size = np.bincount(self.rows, self._weights * term**2)[self.rows]
-            is_new = size > 1e-12 * np.bincount(self.rows, self._weights)[self.rows]
+            # Each is the last times the place, since plain powers become too alike to tell apart.
+            raw = (self._lost[-1] * self._places if power else 1.0) * (self.points["form"] > power)
+            term = self._without_lost(raw)
+            size, before = (np.bincount(self.rows, self._weights * one**2)[self.rows] for one in (term, raw))
+            is_new = size > 1e-12 * before
             self._lost.append(term * is_new / np.sqrt(np.where(is_new, size, 1)))
 
     def _without_lost(self, angles: np.ndarray, is_adjoint: bool = False) -> np.ndarray:
