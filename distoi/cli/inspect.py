@@ -19,7 +19,7 @@ from distoi.cli.flags import (
     Visphi,
     selection_of,
 )
-from distoi.support.wording import counted
+from distoi.support.wording import counted, some
 
 _MOST_NIGHTS = 40
 
@@ -75,6 +75,8 @@ def _details(summary: dict[str, Any]) -> list[str]:
         lines.append(f"  {night['date']}, MJD {first:.2f} to {last:.2f}: {_counts(night)}; {_errors(night)}")
     lines += [f"  ... and {len(nights) - _MOST_NIGHTS} more, which --json lists"] * (len(nights) > _MOST_NIGHTS)
     lines += [f"Stations: {', '.join(summary['stations'])}"] * bool(summary["stations"])
+    if unread := summary["unread_columns"]:
+        lines += ["Present and not used:", *(f"  {name}: {some(columns, 12)}" for name, columns in unread.items())]
     if summary["resolution_mas"]:
         lines.append(
             f"Resolution λ/2B: {summary['resolution_mas']:.3g} mas. "

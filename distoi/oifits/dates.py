@@ -21,5 +21,10 @@ def night_starts(dates: np.ndarray) -> np.ndarray:
     return dates[np.diff(dates, prepend=-np.inf) > GAP_BETWEEN_NIGHTS]
 
 
+def nights_of(dates: np.ndarray) -> np.ndarray:
+    """For each of these MJDs, its night's number from 1. An undated one has 0."""
+    return np.searchsorted(night_starts(dates), np.nan_to_num(dates), "right")
+
+
 def day_of(mjd: float) -> str:
     return (MJD_ZERO + timedelta(days=mjd)).date().isoformat()

@@ -21,6 +21,11 @@ def rows_of(points: np.ndarray) -> np.ndarray:
     return distinct_rows(np.column_stack([*when, points["stations"], places]))[1]
 
 
+def spectra_in(fluxes: np.ndarray) -> np.ndarray:
+    """A number that the channels of one row of OI_FLUX share."""
+    return distinct_rows(np.column_stack([rows_of(fluxes), fluxes["gain"]]))[1]
+
+
 def exposures_of(points: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """A number that rows share if they are close in time and no two of them are on the same stations."""
     first = points[np.unique(rows, return_index=True)[1]]

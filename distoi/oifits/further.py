@@ -1,19 +1,17 @@
-"""The tables beside OI_VIS2 and OI_T3: OI_VIS, OI_FLUX and OI_CORR."""
+"""The data tables beside OI_VIS2 and OI_T3: OI_VIS and OI_FLUX."""
 
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from distoi.oifits.conventions import amplitude_form, phase_form, reference_factors
-from distoi.oifits.correlations import MOST_LINKED, PAIR, largest_set
 from distoi.oifits.exposures import rows_of
+from distoi.oifits.fluxes import holds_tellurics, is_flux_density, transmission_for
 from distoi.oifits.observations import ABSOLUTE, DIFFERENTIAL
 from distoi.oifits.tables import Say, Table
 
 # So many values that are all alike are a placeholder.
 _FEWEST_ALIKE = 10
-_MOST_NUMBERS = 2**31 - 1
 
 
 def columns_of(table: Table) -> Iterator[tuple[str, tuple[str, str, str], tuple[str, ...]]]:
@@ -26,15 +24,16 @@ def columns_of(table: Table) -> Iterator[tuple[str, tuple[str, str, str], tuple[
             yield kind, (kind.upper(), f"{kind.upper()}ERR", unit), ("UCOORD", "VCOORD")
 
 
-def interpreted(kind: str, table: Table, points: np.ndarray, usable: np.ndarray, say: Say) -> np.ndarray:
+def interpreted(
+    kind: str, table: Table, points: np.ndarray, usable: np.ndarray, tellurics: Sequence[Table], say: Say
+) -> np.ndarray:
     """The usable points, with their `form`. The arrays are [row, channel]."""
     values = points["value"][usable]
     is_placeholder = (len(values) >= _FEWEST_ALIKE and not np.ptp(values)) or np.all(values == points["error"][usable])
     if not len(values) or (is_placeholder and kind != "spectrum"):
         return points[:0, 0]
     if kind == "spectrum":
-        points["form"] = ABSOLUTE if table.keyword("CALSTAT").upper() == "C" else DIFFERENTIAL
-        return points[usable]
+        return _spectrum(table, points, usable, tellurics, say)
     if kind == "visamp":
         points["form"] = amplitude_form(table, values, say)
         return points[usable]
@@ -50,47 +49,22 @@ def interpreted(kind: str, table: Table, points: np.ndarray, usable: np.ndarray,
         points[column] *= factors
     # A row with no more channels than the terms that it has lost says nothing.
     rows = rows_of(points := points[usable])
-    return points[np.bincount(rows)[rows] > form]
+    if not len(points := points[np.bincount(rows)[rows] > form]):
+        say("its differential phases have no more channels than the terms that they have lost, and were not used.")
+    return points
 
 
-class CorrelationReader:
-    """Gives the points of each OI_CORR table their own run of numbers."""
-
-    def __init__(self) -> None:
-        self._pairs, self._runs = [np.empty(0, PAIR)], dict[tuple[Path, str], tuple[int, int]]()
-        self._last = 0
-
-    @property
-    def pairs(self) -> np.ndarray:
-        return np.concatenate(self._pairs)
-
-    def add(self, table: Table, path: Path, say: Say) -> bool:
-        """Whether it is an OI_CORR that can be used."""
-        if table.name != "OI_CORR" or not all(name in table for name in ("IINDX", "JINDX", "CORR")):
-            return False
-        first, second, values = (table.numbers(name)[:, 0] for name in ("IINDX", "JINDX", "CORR"))
-        ends = np.sort([first, second], axis=0)
-        is_sound = (ends[0] >= 1) & (ends[0] < ends[1]) & (ends[1] < _MOST_NUMBERS - self._last) & (np.abs(values) <= 1)
-        if is_unsound := int(np.sum(~is_sound & (first != second))):
-            say(f"{is_unsound:,} rows of its OI_CORR are no correlation of two points, and were left out.")
-        ends, kept = np.unique(ends[:, is_sound].astype(np.int64), axis=1, return_index=True)
-        pairs = np.empty(len(kept), PAIR)
-        (pairs["first"], pairs["second"]), pairs["correlation"] = ends + self._last, values[is_sound][kept]
-        if (linked := largest_set(pairs)) > MOST_LINKED:
-            say(
-                f"its OI_CORR links {linked:,} points to each other, and the limit is {MOST_LINKED:,}. It was not used."
-            )
-            return False
-        self._runs[path, table.keyword("CORRNAME")] = self._last, (count := int(ends.max(initial=0)))
-        self._pairs.append(pairs)
-        self._last += count
-        return True
-
-    def numbers(self, table: Table, column: str, path: Path, channels: int) -> np.ndarray | int:
-        """[row, channel]. A row's CORRINDX is that of its first channel."""
-        before, count = self._runs.get((path, table.keyword("CORRNAME")), (0, 0))
-        if not count or f"CORRINDX_{column}" not in table:
-            return 0
-        firsts = np.nan_to_num(table.numbers(f"CORRINDX_{column}")[:, :1])
-        own = firsts + np.arange(channels)
-        return np.where((firsts >= 1) & (own <= count), before + own, 0)
+def _spectrum(table: Table, points: np.ndarray, usable: np.ndarray, tellurics: Sequence[Table], say: Say) -> np.ndarray:
+    is_calibrated = table.keyword("CALSTAT").upper().startswith("C")
+    if not table.keyword("CALSTAT"):  # a calibrated spectrum belongs to no telescope
+        is_calibrated = is_flux_density(table, "FLUXDATA") and "STA_INDEX" not in table
+        say(f"OI_FLUX has no CALSTAT, and was taken as {'not ' * (not is_calibrated)}calibrated.")
+    points["form"], points["gain"] = ABSOLUTE if is_calibrated else DIFFERENTIAL, 1 + np.arange(len(points))[:, None]
+    if (transmission := transmission_for(table, points["wavelength"][0], tellurics)) is None:
+        return points[usable]
+    transmission = np.where((transmission > 0) & np.isfinite(transmission), transmission, np.nan)
+    if holds_tellurics(np.where(usable, points["value"], np.nan), transmission):
+        points["transmission"] = transmission
+    else:
+        say("its OI_FLUX is already free of the lines in TELLURICS, so it was not divided by them.")
+    return points[usable]

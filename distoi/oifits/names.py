@@ -1,11 +1,15 @@
-"""The targets and the stations that a data table's rows refer to by number."""
+"""The targets, the stations and the field of view that a data table's rows refer to by number."""
 
+import contextlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from distoi.oifits.observations import Target, plain_name
 from distoi.oifits.tables import Say, Table, Unreadable, by_position, named
+from distoi.support.wording import some
+
+_MAS_PER_ARCSEC = 1000
 
 
 def targets(table: Table, lists: Sequence[Table], data: Sequence[Table], say: Say) -> tuple[list[Target], np.ndarray]:
@@ -45,16 +49,50 @@ def _listed_targets(table: Table, say: Say) -> list[tuple[int, Target]]:
     except ValueError:
         say("RAEP0 and DECEP0 are not numbers, so the targets' positions are unknown.")
         places = np.zeros((table.rows, 2))
+    with contextlib.suppress(ValueError):
+        if len(years := np.setdiff1d(np.nan_to_num(table.numbers("EQUINOX", 0)).round(), [0, 2000])):
+            say(f"its targets have EQUINOX {years[0]:g}. Their positions are written as they are, and labelled ICRS.")
     return [(number, Target(name, *place)) for number, name, place in zip(numbers, names, places.tolist(), strict=True)]
 
 
-def stations(table: Table, arrays: Sequence[Table], data: Sequence[Table], say: Say) -> tuple[list[str], np.ndarray]:
+def arrays_of(table: Table, arrays: Sequence[Table], data: Sequence[Table], say: Say) -> list[Table]:
+    """The OI_ARRAY that it refers to, or all that it could."""
+    own, name = named(table, "ARRNAME", arrays), table.keyword("ARRNAME")
+    if name and arrays and not own:
+        taken = some(dict.fromkeys(f"'{one.keyword('ARRNAME')}'" for one in arrays), 3)
+        say(f"no OI_ARRAY table has ARRNAME '{name}', so the stations are those of {taken}.")
+    own = own or list(arrays)
+    return [nearest] if own and (nearest := by_position(table, own, named(table, "ARRNAME", data))) else own
+
+
+def field_of_view(arrays: Sequence[Table], fringe: float, say: Say) -> tuple[float, bool]:
+    """The narrowest in mas, or 0, and whether it is the radius of a stop and not a FWHM. `fringe` is the finest."""
+    try:
+        fields = [
+            (_MAS_PER_ARCSEC * size, kind.upper().startswith("R"))
+            for one in arrays
+            if "FOV" in one
+            for size, kind in zip(
+                one.measured("FOV", "arcsec")[:, 0].tolist(),
+                one.texts("FOVTYPE") if "FOVTYPE" in one else [""] * one.rows,
+                strict=True,
+            )
+            if 0 < size < np.inf
+        ]
+    except (ValueError, TypeError, IndexError):
+        say("the FOV of its OI_ARRAY cannot be read, so the field of view is unknown.")
+        fields = []
+    if any(size < fringe for size, _ in fields):
+        say("the FOV of its OI_ARRAY is narrower than a fringe, so the field of view is unknown.")
+    return min((one for one in fields if one[0] >= fringe), default=(0.0, False))
+
+
+def stations(table: Table, arrays: Sequence[Table], say: Say) -> tuple[list[str], np.ndarray]:
     """Those in use, and [row, 3] which they are, with a baseline's second twice. Imaging needs no OI_ARRAY."""
     known: dict[int, str] = {}
-    if own := named(table, "ARRNAME", arrays) or list(arrays):
-        nearest = by_position(table, own, named(table, "ARRNAME", data))
+    if arrays:
         try:
-            known, *others = map(_station_names, [nearest] if nearest else own)
+            known, *others = map(_station_names, arrays)
             if any(other.get(number, name) != name for other in others for number, name in known.items()):
                 say("its OI_ARRAY tables give one number to several stations, so those go by their numbers.")
                 known = {}
@@ -64,6 +102,10 @@ def stations(table: Table, arrays: Sequence[Table], data: Sequence[Table], say: 
         known = {}
     numbers = _whole(table.numbers("STA_INDEX", 0))
     indices, rows = np.unique(numbers, return_inverse=True)
+    if "STA_INDEX" not in table:
+        say(f"{table.name} has no STA_INDEX, so its baselines cannot be named, or dropped by name.")
+    elif known and not known.keys() >= set(indices.tolist()):
+        say("its OI_ARRAY lacks some of the stations in STA_INDEX, so those go by their numbers.")
     rows = rows.reshape(numbers.shape)[:, np.minimum([0, 1, 2], numbers.shape[1] - 1)]
     return [known.get(index) or str(index) for index in indices.tolist()], rows
 

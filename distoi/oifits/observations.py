@@ -20,16 +20,19 @@ KIND_NAMES = {"vis2": "V²", "t3phi": "closure phases", "t3amp": "triple amplitu
 #: One measurement in one spectral channel. `legs` are (u, v) in metres: a V² has the first, and a
 #: triangle closes with their sum. Phases are in degrees. Names are numbers into `Observations`' lists.
 #: `bandwidth` is the channel's width over its wavelength, and 0 where the file does not give it. `correlated` is
-#: the point's number in `Observations.correlations`, or 0. A point that `is_derived` was made from OI_VIS.
+#: the point's number in `Observations.correlations`, or 0. A point that `is_derived` was made from OI_VIS. Those of
+#: one unknown scale share a number in `gain`, as a row of OI_FLUX does. `field_of_view` is in mas: a FWHM, or a
+#: radius if it `has_field_stop`. A flux has a `unit`, and the air's `transmission`. Each is 0 where it is not given.
 POINT = np.dtype(
     [
         *((name, float) for name in ("value", "error", "amplitude", "amplitude_error", "wavelength", "mjd")),
-        ("bandwidth", float),
+        *((name, float) for name in ("bandwidth", "field_of_view", "transmission")),
         ("legs", float, (2, 2)),
         ("stations", np.int32, 3),
-        *((name, np.int32) for name in ("target", "instrument", "file", "table", "correlated")),
+        *((name, np.int32) for name in ("target", "instrument", "file", "table", "correlated", "gain")),
+        ("unit", "S12"),
         ("form", np.int8),
-        ("is_derived", bool),
+        *((name, bool) for name in ("is_derived", "has_field_stop")),
     ]
 )
 #: The `form` of an amplitude or a phase. A differential phase has one more for each further term that it has lost.
@@ -37,6 +40,8 @@ POINT = np.dtype(
 CORRELATED_FLUX, ABSOLUTE, DIFFERENTIAL = -1, 0, 1
 #: What OI_VIS and OI_FLUX give, by its name in `Observations`.
 FURTHER_KINDS = {"visamp": "amplitudes", "visphi": "baseline phases", "spectrum": "fluxes"}
+#: Why points are dropped that a better table repeats.
+OUTDONE = "OI_VIS is used in their place"
 
 
 class Target(NamedTuple):
@@ -88,6 +93,8 @@ class Observations:
     deselected: frozenset[str] = frozenset()
     #: The tables that nothing was taken from, by name.
     unused: Mapping[str, Unused] = field(default_factory=dict)
+    #: The columns that were passed over in the other tables, by the table's name.
+    unread: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     #: What was assumed, merged or kept apart in reading them.
     notes: tuple[str, ...] = ()
     #: The middle of the band in metres, where these points stand for others that spanned it.
@@ -143,6 +150,25 @@ class Observations:
         major, minor = np.sqrt(8 * np.log(2) / np.maximum(moments, 1e-4 * moments[1])) / (2 * np.pi)
         return float(major), float(minor), float(np.degrees(np.arctan2(*axes[:, 0])) % 180)
 
+    def throughput(self, separations: np.ndarray | float) -> np.ndarray:
+        """The share of a source's light that the stated field of view lets in, at these separations in mas."""
+        fields, counts = np.unique(self.vis2[["field_of_view", "has_field_stop"]], return_counts=True)
+        widths = np.where(fields["field_of_view"] > 0, fields["field_of_view"], np.inf)
+        relative = np.asarray(separations)[..., None] / widths
+        return np.where(fields["has_field_stop"], relative <= 1, 0.5 ** ((2 * relative) ** 2)) @ counts / counts.sum()
+
+    @cached_property
+    def has_no_scale(self) -> bool:
+        """Whether every V² comes from a correlated flux whose total is unknown."""
+        return bool(self.vis2["gain"].all())
+
+    @property
+    def correlations_in_use(self) -> int:
+        """A correlation is applied between V² and closure phases, and between baseline phases."""
+        ends = self.correlations["first"], self.correlations["second"]
+        numbers = self.column("correlated"), self.visphi["correlated"]
+        return sum(int(np.sum(np.isin(ends[0], own) & np.isin(ends[1], own))) for own in numbers)
+
     @property
     def has_baselines(self) -> bool:
         return bool(self.vis2["legs"].any())
@@ -159,8 +185,11 @@ class Observations:
             raise InputError(f"{self.source}: every UCOORD and VCOORD is zero. Reduce the data again with baselines.")
         present = [self.targets[at] for at in np.unique(self.column("target"))]
         if len(present) > 1:
-            names = ", ".join(target.name for target in present)
-            raise InputError(f"{self.source}: holds {len(present)} targets ({names}). Choose one with --target.")
+            names = [target.name for target in present]
+            raise InputError(
+                f"{self.source}: holds {len(present)} targets ({', '.join(names)}). Choose one with --target. "
+                f'Names of one object can be joined by commas, as in --target "{",".join(names[:2])}".'
+            )
         return present[0]
 
     def summary(self) -> dict[str, Any]:
@@ -176,8 +205,10 @@ class Observations:
 
         finest, largest = self.scales if self.has_baselines else (None, None)
         dates = self.column("mjd")[np.isfinite(self.column("mjd"))]
+        counts = _counts(self.vis2, self.t3)
         return {
-            **_counts(self.vis2, self.t3),
+            **counts,
+            **{kind: counts[kind] + reasons[OUTDONE] for kind, reasons in self.dropped.items()},
             "t3amp": int(np.isfinite(self.t3["amplitude"]).sum()),
             "visamp": len(self.visamp),
             "visphi": len(self.visphi),
@@ -185,6 +216,7 @@ class Observations:
             "correlated_flux": int(np.sum(self.visamp["form"] == CORRELATED_FLUX)),
             "flux": len(self.spectrum),
             "correlations": len(self.correlations),
+            "correlations_in_use": self.correlations_in_use,
             "targets": groups("target", [target.name for target in self.targets]),
             "instruments": groups("instrument", self.instruments),
             "stations": [self.stations[at] for at in np.unique(self.column("stations"))],
@@ -194,6 +226,7 @@ class Observations:
             "largest_scale_mas": largest,
             "dropped": {kind: dict(reasons) for kind, reasons in self.dropped.items()},
             "unused": {name: unused._asdict() for name, unused in self.unused.items()},
+            "unread_columns": {name: list(columns) for name, columns in self.unread.items()},
             "files": len(self.files),
         }
 

@@ -20,9 +20,10 @@ def in_standard_order(data: Observations) -> Observations:
         return float(np.nan_to_num(every[column][every["instrument"] == instrument]).min(initial=np.inf))
 
     instruments = sorted(
-        range(len(data.instruments)), key=lambda at: (data.instruments[at], first("wavelength", at), first("mjd", at))
+        range(len(data.instruments)),
+        key=lambda at: (data.instruments[at].casefold(), first("wavelength", at), first("mjd", at)),
     )
-    stations = sorted(range(len(data.stations)), key=data.stations.__getitem__)
+    stations = sorted(range(len(data.stations)), key=lambda at: data.stations[at].casefold())
     every["instrument"], every["stations"] = (
         np.argsort(instruments)[every["instrument"]],
         np.argsort(stations)[every["stations"]],

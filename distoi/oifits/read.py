@@ -11,11 +11,12 @@ import numpy as np
 
 from distoi.oifits import axes, further, names
 from distoi.oifits.checks import data_checks
-from distoi.oifits.derived import FAINTEST_FLUX, with_derived
+from distoi.oifits.correlated_fluxes import FAINTEST_FLUX
+from distoi.oifits.correlation_tables import CorrelationReader
 from distoi.oifits.files import NotOifits, Paths, beyond_reach, members, open_hdus, path_list
-from distoi.oifits.further import CorrelationReader
+from distoi.oifits.fluxes import to_one_unit
 from distoi.oifits.identity import apart_by_position
-from distoi.oifits.observations import FURTHER_KINDS, POINT, Observations, Target, Unused
+from distoi.oifits.observations import FURTHER_KINDS, POINT, Observations, Target, Unused, frequencies_of
 from distoi.oifits.selection import Selection, select
 from distoi.oifits.summary import left_out
 from distoi.oifits.tables import Say, Table, Unreadable
@@ -27,7 +28,7 @@ _TABLES = {
     "vis2": ("OI_VIS2", "VIS2DATA", "VIS2ERR", "", ("UCOORD", "VCOORD")),
     "t3phi": ("OI_T3", "T3PHI", "T3PHIERR", "deg", ("U1COORD", "V1COORD", "U2COORD", "V2COORD")),
 }
-_READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY")
+_READ = ("OI_VIS2", "OI_T3", "OI_WAVELENGTH", "OI_TARGET", "OI_ARRAY", "OI_CORR", "TELLURICS")
 # The column that tells how many points a table that is not used holds.
 _POINTS_OF = {"OI_VIS": ("VISAMP", "VISPHI"), "OI_FLUX": ("FLUXDATA", "FLUX")}
 # In metres. No baseline is longer, and no value or error is larger or smaller, short of damage.
@@ -72,11 +73,22 @@ def read_quietly(paths: Paths, selection: Mapping[str, Any]) -> Observations:
                 reader.add(path)
             else:
                 reader.add_those_that_are_oifits(path, inside)
-    return select(with_derived(apart_by_position(reader.observations(source))), selection)
+    return select(apart_by_position(reader.observations(source)), selection, is_as_read=True)
 
 
 def _number(numbers: dict[Any, int], key: Any) -> int:
     return numbers.setdefault(key, len(numbers))
+
+
+class _Names(list[str]):
+    """Each as it was first spelled. Letter case makes no other instrument or station."""
+
+    def number(self, name: str) -> int:
+        folded = [one.casefold() for one in self]
+        if name.casefold() in folded:
+            return folded.index(name.casefold())
+        self.append(name)
+        return len(folded)
 
 
 class _Reader:
@@ -88,8 +100,8 @@ class _Reader:
         self._dropped = {kind: Counter[str]() for kind in _TABLES}
         self._unused: dict[str, Unused] = {}
         self._targets: dict[Target, int] = {}
-        self._instruments: dict[str, int] = {}
-        self._stations: dict[str, int] = {}
+        self._unread: dict[str, dict[str, None]] = {}
+        self._instruments, self._stations = _Names(), _Names()
         self._files: dict[Path, Path] = {}
         #: The files of which each thing is to be said.
         self._notes: dict[str, dict[Path, None]] = {}
@@ -104,6 +116,7 @@ class _Reader:
         files = tuple(path.absolute() for path in self._files.values())
         visamp, visphi, spectrum = (np.concatenate(self._points[kind]) for kind in FURTHER_KINDS)
         found = Observations(source, vis2, t3, *lists, self._dropped, files, unused=self._unused, notes=notes)
+        found = replace(found, unread={name: tuple(columns) for name, columns in self._unread.items() if columns})
         pairs = self._correlations.pairs
         return replace(found, visamp=visamp, visphi=visphi, spectrum=spectrum, assumed=assumed, correlations=pairs)
 
@@ -136,14 +149,16 @@ class _Reader:
             for table in every:
                 if table.name in _READ and table.rows:
                     tables[table.name].append(table)
-                elif not (table.rows and (table.name in _POINTS_OF or self._correlations.add(table, path, say))):
+                elif not (table.rows and table.name in _POINTS_OF):
                     self._leave(table)
+            self._correlations.begin_file(tables["OI_CORR"], say)
             data = [table for table in every if table.rows and table.name in (*_READ[:2], *_POINTS_OF)]
             for kind, (name, *_) in _TABLES.items():
                 for table in tables[name]:
                     self._add_table(kind, table, tables, data, path)
             for table in (table for table in data if table.name in _POINTS_OF):
                 self._add_further(table, tables, data, path)
+            self._note_the_rest(hdus, every, path)
         except Unreadable as error:
             raise InputError(f"{path}: {error}.") from None
         except Exception as error:  # astropy has many errors for a damaged table
@@ -153,6 +168,22 @@ class _Reader:
 
     def _say(self, path: Path) -> Say:
         return lambda text: self._notes.setdefault(text, {}).setdefault(path)
+
+    def _assume(self, path: Path) -> Say:
+        """For what matters only where OI_VIS or OI_FLUX is used."""
+        return lambda text: self._assumed.setdefault(text, {}).setdefault(path)
+
+    def _note_the_rest(self, hdus: list[Any], tables: list[Table], path: Path) -> None:
+        unlinked = self._correlations.unlinked(self._say(path))
+        for table in tables:
+            if table in unlinked or (table.name == "TELLURICS" and table.rows and "TELL_TRANS" not in table.read):
+                self._leave(table)
+            elif table.read:
+                self._unread.setdefault(table.name, {}).update(dict.fromkeys(table.unread))
+        for hdu in (hdu for hdu in hdus if hdu.is_image and hdu.size):
+            self._unread.setdefault("images", {})[str(hdu.name) or "one without a name"] = None
+        if (frame := str(hdus[0].header.get("SPECSYS") or "")) and not frame.upper().startswith("TOPO"):
+            self._assume(path)(f"its SPECSYS is {frame}. A cube keeps those wavelengths, and is labelled TOPOCENT.")
 
     def _leave(self, table: Table) -> None:
         points = 0
@@ -175,21 +206,19 @@ class _Reader:
 
     def _add_further(self, table: Table, tables: dict[str, list[Table]], data: list[Table], path: Path) -> None:
         """Most files can be imaged without it, so one that cannot be read is only left."""
-
-        def say(text: str) -> None:
-            self._assumed.setdefault(text, {}).setdefault(path)
-
-        found = {}
+        say, found = self._assume(path), {}
         try:
             for kind, columns, coordinates in further.columns_of(table):
                 points = self._placed(table, columns, coordinates, tables, data, path, say)
                 points["table"] = len(self._points[kind])
+                if kind != "visphi":
+                    to_one_unit(points, table, *columns[:2])
                 if kind == "spectrum":  # a model's has no errors, or next to none
                     np.maximum(
                         points["error"], 1e-6 * np.abs(points["value"]), out=points["error"], where=points["error"] >= 0
                     )
                 usable, _ = _usable(table, points) if kind == "visphi" else _usable(table, points, FAINTEST_FLUX)
-                found[kind] = further.interpreted(kind, table, points, usable, say)
+                found[kind] = further.interpreted(kind, table, points, usable, tables["TELLURICS"], say)
         except (ValueError, TypeError, IndexError) as error:
             say(f"{table.name} was not used: {str(error)[:200]}.")
         for kind, points in found.items():
@@ -219,13 +248,16 @@ class _Reader:
             points["legs"][:, :, at // 2, at % 2] = table.measured(name, "m")
         points["legs"][np.abs(points["legs"]) < 1 / _LARGEST_VALUE] = 0
         points["amplitude"] = points["amplitude_error"] = np.nan
-        points["correlated"] = self._correlations.numbers(table, value, path, values.shape[1])
-        points["instrument"] = _number(self._instruments, table.keyword("INSNAME"))
+        points["instrument"] = self._instruments.number(table.keyword("INSNAME"))
         found, rows = names.targets(table, tables["OI_TARGET"], data, say)
         points["target"] = np.array([_number(self._targets, target) for target in found])[rows, None]
         if coordinates:
-            stations, rows = names.stations(table, tables["OI_ARRAY"], data, say)
-            points["stations"] = np.array([_number(self._stations, name) for name in stations])[rows[:, None]]
+            points["correlated"] = self._correlations.numbers(table, value, values.shape[1], data, say)
+            fringe = 1 / np.nan_to_num(np.abs(frequencies_of(points.ravel()))).max()
+            arrays = names.arrays_of(table, tables["OI_ARRAY"], data, say)
+            points["field_of_view"], points["has_field_stop"] = names.field_of_view(arrays, fringe, say)
+            stations, rows = names.stations(table, arrays, say)
+            points["stations"] = np.array([self._stations.number(name) for name in stations])[rows[:, None]]
         return points
 
 

@@ -10,7 +10,15 @@ from pydantic import Field, field_validator
 
 from distoi.oifits.derived import with_derived
 from distoi.oifits.identity import joined, once_each
-from distoi.oifits.observations import ABSOLUTE, CORRELATED_FLUX, DIFFERENTIAL, Observations, baselines, plain_name
+from distoi.oifits.observations import (
+    ABSOLUTE,
+    CORRELATED_FLUX,
+    DIFFERENTIAL,
+    OUTDONE,
+    Observations,
+    baselines,
+    plain_name,
+)
 from distoi.oifits.ranges import names_bands, ranges, within
 from distoi.support.errors import InputError
 from distoi.support.options import Options
@@ -58,35 +66,42 @@ class Selection(Options):
         ranges(info.field_name, text)
         return text.upper() if all(map(names_bands, text.split(";"))) else text
 
-    def apply(self, whole: Observations) -> Observations:
-        data, tests = self._as_told(whole), list(self._tests(whole))
+    def apply(self, whole: Observations, is_as_read: bool) -> Observations:
+        """Nothing has been derived from OI_VIS in data that are still as they were read."""
+        data, tests = self._as_told(whole, is_as_read), list(self._tests(whole))
         for reason, keeps in tests:
             data = data.without(reason, ~keeps(data.vis2), ~keeps(data.t3))
             # A total flux has no baseline.
             spectrum = data.spectrum if "baseline" in reason else data.spectrum[keeps(data.spectrum)]
             visamp, visphi = (points[keeps(points)] for points in (data.visamp, data.visphi))
             data = replace(data, visamp=visamp, visphi=visphi, spectrum=spectrum)
-        data = joined(once_each(data), "," in self.target, whole if self.target else data)
+        names = [target.name for target in whole.targets]
+        data = joined(once_each(data), len(_listed(self.target, names)) > 1, whole if self.target else data)
         vis2, t3 = data.vis2.copy(), data.t3.copy()
         floor = np.maximum(self.vis2_floor, self.vis2_relative_floor * np.abs(vis2["value"]))
         vis2["error"], t3["error"] = np.maximum(vis2["error"], floor), np.maximum(t3["error"], self.t3phi_floor)
         return replace(data, vis2=vis2, t3=t3, deselected=data.deselected | {reason for reason, _ in tests})
 
-    def _as_told(self, data: Observations) -> Observations:
-        if (self.visamp, self.visphi) == ("auto", "auto"):
-            return data
+    def _as_told(self, data: Observations, is_as_read: bool) -> Observations:
+        told = {name: getattr(self, name) for name in ("visamp", "visphi") if getattr(self, name) != "auto"}
+        if told.items() <= data.selected_by.items():
+            return with_derived(data) if is_as_read else data
+        if any(reasons[OUTDONE] for reasons in data.dropped.values()):
+            raise InputError(
+                f"{data.source}: was read with OI_VIS in place of other tables. Read it again to change that."
+            )
         visamp, visphi = (
-            points[: 0 if told == "none" else None].copy()
-            for points, told in ((data.visamp, self.visamp), (data.visphi, self.visphi))
+            points[: 0 if kind == "none" else None].copy()
+            for points, kind in ((data.visamp, self.visamp), (data.visphi, self.visphi))
         )
         if self.visamp != "auto":
             visamp["form"] = CORRELATED_FLUX if self.visamp == "correlated" else ABSOLUTE
         if self.visphi != "auto":
             relative = np.where(visphi["form"] == ABSOLUTE, DIFFERENTIAL + 1, visphi["form"])
             visphi["form"] = ABSOLUTE if self.visphi == "absolute" else relative
-        told = [f"--{name}" for name in ("visamp", "visphi") if getattr(self, name) != "auto"]
-        assumed = tuple(text for text in data.assumed if not any(flag in text for flag in told))
-        return with_derived(replace(data, visamp=visamp, visphi=visphi, assumed=assumed))
+        assumed = tuple(text for text in data.assumed if not any(f"--{name}" in text for name in told))
+        is_asked_for = ({**data.selected_by} | told).get("visamp", "auto") != "auto"
+        return with_derived(replace(data, visamp=visamp, visphi=visphi, assumed=assumed), is_asked_for)
 
     def _tests(self, data: Observations) -> Iterator[tuple[str, Any]]:
         band, dates, lengths = (ranges(name, getattr(self, name)) for name in ("band", "dates", "baselines"))
@@ -107,7 +122,7 @@ class Selection(Options):
             yield "dropped baseline", lambda points, ends=ends: ~_joins(points, ends)
 
 
-def select(data: Observations, given: Mapping[str, Any]) -> Observations:
+def select(data: Observations, given: Mapping[str, Any], is_as_read: bool = False) -> Observations:
     """The points that the settings of a `Selection` keep. Their record of those settings grows."""
     selection = Selection.parse(given, data.source)
     for name in given.keys() & data.selected_by.keys():
@@ -115,12 +130,17 @@ def select(data: Observations, given: Mapping[str, Any]) -> Observations:
             raise InputError(
                 f"{data.source}: was read with {name} = {data.selected_by[name]!r}. Read it again to change that."
             )
-    return replace(selection.apply(data), selected_by={**data.selected_by, **given})
+    return replace(selection.apply(data, is_as_read), selected_by={**data.selected_by, **given})
+
+
+def _listed(text: str, names: Sequence[str]) -> list[str]:
+    """A name may have commas of its own."""
+    return [text] if plain_name(text) in map(plain_name, names) else text.split(",")
 
 
 def _matching(data: Observations, setting: str, patterns: str, names: Sequence[str]) -> list[int]:
     found = []
-    for pattern in patterns.split(","):
+    for pattern in _listed(patterns, names):
         exact = [at for at, name in enumerate(names) if plain_name(name) == plain_name(pattern)]
         alike = [at for at, name in enumerate(names) if fnmatch.fnmatchcase(plain_name(name), plain_name(pattern))]
         if not exact + alike:

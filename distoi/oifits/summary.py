@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from distoi.oifits.observations import ABSOLUTE, CORRELATED_FLUX, KIND_NAMES, Observations
+from distoi.oifits.observations import ABSOLUTE, CORRELATED_FLUX, DIFFERENTIAL, KIND_NAMES, Observations
 from distoi.support.wording import counted
 
 TABLE_NAMES = {"vis2": "OI_VIS2", "t3phi": "OI_T3"}
@@ -28,7 +28,9 @@ def _further(data: Observations, uses_all: bool) -> list[str]:
     lines, unless = [], "" if uses_all else ", which only --cube uses"
     if len(data.visamp):
         fluxes, derived = np.any(data.visamp["form"] == CORRELATED_FLUX), int(data.vis2["is_derived"].sum())
-        use = f"which give {derived:,} of the V²" if derived else "which add nothing to the V²"
+        use = f"which give {derived:,} of the V²" if derived else "for which the V² stand without --visamp"
+        if np.all(data.visamp["form"] == DIFFERENTIAL):
+            use = "which are differential, and are not used"
         lines.append(f"OI_VIS: {len(data.visamp):,} {'correlated fluxes' if fluxes else 'amplitudes'}, {use}")
     absolute, derived = int(np.sum(data.visphi["form"] == ABSOLUTE)), int(data.t3["is_derived"].sum())
     if absolute:
@@ -36,8 +38,14 @@ def _further(data: Observations, uses_all: bool) -> list[str]:
         lines.append(f"OI_VIS: {counted(absolute, 'absolute phase')}{use}")
     if relative := len(data.visphi) - absolute:
         lines.append(f"OI_VIS: {counted(relative, 'differential phase')}{unless}")
-    lines += [f"OI_FLUX: {len(data.spectrum):,} fluxes{unless}"] * bool(len(data.spectrum))
-    return lines + [f"OI_CORR: {counted(len(data.correlations), 'correlation')}"] * bool(len(data.correlations))
+    if len(data.spectrum):
+        divides = np.any(data.vis2["is_derived"] & (data.vis2["form"] == CORRELATED_FLUX))
+        corrected = ", corrected by TELLURICS" * bool(data.spectrum["transmission"].any())
+        lines.append(f"OI_FLUX: {len(data.spectrum):,} fluxes{corrected}{unless * (not divides)}")
+    if count := len(data.correlations):
+        used = data.correlations_in_use
+        lines.append(f"OI_CORR: {counted(count, 'correlation')}" + f", of which {used:,} are applied" * (used < count))
+    return lines
 
 
 def left_out(data: Observations, asked_for: bool = True) -> list[str]:

@@ -22,12 +22,18 @@ class Table:
         self.name, self.position, self._hdu, self._say = str(hdu.name).strip().upper(), position, hdu, say
         self.rows = int(hdu.header["NAXIS2"]) if hdu.size else 0
         self._keywords: dict[str, str] = {}
+        #: The columns that have been asked for.
+        self.read: set[str] = set()
 
     def __contains__(self, column: str) -> bool:
-        return column in self._columns
+        return column in self.columns
+
+    @property
+    def unread(self) -> list[str]:
+        return [name for name in self.columns if name not in self.read]
 
     @cached_property
-    def _columns(self) -> dict[str, int]:
+    def columns(self) -> dict[str, int]:
         names = [str(name).strip().upper() for name in self._hdu.columns.names]
         if twice := [name for at, name in enumerate(names) if name in names[:at]]:
             raise Unreadable(f"its {self.name} table has two {twice[0]} columns. Remove one")
@@ -35,18 +41,16 @@ class Table:
 
     def keyword(self, name: str) -> str:
         if name not in self._keywords:  # astropy is slow to find one, and a merged file has hundreds of tables
-            self._keywords[name] = str(self._hdu.header.get(name) or "").strip()
+            value = self._hdu.header.get(name)
+            self._keywords[name] = "" if value is None else str(value).strip()
         return self._keywords[name]
-
-    def has_keyword(self, name: str) -> bool:
-        return self._hdu.header.get(name) is not None
 
     def flags(self, column: str) -> np.ndarray:
         """[row, element], without the eightfold memory of `numbers`."""
         return self._field(column).astype(bool)
 
     def unit(self, column: str) -> str:
-        return str(self._hdu.columns[self._columns[column]].unit or "").strip() if column in self else ""
+        return str(self._hdu.columns[self.columns[column]].unit or "").strip() if column in self else ""
 
     def numbers(self, column: str, default: float | None = None) -> np.ndarray:
         """[row, element], as stored."""
@@ -74,15 +78,16 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         cells = [
-            [cell.decode("latin-1") if isinstance(cell, bytes) else str(cell) for cell in row]
-            for row in self._field(column)
+            [_decoded(cell) if isinstance(cell, bytes) else str(cell) for cell in row] for row in self._field(column)
         ]
-        return ["".join(cell or " " for cell in row).partition("\0")[0].strip() for row in cells]
+        texts = ("".join(cell or " " for cell in row).partition("\0")[0] for row in cells)
+        return ["".join(letter if letter.isprintable() else " " for letter in text).strip() for text in texts]
 
     def _field(self, column: str) -> np.ndarray:
         if column not in self:
             raise Unreadable(f"its {self.name} table has no {column} column. Write it again from its pipeline")
-        values = self._hdu.data.field(self._columns[column])
+        values = self._hdu.data.field(self.columns[column])
+        self.read.add(column)
         if values.dtype == object:  # of variable length
             if len({len(row) for row in values}) > 1:
                 raise Unreadable(
@@ -90,6 +95,14 @@ class Table:
                 )
             values = np.stack(list(values))
         return np.asarray(values).reshape(self.rows, -1)
+
+
+def _decoded(text: bytes) -> str:
+    """FITS allows only ASCII, and names such as α Col are written all the same."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("latin-1")
 
 
 def _is_past_two_turns(degrees: np.ndarray) -> bool:

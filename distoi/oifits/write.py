@@ -99,7 +99,7 @@ def _array_table(stations: tuple[str, ...], positions: np.ndarray | None) -> fit
         STA_INDEX=("I", None, np.arange(1, count + 1)),
         DIAMETER=("E", "m", np.ones(count)),
         STAXYZ=("3D", "m", np.zeros((count, 3)) if positions is None else positions),
-        FOV=("D", "arcsec", np.ones(count)),
+        FOV=("D", "arcsec", np.zeros(count)),  # unknown: a simulated field is not dimmed towards its edge
         FOVTYPE=("6A", None, ["FWHM"] * count),
     )
 

@@ -3,12 +3,16 @@
 import dataclasses
 
 import numpy as np
+from astropy.io import fits
 from skies import MAS
 
 from distoi.oifits.observations import ABSOLUTE
 from distoi.simulator.observing import simple_array
 
 WAVES = np.linspace(2.163e-6, 2.169e-6, 9)
+#: For a cube's `Ties`.
+FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "FIRST_WEIGHT": 0.3, "STRONG_WEIGHT": 1, "STRONG_TIE": 10}
+FEW_STEPS |= {"FIRST_STOP": (1e-3, 150), "STOP": (1e-3, 30), "LAST_STOP": (1e-3, 200)}
 
 
 def literal_visibilities(sources, legs, wavelengths):
@@ -59,3 +63,35 @@ def turning_ring():
     places = [(1.3 * np.sin(angle), 0.9 * np.cos(angle)) for angle in 2 * np.pi * np.arange(24) / 24]
     glow = [(line(0.04, 100 * east), east, north) for east, north in places]
     return [(flat(0.6), 0, 0), *((flat(0.4 / 24), *place) for place in places), *glow]
+
+
+def with_tellurics(hdus, transmission):
+    waves = fits.Column("EFF_WAVE", "D", "m", array=hdus["OI_WAVELENGTH"].data["EFF_WAVE"])
+    columns = [waves, fits.Column("TELL_TRANS", "D", array=transmission)]
+    return fits.HDUList([*hdus, fits.BinTableHDU.from_columns(columns, name="TELLURICS")])
+
+
+def with_correlations(hdus, name="ROWS", link="ROWS", correlation=0.7):
+    """Between the channels of each row of V². With the dense matrix."""
+    vis2, count = hdus["OI_VIS2"], len(hdus["OI_WAVELENGTH"].data)
+    firsts = fits.Column("CORRINDX_VIS2DATA", "J", array=1 + count * np.arange(len(vis2.data)))
+    hdus["OI_VIS2"] = fits.BinTableHDU.from_columns(vis2.columns + firsts, vis2.header)
+    hdus["OI_VIS2"].header["CORRNAME"] = link
+    dense = np.kron(np.eye(len(vis2.data)), correlation ** np.abs(np.subtract.outer(range(count), range(count))))
+    first, second = np.nonzero(np.triu(dense, 1))
+    columns = [fits.Column(name, "J", array=at + 1) for name, at in (("IINDX", first), ("JINDX", second))]
+    table = fits.BinTableHDU.from_columns([*columns, fits.Column("CORR", "D", array=dense[first, second])])
+    table.header.update(EXTNAME="OI_CORR", CORRNAME=name, NDATA=len(dense))
+    return fits.HDUList([*hdus, table]), dense
+
+
+def as_correlated_fluxes(hdus, total=10.0, days=0):
+    """In Jy, without OI_VIS2."""
+    hdus["OI_FLUX"].data["FLUXDATA"] *= total
+    hdus["OI_VIS"].header["AMPTYP"] = "correlated flux"
+    for column in ("VISAMP", "VISAMPERR"):
+        hdus["OI_VIS"].data[column] *= hdus["OI_FLUX"].data["FLUXDATA"][0]
+        hdus["OI_VIS"].columns[column].unit = "Jy"
+    for name in ("OI_VIS", "OI_T3", "OI_FLUX"):
+        hdus[name].data["MJD"] += days
+    return fits.HDUList([hdu for hdu in hdus if hdu.name != "OI_VIS2"])

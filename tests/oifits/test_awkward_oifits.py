@@ -69,7 +69,7 @@ def test_every_legal_form_reads_as_the_clean_file(seed):
         (clean.targets, clean.instruments, clean.stations, clean.dropped)
     )
     for found, expected in ((odd.vis2, clean.vis2), (odd.t3, clean.t3)):
-        for name in set(found.dtype.names) - {"table"}:
+        for name in set(found.dtype.names) - {"table", "unit"}:
             np.testing.assert_allclose(in_order(found)[name], in_order(expected)[name], rtol=3e-7, err_msg=name)
 
 

@@ -7,7 +7,7 @@ import pytest
 from astropy.io import fits
 from common import call
 from skies import QUICKLY, binary_in
-from spectral import WAVES, flat, observed_spectra, turning_ring
+from spectral import WAVES, flat, observed_spectra, turning_ring, with_correlations
 
 import distoi
 from distoi.inference.settings import SkySettings
@@ -75,17 +75,8 @@ def test_a_channel_that_is_left_out_of_its_own_reference_is_put_back():
 
 
 def test_oi_corr_gives_the_chi2_of_the_dense_covariance():
-    hdus, count = to_hdus(observed_spectra(PAIR)), len(WAVES)
-    vis2 = hdus["OI_VIS2"]
-    firsts = fits.Column("CORRINDX_VIS2DATA", "J", array=1 + count * np.arange(len(vis2.data)))
-    hdus["OI_VIS2"] = fits.BinTableHDU.from_columns(vis2.columns + firsts, vis2.header)
-    hdus["OI_VIS2"].header["CORRNAME"] = "ROWS"
-    dense = np.kron(np.eye(30), 0.7 ** np.abs(np.subtract.outer(range(count), range(count))))
-    first, second = np.nonzero(np.triu(dense, 1))
-    columns = [fits.Column(name, "J", array=at + 1) for name, at in (("IINDX", first), ("JINDX", second))]
-    table = fits.BinTableHDU.from_columns([*columns, fits.Column("CORR", "D", array=dense[first, second])])
-    table.header.update(EXTNAME="OI_CORR", CORRNAME="ROWS", NDATA=len(dense))
-    data = SkySettings().likelihood(written([*hdus, table], ["OI_T3"]), Grid((4, 4), 0.3))
+    hdus, dense = with_correlations(to_hdus(observed_spectra(PAIR)))
+    data = SkySettings().likelihood(written(hdus, ["OI_T3"]), Grid((4, 4), 0.3))
     coefficients = data.coefficients(np.full((4, 4), 1 / 16))
     scaled = data.differences(coefficients) / data.noise.errors
     assert data.misfit(coefficients)[0] == pytest.approx(scaled @ np.linalg.solve(dense, scaled))

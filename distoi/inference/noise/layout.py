@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
-from distoi.oifits.dates import night_starts
+from distoi.oifits.dates import nights_of
 from distoi.oifits.exposures import SAME_BASELINE, exposures_of, families_of, rows_of
 from distoi.oifits.observations import baselines
 from distoi.support.rows import distinct_rows
@@ -48,7 +48,7 @@ class Layout:
         points, kinds = data.terms.points, data.terms.kinds
         names = np.array(families_of(data.observations))[points["instrument"]]
         names = np.char.add(names, np.where(is_apart, " in its poor epochs", ""))
-        nights = np.searchsorted(night_starts(points["mjd"]), np.nan_to_num(points["mjd"]), "right")
+        nights = nights_of(points["mjd"])
         #: For each point. No two batches share a number.
         self.rows, self.exposures, self.blocks, self.tracks = np.zeros((4, len(points)), np.int64)
         self.batches = list[Batch]()

@@ -1,0 +1,77 @@
+"""Fluxes in one unit, and the air's transmission that a TELLURICS table gives."""
+
+import functools
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from astropy import units
+
+from distoi.oifits.tables import Table
+from distoi.support.units import factor
+
+#: What every unit of flux density becomes.
+JANSKY = b"Jy"
+# Astropy's spellings, by the word in lower case. It would read MJY as megajanskys, and A as amperes.
+_WORDS = {
+    word.lower(): word for word in ("Jy", "mJy", "uJy", "nJy", "W", "mW", "Hz", "erg", "ph", "m", "cm", "nm", "s")
+}
+_WORDS |= {"jansky": "Jy", "janskys": "Jy", "µjy": "uJy", "ergs": "erg", "photon": "ph", "photons": "ph", "sec": "s"}
+_WORDS |= dict.fromkeys(("um", "µm", "micron", "microns", "mum"), "um")
+_WORDS |= dict.fromkeys(("a", "aa", "ang", "angstrom", "angstroms"), "Angstrom")
+# As a share of a wavelength. Single precision rounds by less, and no spectrograph's channels are closer.
+_SAME_WAVELENGTH = 2e-6
+
+
+@functools.lru_cache(maxsize=64)
+def _flux_density(text: str) -> Any:
+    """None for counts, and for whatever else is no flux density."""
+    spelled = re.sub(r"[^\W\d]+", lambda word: _WORDS.get(word[0].lower(), word[0]), text)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            unit = units.Unit(text if text == "MJy" else spelled.strip("[] "))
+            unit.to(units.Jy, 1, units.spectral_density(1 * units.um))
+    except (ValueError, TypeError, ArithmeticError):
+        return None
+    return unit
+
+
+def is_flux_density(table: Table, column: str) -> bool:
+    return _flux_density(table.unit(column)) is not None
+
+
+def to_one_unit(points: np.ndarray, table: Table, value: str, error: str) -> None:
+    """Janskys where that is possible. Any other unit keeps its name, so that only like is divided by like."""
+    if (unit := _flux_density(table.unit(value))) is None:
+        points["unit"] = table.unit(value).lower().removesuffix("s").encode("ascii", "replace")
+        return
+    at = units.spectral_density(np.abs(points["wavelength"]) * units.m)
+    for column, own in (("value", unit), ("error", _flux_density(table.unit(error)) or unit)):
+        points[column] = own.to(units.Jy, points[column], at)
+    points["unit"] = JANSKY
+
+
+def transmission_for(table: Table, wavelengths: np.ndarray, tellurics: Sequence[Table]) -> np.ndarray | None:
+    """At each channel of an OI_FLUX, from the nearest of the file's TELLURICS tables that has those channels."""
+    for one in sorted(tellurics, key=lambda one: abs(one.position - table.position)):
+        if "TELL_TRANS" not in one:
+            continue
+        if "EFF_WAVE" not in one:
+            if one.rows == len(wavelengths):
+                return one.numbers("TELL_TRANS")[:, 0]
+            continue
+        own = one.numbers("EFF_WAVE")[:, 0] * (factor(one.unit("EFF_WAVE") or "m", "m") or np.nan)
+        order = np.argsort(own)
+        at = order[np.searchsorted(own[order], wavelengths * (1 - _SAME_WAVELENGTH)).clip(max=len(own) - 1)]
+        if np.allclose(own[at], wavelengths, rtol=_SAME_WAVELENGTH, atol=0):
+            return one.numbers("TELL_TRANS")[at, 0]
+    return None
+
+
+def holds_tellurics(fluxes: np.ndarray, transmission: np.ndarray) -> bool:
+    """Whether the rows bend over half as much as it does. One that was divided by a calibrator's has lost them."""
+    ours, theirs = (np.diff(np.log(one), 2) for one in np.broadcast_arrays(fluxes, transmission))
+    is_known = np.isfinite(ours + theirs)
+    return bool(ours[is_known] @ theirs[is_known] >= theirs[is_known] @ theirs[is_known] / 2)
