@@ -36,7 +36,7 @@ def image_epochs(
 ) -> JudgedImage:
     """`announce` hears of each step as it begins."""
     Epochs.of(observations, recipe.epochs.grouping)  # for its refusals, before any work
-    blank = prepared(observations, sky := recipe.sky_in_force)
+    sky = (blank := prepared(observations, recipe.sky_in_force)).sky
     epochs, fixed = Epochs.of(blank.data.observations, recipe.epochs.grouping), replace(context, seed=0)
     pool, rivals, motion = Pool(first_start(blank.data, sky, fixed), epochs), list[Followed](), None
     if epochs.size > 1:
@@ -63,8 +63,14 @@ def image_epochs(
     )
     if is_of_image or (is_poor and sky.extended):
         announce(f"Imaging {counted(epochs.size, 'epoch')} together")
-        series, start, shape = _of_images(blank, initial, epochs, change and change.series, recipe, context)
-        if is_of_image or (series.changing and series.is_within_calibration):
+        imaged = _of_images(blank, initial, epochs, change and change.series, recipe, context)
+        if is_of_image and not imaged:
+            raise InputError(
+                f"{blank.observations.source}: images by epoch need a field from 4 pixels to "
+                f"{Fits.LARGEST_SIDE // Search.PIXELS_PER_FRINGE} fringes wide. Change --size or --fov."
+            )
+        if imaged and (is_of_image or (imaged[0].changing and imaged[0].is_within_calibration)):
+            series, start, shape = imaged
             return judged_series(start, series, None, [*findings_in_shape(sky, shape)], recipe, context.seed, shape)
     if not change:
         return steady_series(image_on(initial, recipe, context, announce), epochs)
@@ -86,8 +92,8 @@ def _of_components(blank: InitialModel, motion: Motion, recipe: Recipe, context:
 
 def _of_images(
     blank: InitialModel, pooled: InitialModel, epochs: Epochs, change: Series | None, recipe: Recipe, context: Context
-) -> tuple[Series, InitialModel, str]:
-    """With the model that it started from, and its shape.
+) -> tuple[Series, InitialModel, str] | None:
+    """With the model that it started from, and its shape. None where the field is too wide or too small for one.
 
     It starts from the image of all the data, which a great change spoils, and from that of the richest epoch alone.
     """
@@ -107,10 +113,7 @@ def _of_images(
             models = change.models if change and moving else [replace(start.data.model, free_flux=False)] * epochs.size
             found.append((series_of_images(pool, models, moving, ensemble.best), start, ensemble.best.name))
     if not found:
-        raise InputError(
-            f"{blank.observations.source}: images by epoch need a field from 4 pixels to "
-            f"{Fits.LARGEST_SIDE // Search.PIXELS_PER_FRINGE} fringes wide. Change --size or --fov."
-        )
+        return None
     series, start, shape = min(found, key=lambda one: one[0].score)
     initial = replace(blank, data=blank.data.with_model(start.data.model), found=start.found)
     return without_faults(with_best_priors(series)[0]), initial, shape

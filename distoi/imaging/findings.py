@@ -49,6 +49,7 @@ def findings_about(
         *_coverage(data, max(points.chi2.values()) > Verdict.FAIR_CHI2),
         *_model(initial, data),
         *_outside_the_field(initial, data.model),
+        *_dimmed(data),
         *_at_bounds(data.model),
         *(_grid(data, image) if data.model.has_image else []),
     ]
@@ -125,6 +126,10 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
         )
     if initial.sky.companions != "auto" and (count := len(model.all_of(Companion))) < initial.sky.companions:
         yield Finding("settings", f"The data suggest no place for a further companion, so the sky has only {count}.")
+    if count := int(np.count_nonzero(initial.observations.vis2["gain"])):
+        how = "was fitted" if initial.found else "rests on the largest of them"
+        text = f"{count:,} V² come from correlated fluxes with no total to divide them by, so their scale {how}."
+        yield Finding("flux", f"{text} Shares are of the light that the baselines see.")
     if initial.sky.free_flux == "auto" and model.fits_total:
         text = f"The data need a total flux of {model.total:.3f}, as if V² were {model.total**2:.3f} at no baseline."
         yield Finding("flux", f"{text} It was fitted. Check the calibrators' diameters.")
@@ -149,6 +154,16 @@ def _outside_the_field(initial: InitialModel, model: Sky) -> Iterator[Finding]:
             text = f"The field holds only {share:.0%} of the {one.kind}'s light, though the fit has all of it."
             width = 2 * one.separation + one.extent + 2 * initial.canvas.grid.pixel
             yield Finding("field", f"{text} Give a --fov of {width:.3g} or more.", "doubtful")
+
+
+def _dimmed(data: SkyLikelihood) -> Iterator[Finding]:
+    for one in data.model.all_of(Companion):
+        if (share := float(data.observations.throughput(one.separation))) < Verdict.DIMMED:
+            text = f"The field of view in OI_ARRAY lets in {share:.0%} of the light at {one.separation:.3g} mas."
+            if share < 1 - Verdict.DIMMED:
+                yield Finding("field", f"{text} The companion there may be an alias of a nearer one.", "doubtful")
+            else:
+                yield Finding("field", f"{text} The companion there is {1 / share:.2g} times as bright as quoted.")
 
 
 def _at_bounds(model: Sky) -> Iterator[Finding]:

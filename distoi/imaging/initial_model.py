@@ -7,6 +7,7 @@ import numpy as np
 
 from distoi.imaging.canvas import Canvas, canvas_for
 from distoi.imaging.field import given_grid, grid_for, widest_field
+from distoi.imaging.self_calibration import rescaled, with_open_total
 from distoi.inference.epochs.change import Change, change_in
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.search.choice import first_start
@@ -28,6 +29,8 @@ from distoi.regularisation.tuning import FieldChoice
 
 # Binning loses nothing out to this many fringes, which is the widest field that is chosen.
 _BINNING_RADIUS = 30
+# So often at most, the sky is sought again once unknown scales have been fitted to it.
+_MOST_RESCALINGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,12 +83,16 @@ def initial_model(
     """
     context = replace(context, seed=0)
     initial = searched(prepared(observations, sky), context, needs_pixels)
-    return replace(initial, change=change_in(initial.found.winner, sky, context)) if initial.found else initial
+    for _ in range(_MOST_RESCALINGS):
+        if not (initial.found and (scaled := rescaled(initial.observations, initial.binned, initial.found.winner))):
+            break
+        initial = searched(prepared(scaled, sky), context, needs_pixels)
+    return replace(initial, change=change_in(initial.found.winner, initial.sky, context)) if initial.found else initial
 
 
 def prepared(observations: Observations, sky: SkySettings) -> InitialModel:
     """Only its points are settled. Its data have the widest field that an image may take, in coarse pixels."""
-    observations = in_standard_order(observations)
+    observations, sky = in_standard_order(observations), with_open_total(sky, observations)
     grid, conflict = given_grid(observations, sky), disagreement(observations)
     distrusted = _distrusted(observations, conflict) if sky.robust else []
     points = _binned(observations, distrusted, _radius(observations, sky, grid) if sky.binning else None)

@@ -149,4 +149,5 @@ class Sensitivity:
         rows = rows_of(self._data.terms.points).max() + 1
         gains = rows * np.expm1(np.minimum(threshold(self._data, self.separations) / rows, 10))
         gains *= [self.excess(separation) for separation in self.separations]
-        return np.sqrt(gains) * np.quantile(self._errors, 0.9, axis=1)
+        throughput = self._data.observations.throughput(self.separations).clip(1e-9)
+        return np.sqrt(gains) * np.quantile(self._errors, 0.9, axis=1) / throughput

@@ -17,6 +17,8 @@ OF_WHOLE = {
     "total": Parameter(1, bounds=(0.3, 1.5), prior=(1, 0.05), step=0.2),
     "smearing": Parameter(1, bounds=(0, 12), step=0.5),
 }
+# Where the data have no scale of their own, only the sky's shape says what V² would be at no baseline.
+_WITHOUT_SCALE = OF_WHOLE | {"total": Parameter(1, bounds=(0.3, 5), prior=(1, 0.5), step=0.2)}
 # In fringes. Anything larger is a background.
 _LARGEST_SIZE = 100
 _DIFFERENCE = 1e-5
@@ -39,7 +41,8 @@ class Unknowns:
             if (at, name) != (model.remainder, "flux")
         ]
         self.keys += [(WHOLE, "total")] * model.fits_total + [(WHOLE, "smearing")] * model.fits_smearing
-        self.declared = [(OF_WHOLE if at == WHOLE else model.others[at].parameters)[name] for at, name in self.keys]
+        of_whole = _WITHOUT_SCALE if data.observations.has_no_scale else OF_WHOLE
+        self.declared = [(of_whole if at == WHOLE else model.others[at].parameters)[name] for at, name in self.keys]
         plain = np.array([(vars(model) if at == WHOLE else model.others[at].values)[name] for at, name in self.keys])
         columns = [(*one.bounds, *(one.prior or (0, np.inf)), one.step, one.unit == "mas") for one in self.declared]
         low, high, mean, deviation, steps, is_length = np.reshape(columns, (-1, 6)).T

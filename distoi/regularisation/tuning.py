@@ -177,10 +177,10 @@ class Verdict:
     #: The correlations that make residuals a pattern: with wavelength or the nearest baseline, and with the next
     #: channel. A residual counts for at most so many errors in them.
     TREND, SMOOTHNESS, WILD = 0.35, 0.6, 30
-    #: A channel with so many points is a pattern too, if its residuals are this many times those of the others.
-    FULL_CHANNEL, WORSE_CHANNEL = 20, 3.0
     #: An image needs at least this many distinct baselines, and at most this share of its points set aside.
     FEWEST_BASELINES, MOST_SET_ASIDE = 12, 0.2
+    #: A companion is told of where the field of view lets in less than this share, and doubted where it stops as much.
+    DIMMED = 0.9
     #: A sky without an image needs this many points for each number that is fitted.
     POINTS_PER_PARAMETER = 3
     #: The samples disagree about the shape if this share of them are unlike the image.
