@@ -25,7 +25,7 @@ RECORD = Path(__file__).with_suffix(".json")
 OWN_SKIES, QUICK_OWN_SKIES = 48, 6
 #: The longest first, with compare.py's arguments.
 CHECKS = {name: [name] for name in ("errors", "skies", "stars", "cubes", "scenes")} | {"problems": ["problems", "auto"]}
-CHECKS |= {name: ["targets", "--only", name] for name in ("time", "snapshot", "face", "model")}
+CHECKS |= {name: ["targets", "--only", name] for name in ("time", "snapshot", "face", "model", "line")}
 #: A star in a ring, a binary, a star with poor errors, and two images.
 QUICK = [("stars", "v1295"), ("stars", "AX Cir"), ("stars", "nu Hor"), ("skies", "young"), ("skies", "spotchange")]
 

@@ -20,6 +20,7 @@ from distoi.imaging.epochs import image_epochs
 from distoi.imaging.field import largest_shape
 from distoi.imaging.pipeline import Recipe, image_sky
 from distoi.imaging.samples import ErrorSettings
+from distoi.inference.cubes.line_settings import ANY_LINE, LineSettings
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
 from distoi.inference.epochs.settings import EpochSettings, check_epochs_method
 from distoi.inference.settings import SkySettings
@@ -31,6 +32,7 @@ from distoi.oifits.selection import Selection, select
 from distoi.oifits.summary import describe_use
 from distoi.regularisation.context import Context
 from distoi.regularisation.validation import MOST_RESAMPLINGS
+from distoi.report.cube_fits import is_even
 from distoi.report.picture_style import PictureStyle
 from distoi.support.compiled import COMPILING, when_compiling
 from distoi.support.cores import available_memory, check_workers, core_count
@@ -57,6 +59,7 @@ def image(
     client: Any = None,
     quiet: bool = False,
     relative: bool = False,
+    even_axis: bool = False,
     **settings: Any,
 ) -> SkyImage:
     """Image OIFITS files, named as for `read_oifits`, or `Observations`. With `output`, also `save` the result.
@@ -88,16 +91,19 @@ def image(
         {name: settings.pop(name) for name in PictureStyle.model_fields if name in settings}, source
     )
     of_cube = {name: settings.pop(name) for name in CubeSettings.model_fields if name in settings}
+    of_line = [name for name in LineSettings.model_fields if name in settings and not has_own_option(method, name)]
+    line = LineSettings.parse({name: settings.pop(name) for name in of_line}, source)
     is_ours = "epochs" in settings and not has_own_option(method, "epochs")  # a user's function keeps that option
     epochs = EpochSettings.parse({"epochs": settings.pop("epochs")} if is_ours else {}, source)
     selection, recipe = _sorted_out(settings, method, int(bootstrap), source)
-    recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source), epochs=epochs)
+    recipe = replace(recipe, cube=CubeSettings.parse(of_cube | {"cube": cube}, source), line=line, epochs=epochs)
     if epochs.grouping:
         check_epochs_method(recipe.method, bool(bootstrap), cube, f"{source}: ", recipe.sky.automatic)
     if cube:
         check_cube_method(recipe.method, bool(bootstrap), f"{source}: ")
-    elif recipe.cube != NO_CUBE:
-        raise InputError(f"{source}: {' and '.join(of_cube)} would have no effect on one image. Give --cube too.")
+    elif recipe.cube != NO_CUBE or line != ANY_LINE or even_axis:
+        idle = " and ".join([*of_cube, *of_line, *["even_axis"] * even_axis])
+        raise InputError(f"{source}: {idle} would have no effect on one image. Give --cube too.")
     recipe = replace(recipe, errors=ErrorSettings.parse({"samples": samples, "resolution": resolution}, source))
     observations = select(data, selection) if isinstance(data, Observations) else read_quietly(files, selection)
     if output is not None:
@@ -115,14 +121,17 @@ def image(
         tell(observations, are_judged=recipe.sky_in_force.automatic is True, uses_all=cube)
         recipe.errors.check_fits(shape := largest_shape(observations, recipe.sky), source)
         if cube:
+            line.check_within(observations.column("wavelength"), source)
             size = CubeSize.of(observations, shape, recipe.cube, recipe.errors)
             size.check_fits(available_memory(), context.threads, source)
         imaged = image_cube if cube else image_epochs if epochs.grouping else image_sky
-        found = SkyImage(imaged(observations, recipe, context, say), style)
+        found = SkyImage(judged := imaged(observations, recipe, context, say), style)
     say(found)
     if output is not None:
-        found.save(output, relative)
+        found.save(output, relative, even_axis)
         say(f"Wrote {output} and {picture}")
+        if judged.cube and not (even_axis or is_even(judged.cube.wavelengths)):
+            say("Its wavelengths are uneven. If a program needs even steps, as spectral-cube does, give --even-axis.")
     return found
 
 

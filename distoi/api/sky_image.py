@@ -89,7 +89,8 @@ class SkyImage:
         flux, velocity = (self._on_sky(plane, name) for plane, name in zip(maps, ("flux", "velocity"), strict=True))
         both = flux.assign_attrs(long_name="equivalent width per pixel", units="km/s").to_dataset()
         both["velocity"] = velocity.assign_attrs(long_name="velocity", units="km/s")
-        return both.assign_attrs(wavelength=1e6 * line.centre, resolution=self._found.resolution)
+        wavelengths = {"wavelength": 1e6 * line.centre, "rest_wavelength": 1e6 * line.rest}
+        return both.assign_attrs(wavelengths, resolution=self._found.resolution)
 
     @property
     def epochs(self) -> "xarray.Dataset | None":
@@ -157,14 +158,15 @@ class SkyImage:
         """The picture that `save` writes, or with another `stretch`, `convolve` or `colour_by`."""
         return sky_figure(self._found, PictureStyle.parse(dict(self._style) | style, "figure"))
 
-    def save(self, path: str | os.PathLike[str], relative: bool = False) -> None:
+    def save(self, path: str | os.PathLike[str], relative: bool = False, even_axis: bool = False) -> None:
         """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it.
 
-        With `relative`, the WCS gives offsets from the target, and not its place on the sky.
+        With `relative`, the WCS gives offsets from the target, and not its place on the sky. With `even_axis`, a
+        cube is interpolated onto even steps in wavelength, which more programs read.
         """
         picture = check_outputs(path, self._found.initial.observations.files)
         with replacing(Path(path)) as partial:
-            sky_hdus(self._found, relative).writeto(partial, output_verify="silentfix")
+            sky_hdus(self._found, relative, even_axis).writeto(partial, output_verify="silentfix")
         with replacing(picture) as partial:
             partial.write_bytes(self._png)
 

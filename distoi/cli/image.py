@@ -48,6 +48,15 @@ def image(
     tie: Annotated[
         float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
     ] = None,
+    line: Annotated[
+        str | None, flag("WAVELENGTH", "The line to map: in microns, or as in Br-gamma. [default: the strongest]", CUBE)
+    ] = None,
+    rest_wavelength: Annotated[
+        str | None, flag("WAVELENGTH", "From which its velocities are measured. [default: --line, or its mean]", CUBE)
+    ] = None,
+    even_axis: Annotated[
+        bool, flag(None, "Write the planes at even steps, as spectral-cube needs.", CUBE, "--even-axis")
+    ] = False,
     epochs: Annotated[bool, flag(None, "A sky for each night, and any orbit.", EPOCHS, "--epochs")] = False,
     epochs_by: Annotated[
         str | None, flag("WHAT", "Other epochs: file, a length such as 2h, or the dates that begin them.", EPOCHS)

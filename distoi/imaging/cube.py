@@ -15,19 +15,20 @@ from distoi.imaging.cube_start import (
     has_wide_grey_star,
     most_knots,
     narrower,
-    with_faint_image,
+    with_faint_light,
     without_star,
 )
 from distoi.imaging.initial_model import trusted
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
-from distoi.inference.cubes.channels import channels_of
 from distoi.inference.cubes.choice import final_fit
 from distoi.inference.cubes.data import CubeData
 from distoi.inference.cubes.draws import drawn
 from distoi.inference.cubes.fit import Fitted, first_fit
 from distoi.inference.cubes.phase_checks import agreement_with_closures
+from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.inference.cubes.tuning import Fields, Phases
 from distoi.inference.settings import SkySettings
+from distoi.oifits.channels import channels_of
 from distoi.oifits.observations import Observations
 from distoi.oifits.ordering import in_standard_order
 from distoi.regularisation.context import Context, Progress
@@ -46,26 +47,26 @@ def image_cube(
     starts = grey_starts(observations, channels_of(observations), recipe.sky_in_force, context)
     used = trusted(starts[0].initial)
     channels = channels_of(used)
-    data = CubeData.of(used, starts[-1].model, recipe.sky.t3amp, channels)
+    data = CubeData.of(used, starts[-1].model, recipe.sky.t3amp, channels, None)
+    residuals = data.left_by(data.sky.visibilities(data.sky.coefficients(starts[-1].image))[0])
+    total = (measured := TotalSpectrum.of(used, channels)) and measured.without_tellurics(residuals, recipe.line.seen)
     if (knots := recipe.cube.given_knots(channels)) is None:
-        knots = data.left_by(data.sky.visibilities(data.sky.coefficients(starts[-1].image))[0]).knots(
-            most_knots(starts[-1])
-        )
+        knots = residuals.knots(most_knots(starts[-1]))
     wavelengths = recipe.cube.written(channels, knots)
     if len(knots) == 1 and not data.has_absolute_phases:
         grey = image_on(starts[0].initial, recipe, context, announce)
         findings = findings_in_start(agreement, None, len(channels) if recipe.cube.planes == "auto" else 0)
-        return replace(grey, cube=grey_cube(grey, wavelengths, knots, data.total, findings))
+        return replace(grey, cube=grey_cube(grey, wavelengths, knots, total, findings))
 
     if has_wide_grey_star(starts[-1]):
         starts = without_star(starts, channels, context)
     announce(f"Fitting {counted(len(knots), 'plane')} to {counted(len(channels), 'channel')}")
-    tried = functools.partial(_tried, used, channels, knots, recipe.sky)
-    first, *others = (coarser(one, len(knots)) for one in (starts[-1], *_other_starts(starts)))
-    start, fit = first, tried(first, context.progress)
-    for other in others:
-        if fit.chi2 > Fields.FAIR_CHI2 and (rival := tried(other, context.progress)).chi2 < Fields.GAIN * fit.chi2:
-            start, fit = other, rival
+    tried = functools.partial(_tried, used, channels, knots, total, recipe.sky)
+    fit = tried(start := coarser(starts[-1], len(knots)), context.progress)
+    for other, is_for_lines in _other_starts(starts):
+        if fit.misses_a_line or (fit.chi2 > Fields.FAIR_CHI2 and not is_for_lines):
+            rival = tried(other := coarser(other, len(knots)), context.progress)
+            start, fit = (other, rival) if rival.chi2 < Fields.GAIN * fit.chi2 else (start, fit)
     if smaller := narrower(start, fit.mean_plane):
         rival = tried(smaller := coarser(smaller, len(knots)), context.progress)
         start, fit = (smaller, rival) if rival.chi2 < Fields.NO_WORSE * fit.chi2 else (start, fit)
@@ -79,20 +80,27 @@ def image_cube(
     return judged_cube(start, fit, drawn(fit, count, context), wavelengths, recipe, context.seed, findings)
 
 
-def _other_starts(starts: list[Start]) -> list[Start]:
-    """For when the last fits poorly: stars with an image beside them, and the first grey sky of all the channels."""
-    lit = [with_faint_image(one) for one in starts[::-1] if not one.model.has_image and one.initial.sky.extended]
-    return lit[:1] + starts[:-1]
+def _other_starts(starts: list[Start]) -> list[tuple[Start, bool]]:
+    """For when the last fits poorly, each with whether only a line that is missed calls for it.
+
+    They have faint light round the stars, or are the first grey sky of all the channels, or have a far wider field.
+    """
+    bare = next((one for one in starts[::-1] if not one.model.has_image), None)
+    near, far = (
+        one and with_faint_light(one, size) for one, size in zip((bare, starts[-1]), Fields.FRINGES, strict=True)
+    )
+    return [(one, one is far) for one in (near, *starts[:-1], far) if one]
 
 
 def _tried(
     used: Observations,
     channels: np.ndarray,
     knots: np.ndarray,
+    total: TotalSpectrum | None,
     given: SkySettings,
     start: Start,
     progress: Progress,
 ) -> Fitted:
-    data = CubeData.of(used, start.model, start.initial.sky.t3amp, channels)
+    data = CubeData.of(used, start.model, start.initial.sky.t3amp, channels, total)
     tied = [at for at, one in enumerate(start.model.others) if given.fixes_spectrum(one)]
     return first_fit(data, knots, start.image, tied, bool(start.initial.sky.robust), progress)

@@ -12,11 +12,15 @@ from distoi.imaging.pipeline import Recipe
 from distoi.imaging.point_fit import PointFit
 from distoi.imaging.residuals import with_next_channel
 from distoi.inference.cubes.data import CubeData
-from distoi.inference.cubes.tuning import Changes, Phases
+from distoi.inference.cubes.line_settings import LineSettings
+from distoi.inference.cubes.lines import Line
+from distoi.inference.cubes.total_spectrum import TotalSpectrum
+from distoi.inference.cubes.tuning import Changes, Lines, Phases
 from distoi.inference.gaussian_process.shapes import SHAPES
 from distoi.oifits.exposures import place_of
 from distoi.regularisation.tuning import Verdict
 from distoi.support.options import Options
+from distoi.support.wording import counted
 
 
 def findings_in_start(agreement: float, stretch: tuple[float, float] | None, grey_channels: int) -> list[Finding]:
@@ -77,7 +81,23 @@ def findings_in_spectrum(chi2: float) -> list[Finding]:
     if chi2 <= Changes.POOR_SPECTRUM:
         return []
     text = f"The cube's own spectrum fits OI_FLUX at χ²/N {chi2:.3g}, so the planes' fluxes are those of OI_FLUX."
-    return [Finding("spectrum", f"{text} Check it for telluric lines, or give more --planes.")]
+    return [Finding("spectrum", f"{text} Give more --planes to follow it.")]
+
+
+def findings_in_line(
+    line: Line | None, named: LineSettings, measured: TotalSpectrum | None, is_inferred: bool
+) -> Iterator[Finding]:
+    """`is_inferred` is whether the spectrum comes from the fringes alone."""
+    if measured and measured.tellurics.size:
+        (wavelengths, values), count = measured.tellurics, counted(measured.tellurics.shape[1], "channel")
+        text = f"OI_FLUX has dips that the fringes lack, the deepest at {1e6 * wavelengths[values.argmin()]:.5g} µm."
+        yield Finding("tellurics", f"{text} Their {count} were taken as the air's. If one is the line, give --line.")
+    if line and is_inferred:
+        text = "No OI_FLUX gives the line's height. It is what the fringes imply if the star itself has no line."
+        yield Finding("spectrum", text)
+    if named.rest and not line:
+        where = f"within {Lines.NAMED_REACH:,} km/s of {1e6 * named.seen:.6g} µm" if named.seen else "in this band"
+        yield Finding("settings", f"No line stands out {where}, with continuum on both sides. Check --line and --band.")
 
 
 def _about_phases(data: CubeData, visibilities: np.ndarray, chi2: float) -> Finding:

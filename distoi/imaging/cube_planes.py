@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from distoi.imaging.canvas import Canvas, canvas_for
-from distoi.imaging.cube_findings import findings_in_cube, findings_in_spectrum
+from distoi.imaging.cube_findings import findings_in_cube, findings_in_line, findings_in_spectrum
 from distoi.imaging.cube_start import Start
 from distoi.imaging.faults import Finding
 from distoi.imaging.initial_model import all_kept
@@ -15,6 +15,7 @@ from distoi.imaging.point_fit import PointFit
 from distoi.imaging.samples import Samples
 from distoi.imaging.sky_cube import Layers, SkyCube, errors_from
 from distoi.inference.cubes.fit import Fitted
+from distoi.inference.cubes.lines import Line
 from distoi.inference.cubes.operator import Light
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
 from distoi.inference.search.find_sky import FoundSky
@@ -49,9 +50,11 @@ def grey_cube(
         errors = errors_from(extended.plus(compact), draws, sky.resolution / canvas.grid.pixel)
     totals = np.ones(len(wavelengths))
     if measured and measured.is_the_sources:
-        totals = np.interp(wavelengths, measured.wavelengths, measured.values)
+        totals = measured.matched(wavelengths, totals, is_grey=True)[0]
+    line = Line.strongest(wavelengths, totals, sky.recipe.line)
+    findings = [*findings, *findings_in_line(line, sky.recipe.line, measured, is_inferred=False)]
     return SkyCube(
-        wavelengths, np.isin(wavelengths, knots), totals, measured, extended, compact, shares, errors, findings
+        wavelengths, np.isin(wavelengths, knots), totals, measured, line, extended, compact, shares, errors, findings
     )
 
 
@@ -96,10 +99,14 @@ def judged_cube(
     extended, compact = layers(light, _unit_parts(canvas, model), wavelengths)
     errors = errors_from(extended.plus(compact), (Layers.plus(*layers(*one, wavelengths)) for one in drawn), fwhm)
     _, shares, totals = operator.shares(light, wavelengths)
-    totals /= np.median(totals)
-    if data.total and data.total.is_the_sources:
+    at, star = model.star
+    if is_measured := data.total is not None and data.total.is_the_sources:
         totals, chi2 = data.total.matched(wavelengths, totals)
         findings = findings + findings_in_spectrum(chi2)
+    elif star and at not in fit.model.tied:  # fringes give only shares, and a star has the plainest spectrum
+        totals /= np.interp(wavelengths, operator.knots, light.factors[:, at])
+    line = Line.strongest(wavelengths, totals := totals / np.median(totals), recipe.line)
+    findings = [*findings, *findings_in_line(line, recipe.line, data.total, not is_measured)]
     delivered = operator.sky(light)
     points = PointFit.of(initial, data.sky, delivered, data.phases)
     findings = [*findings, *findings_in_cube(initial, data, image, fit.visibilities, points, recipe)]
@@ -109,6 +116,7 @@ def judged_cube(
         is_fitted,
         totals,
         data.total,
+        line,
         extended,
         compact,
         shares,

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from distoi.imaging.samples import ErrorSettings
-from distoi.inference.cubes.channels import channels_of
 from distoi.inference.cubes.settings import CubeSettings
 from distoi.inference.cubes.tuning import Changes
+from distoi.oifits.channels import channels_of
 from distoi.oifits.observations import Observations
 from distoi.support.errors import InputError
 from distoi.support.wording import counted, describe_bytes

@@ -7,14 +7,17 @@ import numpy as np
 
 from distoi.imaging.field import given_grid, grid_for
 from distoi.imaging.initial_model import InitialModel, initial_model
-from distoi.inference.cubes.channels import nearest, spectra_of
+from distoi.inference.cubes.channels import spectra_of
 from distoi.inference.cubes.tuning import Channels, Fields
+from distoi.inference.estimates import Limits
 from distoi.inference.search.field_search import field_for
 from distoi.inference.settings import SkySettings
 from distoi.model.component import Component
+from distoi.model.components import Companion
 from distoi.model.grid import Grid
 from distoi.model.sky import Sky
 from distoi.model.source import Source
+from distoi.oifits.channels import nearest
 from distoi.oifits.observations import Observations
 from distoi.rasters.alignment import regridded
 from distoi.regularisation.basin_search import rough_image
@@ -37,12 +40,21 @@ def grey_starts(observations: Observations, channels: np.ndarray, sky: SkySettin
 
 
 def without_star(starts: list[Start], channels: np.ndarray, context: Context) -> list[Start]:
-    """With the star's light in the image. A grey sky of all the channels that did not fit them is not sought again."""
-    initial = starts[0].initial
-    sky = initial.sky.model_copy(update={"star_flux": 0.0})
-    if starts[-1].stretch and (again := _with_quiet_start(starts[0], channels, sky, context))[-1].stretch:
-        return again
-    return grey_starts(initial.observations, channels, sky, context)
+    """With the star's light in the image. A grey sky of all the channels that did not fit them is not sought again.
+
+    Where the data needed no companion, none is sought: three faint ones stood in for the sharpness of HD 58647.
+    """
+    initial, found = starts[0].initial, starts[-1].initial.found
+    is_single = initial.sky.companions == "auto" and not starts[-1].model.all_of(Companion)
+    sky = initial.sky.model_copy(update={"star_flux": 0.0} | ({"companions": 0} if is_single else {}))
+    if not (starts[-1].stretch and (again := _with_quiet_start(starts[0], channels, sky, context))[-1].stretch):
+        again = grey_starts(initial.observations, channels, sky, context)
+    return [_with_limits(one, found.limits) for one in again] if is_single and found else again
+
+
+def _with_limits(start: Start, limits: Limits | None) -> Start:
+    found = start.initial.found and replace(start.initial.found, limits=limits)
+    return start._replace(initial=replace(start.initial, found=found))
 
 
 def _with_quiet_start(whole: Start, channels: np.ndarray, sky: SkySettings, context: Context) -> list[Start]:
@@ -110,7 +122,7 @@ def narrower(start: Start, image: np.ndarray) -> Start | None:
     if not start.model.has_image or not start.initial.sky.chooses_field:
         return None
     old, fringe = start.model.grid, start.initial.observations.scales[0]
-    width = old.pixel * max(old.shape)
+    width = _width(old)
     # A star that the old field showed stays in the cube.
     of_stars = (2 * max(abs(one.east), abs(one.north)) + one.extent + fringe for one in start.model.all_of(Source))
     held = (one for one in of_stars if one < FieldChoice.MOST_WIDENING * width)
@@ -146,17 +158,24 @@ def _fewest_pixels(start: Start) -> float:
     return Fields.PER_FRINGE * grid.shape[0] * grid.pixel / start.initial.observations.scales[0]
 
 
-def with_faint_image(start: Start) -> Start:
-    """For stars that do not explain a line by themselves."""
-    initial, (_, star) = start.initial, start.model.star
-    assert star
-    radius = star.diameter / 2 + Fields.FRINGES * initial.observations.scales[0]
-    grid = given_grid(initial.observations, initial.sky) or _grid(2 * max(radius, star.diameter), initial)
-    others = (one.changed(flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in start.model.others)
+def with_faint_light(start: Start, fringes: float) -> Start | None:
+    """With room for light that is in a line alone, out to so many fringes past the star. None if it has that room."""
+    initial, model, star = start.initial, start.model, start.model.star[1]
+    diameter = star.diameter if star else 0
+    radius = diameter / 2 + fringes * initial.observations.scales[0]
+    grid = given_grid(initial.observations, initial.sky) or _grid(2 * max(radius, diameter), initial)
+    if not initial.sky.extended or (model.has_image and _width(grid) <= _width(model.grid)):
+        return None
     north, east = grid.offsets
-    image = np.exp(-2 * (north[:, None] ** 2 + east**2) / radius**2)
-    model = start.model.on_grid(grid).with_others(*others)
-    return start._replace(model=model, image=image / image.sum())
+    image = (glow := np.exp(-2 * (north[:, None] ** 2 + east**2) / radius**2)) * Fields.FAINT / glow.sum()
+    if model.has_image:
+        image += model.image.flux * regridded(start.image, grid.shape, grid.pixel / model.grid.pixel)
+    others = (one.changed(flux=one.flux * (1 - Fields.FAINT * ("flux" in one.fitted))) for one in model.others)
+    return start._replace(model=model.on_grid(grid).with_others(*others), image=image / image.sum())
+
+
+def _width(grid: Grid) -> float:
+    return grid.pixel * max(grid.shape)
 
 
 def _grid(fov: float, initial: InitialModel) -> Grid:

@@ -73,7 +73,7 @@ def _described(initial: InitialModel, noise: NoiseFit, rows: np.ndarray) -> str:
 
 
 def _outliers(initial: InitialModel, noise: NoiseFit, points: PointFit) -> Iterator[Finding]:
-    """Single points, whether they were found wild in a bin or against the model."""
+    """Single points, whether they were found wild in a bin or against the model. Those of a line are none."""
     is_wild, families = initial.data.terms.split(noise.is_wild), families_of(initial.observations)
     aside = families[initial.conflict.lesser] if initial.conflict and initial.is_conflict_settled else None
     is_trusted, (_, vis2_bins, t3_bins) = np.array([family != aside for family in families]), initial.binned
@@ -81,6 +81,8 @@ def _outliers(initial: InitialModel, noise: NoiseFit, points: PointFit) -> Itera
     for kind, bins in (("vis2", vis2_bins), ("t3phi", t3_bins)):
         if series := points.series.get(kind):
             wild = np.append(getattr(is_wild, kind), True)[bins] & is_trusted[series.points["instrument"]]
+            in_lines = points.departures.are_in_lines(series.points) & (not initial.change)
+            wild &= ~(in_lines | np.isin(bins, bins[in_lines & (bins >= 0)]))
             counts += [f"{wild.sum():,} of the {len(bins):,} {KIND_NAMES[kind]}"] * bool(wild.any())
             if (sizes := np.abs(series.residuals) * wild).max() > worst:
                 worst, place = sizes.max(), place_of(initial.observations, series.points[sizes.argmax()])

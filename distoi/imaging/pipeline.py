@@ -26,6 +26,7 @@ from distoi.imaging.sky_cube import SkyCube
 from distoi.imaging.sky_series import SkySeries
 from distoi.imaging.solving import solved
 from distoi.imaging.without_image import bare_result, refitted_to
+from distoi.inference.cubes.line_settings import ANY_LINE, LineSettings
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
 from distoi.inference.epochs.settings import NO_EPOCHS, EpochSettings
 from distoi.inference.estimates import Estimate, Limits, given_estimates, quoting_order, restated
@@ -54,6 +55,7 @@ class Recipe:
     bootstrap: int = 0
     errors: ErrorSettings = NO_ERRORS
     cube: CubeSettings = NO_CUBE
+    line: LineSettings = ANY_LINE
     epochs: EpochSettings = NO_EPOCHS
 
     @property

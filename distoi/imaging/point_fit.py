@@ -8,7 +8,9 @@ import numpy as np
 from distoi.imaging.initial_model import InitialModel
 from distoi.inference.likelihood.baseline_phases import BaselinePhases
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
+from distoi.inference.noise.departures import Departures
 from distoi.model.sky import Sky
+from distoi.oifits.channels import channels_of
 from distoi.oifits.epochs import Epochs
 
 
@@ -32,11 +34,13 @@ class PointFit:
     #: For "vis2", and where they are in use for "t3phi", "t3amp" and "visphi". A phase's model is within 180° of it.
     series: dict[str, Series]
     total_flux: float
+    #: What the sky leaves in single channels, of all the points and of the baseline phases too.
+    departures: Departures
 
     @classmethod
     def of(cls, initial: InitialModel, data: SkyLikelihood, sky: Sky, phases: BaselinePhases | None = None) -> Self:
         """`data`, and a cube's `phases`, are what was fitted. They say only which points were used."""
-        every = SkyLikelihood(initial.observations, sky, initial.sky.t3amp, with_phases=bool(phases))
+        every = SkyLikelihood(initial.observations, sky, initial.sky.t3amp, with_phases=True)
         terms, visibilities = every.terms, sky.observed(every.frequencies.sampling(1))
         is_kept = data.terms.split(np.isfinite(data.noise.errors))
         amplitudes_kept = np.zeros(len(is_kept.t3phi), bool)
@@ -49,11 +53,16 @@ class PointFit:
         columns = terms.points, values, errors, values + units * terms.differences(visibilities), is_used
         parts = zip(("vis2", "t3phi", "t3amp"), zip(*map(terms.split, columns), strict=True), strict=True)
         series = {kind: Series(*part) for kind, part in parts if len(part[0])}
-        if phases:
-            series["visphi"] = _of_phases(
-                BaselinePhases(every.observations, every.frequencies.phases), phases, visibilities
-            )
-        return cls(series, sky.total)
+        kinds = [(one.points, one.residuals) for one in series.values()]
+        if len(every.observations.visphi):
+            own = BaselinePhases(every.observations, every.frequencies.phases)
+            kinds.append((own.points, own.differences(visibilities) / own.stated_errors))
+            series |= {"visphi": _of_phases(own, phases, visibilities)} if phases else {}
+        are_trusted = (~np.isin(points["instrument"], initial.distrusted) for points, _ in kinds)
+        trusted = [
+            (points[kept], residuals[kept]) for (points, residuals), kept in zip(kinds, are_trusted, strict=True)
+        ]
+        return cls(series, sky.total, Departures.of(channels_of(every.observations), trusted))
 
     def of_epoch(self, epochs: Epochs, number: int) -> Self:
         masks = {kind: epochs.numbers_at(one.points["mjd"]) == number for kind, one in self.series.items()}

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.ndimage
 import scipy.spatial
 
 from distoi.imaging.faults import Finding
@@ -33,6 +32,22 @@ class _Cause(NamedTuple):
 
 
 def findings_in_residuals(
+    initial: InitialModel, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
+) -> Iterator[Finding]:
+    """A line is looked for in all the points, since a fit gives it too little weight to show in χ²."""
+    findings, wavelength = _of_whole_band(initial, data, differences, points, for_colour), points.departures.worst
+    allows = "doubtful"
+    for one in findings:
+        if wavelength and one.cause == "colour":
+            allows = one.allows
+        else:
+            yield one
+    if wavelength:
+        text = f"At {1e6 * wavelength:.5g} µm several baselines miss the sky by {points.departures.excess.max():.0f}"
+        yield Finding("colour", f"{text} times as much as elsewhere, as in a spectral line. {for_colour}", allows)
+
+
+def _of_whole_band(
     initial: InitialModel, data: SkyLikelihood, differences: np.ndarray, points: PointFit, for_colour: str
 ) -> Iterator[Finding]:
     """Of the causes that the residuals bear out, the one whose remedy would gain the most. Or else the errors."""
@@ -81,9 +96,6 @@ def _colour(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray, remed
     left = float(np.sum(offsets**2) / max(np.sum(residuals**2) - data.used, 1))
     if evidence := _spectral_pattern(data, noise, differences):
         yield _Cause("colour", f"the residuals {evidence}. The source seems to change with colour. {remedy}", left)
-    elif wavelength := _worst_channel(data, differences):
-        text = f"the fit is far worse at {1e6 * wavelength:.5g} µm than elsewhere, as in a line."
-        yield _Cause("colour", f"{text} {remedy}", left)
 
 
 def _about_the_errors(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray, chi2: float) -> Iterator[Finding]:
@@ -122,16 +134,6 @@ def _excess(batch: Batch, level: Level, is_named: bool) -> str:
     parts += [f"have calibration errors of {' and '.join(shared)}"] * bool(shared)
     name = list(KIND_NAMES.values())[batch.kind] + f" of {batch.instrument}" * is_named
     return f"the {name} {', and '.join(parts)}" if parts else ""
-
-
-def _worst_channel(data: SkyLikelihood, differences: np.ndarray) -> float | None:
-    """Its wavelength, if its typical residual stands out from those of the quieter channels."""
-    waves, channels, counts = np.unique(data.terms.points["wavelength"], return_inverse=True, return_counts=True)
-    if len(full := np.flatnonzero(counts >= Verdict.FULL_CHANNEL)) <= Verdict.FEWEST_CHANNELS:
-        return None
-    typical = scipy.ndimage.median(np.abs(differences) / data.terms.stated_errors, channels, full)
-    stands_out = typical.max() > Verdict.WORSE_CHANNEL * max(np.quantile(typical, 0.25), 1)
-    return float(waves[full[typical.argmax()]]) if stands_out else None
 
 
 def _spectral_pattern(data: SkyLikelihood, noise: NoiseFit, differences: np.ndarray) -> str:

@@ -11,7 +11,6 @@ from distoi.imaging.faults import Finding
 from distoi.imaging.point_fit import PointFit
 from distoi.inference.cubes.lines import Line
 from distoi.inference.cubes.total_spectrum import TotalSpectrum
-from distoi.inference.cubes.tuning import Changes
 from distoi.model.sky import Sky
 from distoi.rasters.at_resolution import blurred
 
@@ -48,6 +47,7 @@ class SkyCube:
     #: The total flux of each plane, with a median near 1, and what OI_FLUX says of it.
     totals: np.ndarray
     measured: TotalSpectrum | None
+    line: Line | None
     #: Each plane in fractions of its own total.
     extended: Layers
     compact: Layers
@@ -66,13 +66,6 @@ class SkyCube:
     @functools.cached_property
     def whole(self) -> np.ndarray:
         return self.extended.plus(self.compact).planes()
-
-    @functools.cached_property
-    def line(self) -> Line | None:
-        """Over a wide band, only a measured spectrum tells a line from a change of the continuum."""
-        is_narrow = np.ptp(self.wavelengths) < Changes.NARROW_BAND * self.wavelengths[0]
-        is_known = is_narrow or (self.measured and self.measured.is_the_sources)
-        return Line.strongest(self.wavelengths, self.totals) if is_known else None
 
     def line_maps(self, fwhm: float) -> tuple[np.ndarray, np.ndarray] | None:
         """Of the whole sky, at a resolution of so many pixels."""

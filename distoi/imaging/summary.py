@@ -58,7 +58,8 @@ def findings_of(sky: JudgedImage) -> list[dict[str, str]]:
 
 def _of_cube(cube: SkyCube) -> dict[str, Any]:
     counts = {"planes": len(cube.wavelengths), "fitted_planes": int(cube.is_fitted.sum())}
-    return counts | {"tie": cube.tie, "line_wavelength": cube.line and cube.line.centre}
+    line = {"line_wavelength": cube.line and cube.line.centre, "rest_wavelength": cube.line and cube.line.rest}
+    return counts | {"tie": cube.tie} | line
 
 
 def _of_epoch(epoch: Epoch) -> dict[str, Any]:

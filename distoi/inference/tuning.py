@@ -13,6 +13,8 @@ class Faults:
 
     #: In deviations. Up to the first an error is Gaussian. Past the second a row is faulty, past the third a point.
     CORE, TRIMMED, WILD = 3.0, 4.0, 5.0
+    #: A line's residuals are this many times those of the usual channel, in rows of at least so many channels.
+    LINE, FEWEST_CHANNELS = 4.0, 4
     #: A faulty row is also off by this share of V², or by so many radians.
     LEAST_OFFSET = 0.1
     #: The bulk of the rows counts as at least this share of their fitted error wide.

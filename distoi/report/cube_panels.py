@@ -50,7 +50,7 @@ def draw_cube(panel: Panel, left: float, bottom: float, sky: JudgedImage, style:
             maps[1],
             CenteredNorm(0, max(reach, np.diff(line.velocities(sky.cube.wavelengths))[line.inside[0]] / 2)),
             "RdBu_r",
-            f"its velocity, from {1e6 * line.centre:.5f} µm",
+            f"its velocity, from {1e6 * line.rest:.5f} µm",
             "km/s",
         ),
     )
@@ -148,7 +148,9 @@ def _draw_spectrum(axes: Axes, sky: JudgedImage, shown: np.ndarray) -> None:
     if measured:
         label = "OI_FLUX" + ", not calibrated and not used" * (not is_known)
         axes.plot(1e6 * measured.wavelengths, measured.values, ".", color="0.6", markersize=4, label=label)
-    axes.plot(microns, cube.totals, color="black", label="total" + " (a guess)" * (not is_known))
+    if measured and measured.tellurics.size:
+        axes.plot(*measured.tellurics * [[1e6], [1]], "x", color="0.6", markersize=4, label="telluric")
+    axes.plot(microns, cube.totals, color="black", label="total" + " (from the fringes)" * (not is_known))
     axes.plot(microns[shown], cube.totals[shown], "o", color="black", markerfacecolor=MARK_COLOUR, markersize=5)
     parts = [(one.kind, shares) for one, shares in zip(sky.data.model.others, cube.shares.T, strict=True)]
     for kind, shares in [("image", 1 - cube.shares.sum(axis=1))] * bool(parts and sky.data.model.has_image) + parts:

@@ -56,7 +56,7 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, bool | int | float | np.number) and bool(np.isfinite(value))
 
 
-def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
+def sky_hdus(sky: JudgedImage, relative: bool = False, even_axis: bool = False) -> fits.HDUList:
     observations, grid = sky.initial.observations, sky.initial.canvas.grid
     major, minor, angle = sky.data.observations.beam
     shared = world_coordinates(grid.shape, grid.pixel, observations.only_target(), relative)
@@ -72,12 +72,13 @@ def sky_hdus(sky: JudgedImage, relative: bool = False) -> fits.HDUList:
     if settings["star_flux"]:
         primary.header["COMMENT"] = "The unresolved star at CRPIX is not in the pixels: see STAR_FLUX."
     settings |= {"method": sky.recipe.method, "seed": sky.seed, "bootstrap": sky.recipe.bootstrap}
-    settings |= dict(sky.recipe.cube) | (dict(sky.recipe.epochs) if sky.series else {})
+    settings |= dict(sky.recipe.cube) | sky.recipe.line.model_dump(exclude_defaults=True)
+    settings |= dict(sky.recipe.epochs) if sky.series else {}
     settings["samples"] = 0 if sky.samples is None else len(sky.samples.whole)
     primary.header.extend(settings_cards({**settings, **dict(sky.recipe.options), **sky.details}))
     planes = dict(zip(("MEAN", "STDDEV"), sky.spread or (), strict=False)) | {"EXTENDED": sky.extended}
     maps = (fits.ImageHDU(plane, fits.Header(shared), name) for name, plane in planes.items())
-    further = [*_error_hdus(sky, shared), *cube_hdus(sky, shared), *epoch_hdus(sky, shared)]
+    further = [*_error_hdus(sky, shared), *cube_hdus(sky, shared, even_axis), *epoch_hdus(sky, shared)]
     return fits.HDUList([primary, *maps, *sky_tables(sky), *further])
 
 

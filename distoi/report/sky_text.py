@@ -62,6 +62,10 @@ def describe_cube(sky: JudgedImage) -> list[str]:
         kind = "emission" if cube.line.is_emission else "absorption"
         width = f"with an equivalent width of {abs(maps[0].sum()):,.0f} km/s"
         lines.append(f"Line: {kind} at {1e6 * cube.line.centre:.5f} µm, {width}")
+        if cube.line.rest != cube.line.centre:
+            lines[-1] += (
+                f", moving at {cube.line.velocities(np.array(cube.line.centre)):+,.0f} km/s against the telescope"
+            )
     return lines
 
 

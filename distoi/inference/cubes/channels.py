@@ -1,40 +1,16 @@
-"""The spectral channels of several tables on one axis, and the few of them at which the spectra bend."""
+"""Rows of data along one spectral axis, and the few channels at which they bend."""
 
 import heapq
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from distoi.inference.cubes.tuning import Channels
+from distoi.oifits.channels import nearest
 from distoi.oifits.exposures import rows_of
 from distoi.oifits.observations import Observations
-
-
-def channels_of(observations: Observations) -> np.ndarray:
-    """In metres, ascending. Each night's calibration moves a channel a little, and it stays one channel."""
-    points = np.concatenate([observations.vis2, observations.t3, observations.visphi])
-    waves, first = np.unique(points["wavelength"], return_index=True)
-    gaps = np.full(len(waves), np.inf)
-    for instrument in np.unique(points["instrument"]):
-        own = np.unique(points["wavelength"][points["instrument"] == instrument])
-        at = np.searchsorted(waves, own)
-        gaps[at] = np.minimum(gaps[at], nearer_gaps(own))
-    gaps = np.where(np.isinf(gaps), waves * np.maximum(points["bandwidth"][first], 1e-3), gaps)
-    starts = [0]
-    for number, (wave, gap) in enumerate(zip(waves, gaps, strict=True)):
-        starts += [number] * bool(wave - waves[starts[-1]] > Channels.SAME * min(gap, gaps[starts[-1]]))
-    return np.add.reduceat(waves, starts) / np.diff([*starts, len(waves)])
-
-
-def nearer_gaps(ascending: np.ndarray) -> np.ndarray:
-    """Each one's distance to its nearer neighbour, which is infinite if it has none."""
-    steps = np.pad(np.diff(ascending), 1, constant_values=np.inf)
-    return np.minimum(steps[1:], steps[:-1])
-
-
-def nearest(channels: np.ndarray, wavelengths: np.ndarray) -> np.ndarray:
-    return np.searchsorted((channels[1:] + channels[:-1]) / 2, wavelengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +31,9 @@ class Spectra:
             if is_angle:  # from the row's own direction, so that none straddles ±180°
                 means = np.bincount(rows, weights * np.cos(values)) + 1j * np.bincount(rows, weights * np.sin(values))
                 values = np.angle(np.exp(1j * values) * means[rows].conj())
-            table[:, rows, nearest(channels, points["wavelength"])] = values, weights
+            for plane, own in zip(table, (weights * values, weights), strict=True):
+                np.add.at(plane, (rows, nearest(channels, points["wavelength"])), own)
+            table[0] /= np.where(table[1] > 0, table[1], 1)
             tables.append(table)
         return cls(channels, *np.concatenate(tables, axis=1))
 
@@ -69,7 +47,20 @@ class Spectra:
         """The same for a straight line against a constant."""
         return self._gain(slice(None), [], (self.channels - self.channels[0]) / (np.ptp(self.channels) or 1))
 
-    def _gain(self, span: slice, known: list[np.ndarray], term: np.ndarray) -> tuple[float, int]:
+    def follow(self, at: np.ndarray, profile: np.ndarray) -> float:
+        """In deviations: how clearly the rows depart from straight lines in this way, over these channels."""
+        return self._deviations(*self._gain(at, [self.channels[at] - self.channels[at].mean()], profile))
+
+    @cached_property
+    def _noise(self) -> float:
+        """Errors that are too small would make every channel a knot. In a short spectrum any bend may be real."""
+        activity = self.activity()
+        return max(float(np.nanquantile(activity, 0.3)), 1) if np.isfinite(activity).sum() > 20 else 1.0
+
+    def _deviations(self, gain: float, rows: int) -> float:
+        return (gain / self._noise - rows) / np.sqrt(2 * rows) if rows else np.inf  # no row spans a gap between bands
+
+    def _gain(self, span: slice | np.ndarray, known: list[np.ndarray], term: np.ndarray) -> tuple[float, int]:
         weights, values = self.weights[:, span], self.values[:, span]
         terms = [np.broadcast_to(one, weights.shape) for one in (np.ones(1), *known, term)]
         for at, one in enumerate(terms[:-1]):
@@ -98,13 +89,7 @@ class Spectra:
 
     def knots(self, most: int = Channels.MOST_KNOTS) -> np.ndarray:
         """The channels between which every row is a straight line. Only the middle one, if the rows are flat."""
-        count, activity = len(self.channels), self.activity()
-        # Errors that are too small would make every channel a knot. In a short spectrum any bend may be real.
-        noise = max(float(np.nanquantile(activity, 0.3)), 1) if np.isfinite(activity).sum() > 20 else 1.0
-
-        def deviations(gain: float, rows: int) -> float:
-            return (gain / noise - rows) / np.sqrt(2 * rows) if rows else np.inf  # no row spans a gap between bands
-
+        count, deviations = len(self.channels), self._deviations
         before, after = list(range(-1, count - 1)), list(range(1, count + 1))
         scores = {at: deviations(*self.bend(at - 1, at, at + 1)) for at in range(1, count - 1)}
         heap = sorted((score, at) for at, score in scores.items())

@@ -13,10 +13,12 @@ from distoi.inference.likelihood.covariance import groups_of
 from distoi.inference.likelihood.null_barrier import NullBarrier
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.noise.batch import deviation, widening
+from distoi.inference.noise.departures import Departures
 from distoi.inference.noise.layout import Layout
 from distoi.inference.noise.noise_fit import NoiseFit, with_tails
 from distoi.inference.tuning import Faults
 from distoi.model.sky import Sky
+from distoi.oifits.channels import nearest
 from distoi.oifits.derived import is_beside
 from distoi.oifits.observations import ABSOLUTE, Observations
 from distoi.regularisation.validation import robust_sum
@@ -33,13 +35,20 @@ class CubeData:
     floor: float = 0.0
 
     @classmethod
-    def of(cls, observations: Observations, model: Sky, with_amplitudes: bool, channels: np.ndarray) -> Self:
+    def of(
+        cls,
+        observations: Observations,
+        model: Sky,
+        with_amplitudes: bool,
+        channels: np.ndarray,
+        total: TotalSpectrum | None,
+    ) -> Self:
         """Closure phases beside absolute phases are only their sums, and get no weight."""
         sky = SkyLikelihood(observations, model, with_amplitudes, with_phases=True)
         absolute = observations.visphi[observations.visphi["form"] == ABSOLUTE]
         sky = sky.emphasised(1.0 * ~(sky.has_phase & is_beside(sky.terms.points, absolute)))
         phases = BaselinePhases(observations, sky.frequencies.phases)
-        return cls(sky, phases, channels, TotalSpectrum.of(observations, channels))
+        return cls(sky, phases, channels, total)
 
     @property
     def has_absolute_phases(self) -> bool:
@@ -84,9 +93,17 @@ class CubeData:
 
     def score(self, visibilities: np.ndarray, counts: np.ndarray) -> float:
         """As `Folds` scores an image: summed over the points that count, and robust."""
+        return float(robust_sum(self._squares(visibilities)[counts]))
+
+    def score_by_plane(self, visibilities: np.ndarray, knots: np.ndarray) -> float:
+        """For each point, with all the planes weighed alike. A long continuum would hide a line's misfit."""
+        planes = nearest(knots, np.append(self.sky.terms.points["wavelength"], self.phases.points["wavelength"]))
+        squares = self._squares(visibilities)
+        return float(np.mean([robust_sum(squares[planes == at]) / np.sum(planes == at) for at in np.unique(planes)]))
+
+    def _squares(self, visibilities: np.ndarray) -> np.ndarray:
         of_sky = self.sky.noise.whitened(self.sky.terms.differences(visibilities))
-        squares = np.concatenate([of_sky, self.phases.noise.whitened(self.phases.differences(visibilities))]) ** 2
-        return float(robust_sum(squares[counts]))
+        return np.concatenate([of_sky, self.phases.noise.whitened(self.phases.differences(visibilities))]) ** 2
 
     def left_by(self, visibilities: np.ndarray) -> Spectra:
         """The residuals, row by row."""
@@ -101,19 +118,32 @@ class CubeData:
             self.channels, *kinds, (phases.points, phases.differences(visibilities), phases.noise.errors, True)
         )
 
+    def departures(self, visibilities: np.ndarray) -> Departures:
+        terms, phases = self.sky.terms, self.phases
+        kinds = zip(
+            terms.split(terms.points), terms.split(terms.differences(visibilities) / terms.stated_errors), strict=True
+        )
+        return Departures.of(
+            self.channels, [*kinds, (phases.points, phases.differences(visibilities) / phases.stated_errors)]
+        )
+
     def with_tails(self, visibilities: np.ndarray) -> Self:
-        """Its errors widened only for points far worse than the rest."""
-        sky = self.sky.with_noise(with_tails(self.sky, self.sky.terms.differences(visibilities)))
+        """Its errors widened only for points far worse than the rest of their channel."""
+        lines, terms = self.departures(visibilities), self.sky.terms
+        sky = self.sky.with_noise(with_tails(self.sky, terms.differences(visibilities), lines.at(terms.points)))
         sizes = np.abs(self.phases.differences(visibilities)) / self.phases.noise.errors
-        return self._with(sky, self.phases.noise.errors * widening(sizes / deviation(sizes)))
+        return self._with(
+            sky, self.phases.noise.errors * widening(sizes / deviation(sizes) / lines.at(self.phases.points))
+        )
 
     def with_fitted_noise(self, visibilities: np.ndarray) -> tuple[Self, NoiseFit]:
         """As a grey image gets it. The phases' errors get a factor and tails, and wild ones are set aside."""
-        found = NoiseFit(self.sky, Layout(self.sky), self.sky.terms.differences(visibilities))
-        sky = self.sky.with_noise(found.without_faults(self.sky.terms.stated_errors))
+        lines, terms = self.departures(visibilities), self.sky.terms
+        found = NoiseFit(self.sky, Layout(self.sky), terms.differences(visibilities), lines.at(terms.points))
+        sky = self.sky.with_noise(found.without_faults(terms.stated_errors))
         errors = self.phases.noise.errors
         sizes = np.abs(self.phases.differences(visibilities)) / errors
-        sizes /= (scale := deviation(sizes))
+        sizes /= (scale := deviation(sizes)) * lines.at(self.phases.points)
         return self._with(sky, np.where(sizes > Faults.WILD, np.inf, errors * scale * widening(sizes))), found
 
     def _with(self, sky: SkyLikelihood, phase_errors: np.ndarray) -> Self:

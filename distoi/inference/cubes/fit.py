@@ -43,8 +43,11 @@ class Fitted:
     def chi2(self) -> float:
         """For each point, against the files' own errors. Wild points count for little."""
         data = self.stated.with_error_floor(ERROR_FLOOR, self.visibilities)
-        count = int(data.sky.count) + len(data.phases)
-        return data.score(self.visibilities, np.ones(count, bool)) / count
+        return data.score_by_plane(self.visibilities, self.model.operator.knots)
+
+    @property
+    def misses_a_line(self) -> bool:
+        return self.stated.departures(self.visibilities).worst is not None
 
     @property
     def mean_plane(self) -> np.ndarray:

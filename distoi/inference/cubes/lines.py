@@ -4,6 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from distoi.inference.cubes.line_settings import ANY_LINE, LineSettings
 from distoi.inference.cubes.tuning import Lines
 
 LIGHT_SPEED = 299_792.458
@@ -13,20 +14,28 @@ class Line(NamedTuple):
     #: The planes that it covers, and those beside it that give its continuum.
     inside: np.ndarray
     beside: np.ndarray
-    #: In metres: the mean wavelength of its flux. Velocities are measured from there.
+    #: In metres: the mean wavelength of its flux, and that from which velocities are measured.
     centre: float
+    rest: float
     is_emission: bool
 
     @classmethod
-    def strongest(cls, wavelengths: np.ndarray, totals: np.ndarray) -> Self | None:
-        """Of this spectrum. None where nothing narrow stands out, with continuum on both sides."""
+    def strongest(cls, wavelengths: np.ndarray, totals: np.ndarray, named: LineSettings = ANY_LINE) -> Self | None:
+        """Of all, or near the named one. None where nothing narrow stands out, with continuum on both sides."""
         if len(totals) < Lines.FEWEST_PLANES:
             return None
-        heights = np.array([totals[at] / _continuum_at(wavelengths, totals, at) - 1 for at in range(len(totals))])
-        peak = int(np.abs(heights).argmax())
-        noise = np.median(np.abs(np.diff(heights, 2))) / 1.65
-        if abs(heights[peak]) < max(Lines.LEAST_HEIGHT, Lines.DEVIATIONS * noise * (len(totals) > Lines.MANY_PLANES)):
-            return None
+        heights = heights_of(wavelengths, totals)
+        noise = np.median(np.abs(np.diff(heights, 2))) / 1.65 * (len(totals) > Lines.MANY_PLANES)
+        least = max(Lines.NAMED_HEIGHT if named.seen else Lines.LEAST_HEIGHT, Lines.DEVIATIONS * noise)
+        sizes = np.abs(heights) * (is_near(wavelengths, named.seen) if named.seen else 1)
+        peaks = (int(at) for at in np.argsort(-sizes, kind="stable") if sizes[at] >= least)
+        lines = list(filter(None, (cls._about(peak, wavelengths, heights, named.rest) for peak in peaks)))
+        if seen := named.seen:  # of two within reach, the nearer
+            lines.sort(key=lambda one: np.abs(wavelengths[one.inside] - seen).min())
+        return next(iter(lines), None)
+
+    @classmethod
+    def _about(cls, peak: int, wavelengths: np.ndarray, heights: np.ndarray, rest: float | None) -> Self | None:
         # The dip between a double line's peaks may reach the continuum for one plane.
         is_low = heights / heights[peak] < Lines.WINGS
         is_end = is_low & np.append(is_low[1:], True), is_low & np.append(True, is_low[:-1])
@@ -37,13 +46,14 @@ class Line(NamedTuple):
         if wavelengths[last] / wavelengths[first - 1] - 1 > Lines.WIDEST:
             return None
         inside, reach = np.arange(first, last), max((last - first) // 2, 2)
-        beside = np.r_[max(first - reach, 0) : first, last : min(last + reach, len(totals))]
+        beside = np.r_[max(first - reach, 0) : first, last : min(last + reach, len(heights))]
         weights = np.abs(heights * np.gradient(wavelengths))[inside]
-        return cls(inside, beside, float(np.average(wavelengths[inside], weights=weights)), bool(heights[peak] > 0))
+        centre = float(np.average(wavelengths[inside], weights=weights))
+        return cls(inside, beside, centre, rest or centre, bool(heights[peak] > 0))
 
     def velocities(self, wavelengths: np.ndarray) -> np.ndarray:
         """In km/s, positive away from us."""
-        return LIGHT_SPEED * (wavelengths / self.centre - 1)
+        return LIGHT_SPEED * (wavelengths / self.rest - 1)
 
     def excess(self, wavelengths: np.ndarray, totals: np.ndarray, planes: np.ndarray) -> np.ndarray:
         """[plane inside, row, column]: over a straight continuum, in fractions of the continuum's total flux."""
@@ -60,6 +70,15 @@ class Line(NamedTuple):
         flux = np.maximum(parts.sum(axis=0) * (1 if self.is_emission else -1), 0)
         mean = np.tensordot(velocities[self.inside], own, 1) / (own.sum(axis=0) + 1e-300)
         return parts.sum(axis=0), np.where(flux > Lines.LIT * flux.max(), mean, np.nan)
+
+
+def is_near(wavelengths: np.ndarray, named: float) -> np.ndarray:
+    return LIGHT_SPEED * np.abs(wavelengths / named - 1) < Lines.NAMED_REACH
+
+
+def heights_of(wavelengths: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """Over the continuum, as shares of it."""
+    return totals / [_continuum_at(wavelengths, totals, at) for at in range(len(totals))] - 1
 
 
 def _continuum_at(wavelengths: np.ndarray, totals: np.ndarray, at: int) -> float:

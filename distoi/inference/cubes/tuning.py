@@ -8,8 +8,6 @@ from distoi.regularisation.tuning import Stop
 
 
 class Channels:
-    #: Wavelengths are one channel if they are within this share of a channel's width, or of the gap to the next.
-    SAME = 0.7
     #: A channel is a knot if the spectra bend there by this many deviations of what noise would give.
     BEND = 4.0
     #: Among this many rows the one that bends most does not count, so that one wild point makes no knot.
@@ -33,13 +31,15 @@ class Fields:
     FAR_SMALLER, NO_WORSE = 0.55, 1.15
     #: From this diameter on, a star of the image's own colour is left in the image.
     WIDE_STAR = 0.4
-    #: An image beside bare stars starts with this share of the flux, and reaches so many fringes past the star.
-    FAINT, FRINGES = 0.03, 3
+    #: Light that is in a line alone starts with this share of the flux. It reaches so many fringes past the star, or
+    #: the second number if that leaves the line unexplained.
+    FAINT, FRINGES = 0.03, (3, 9)
 
 
 class Phases:
-    #: Baselines are the same within this share of the longest, and times within so many days.
-    SAME_BASELINE, SAME_TIME = 0.005, 0.003
+    #: A side of a triangle is the nearest baseline within this share of the longest, and within so many days. The
+    #: tables of one exposure can differ by minutes, and the Earth turns a baseline by 0.1 of its length in 23.
+    SAME_BASELINE, SAME_TIME = 0.1, 0.02
     #: Phases that go against the closure phases by this many deviations have the other sign.
     OPPOSITE = 5.0
     #: The grid on which the sky's place is sought, and the least error of a phase there in radians.
@@ -59,8 +59,9 @@ class Changes:
     GIVEN_LEEWAY = 0.001
     #: The weight of the differences between neighbouring knots, against that of the spectra themselves.
     SMOOTHING = 5.0
-    #: A total spectrum counts as known to no better than this, and only over a band narrower than this or calibrated.
-    FLUX_ERROR, NARROW_BAND = 0.01, 0.03
+    #: A total spectrum counts as known to no better than this. Unless it is calibrated, it may bend once in each
+    #: such share of the wavelength, and is used only if it has so many channels for each of those bends.
+    FLUX_ERROR, NARROW_BAND, CHANNELS_PER_FREEDOM = 0.01, 0.03, 8
     #: The χ² for each channel past which a cube's own spectrum gives way to that one.
     POOR_SPECTRUM = 4.0
     #: The optimiser's unit for the patterns, which makes them about as stiff as the image.
@@ -100,6 +101,10 @@ class Errors:
 class Lines:
     #: A line has a channel that is this share and so many deviations off the continuum, and is narrower than this.
     LEAST_HEIGHT, DEVIATIONS, WIDEST = 0.04, 5.0, 0.03
+    #: One that the user names is sought within so many km/s, and needs only this height.
+    NAMED_REACH, NAMED_HEIGHT = 1000, 0.005
+    #: A dip in OI_FLUX is so many of its errors deep.
+    DIP = 3.0
     #: It needs so many planes, and only with many can the deviation be measured.
     FEWEST_PLANES, MANY_PLANES = 5, 40
     #: It ends where it falls to this share of its height.

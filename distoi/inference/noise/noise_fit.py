@@ -13,7 +13,10 @@ from distoi.inference.tuning import Faults
 
 
 class NoiseFit:
-    def __init__(self, data: SkyLikelihood, layout: Layout, differences: np.ndarray) -> None:
+    def __init__(
+        self, data: SkyLikelihood, layout: Layout, differences: np.ndarray, excess: np.ndarray | float = 1
+    ) -> None:
+        """A point whose channel has an `excess` must be so many times further off to be wild."""
         self.layout, self._stated, self._noise = layout, data.terms.stated_errors, data.noise
         self._has_image, self._is_vis2 = data.model.has_image, data.terms.kinds == 0
         #: What a shared error of 1 does to each point.
@@ -35,7 +38,7 @@ class NoiseFit:
         self._waves = smooth * self._stated * self._by_point([one.waves.T for one in self._batches]).T
         #: For each point: data less model for its whole row.
         self.offsets = -self._by_row([one.offsets for one in self._batches])
-        self._wildness = self._by_point([one.wildness for one in self._batches])
+        self._wildness = self._by_point([one.wildness for one in self._batches]) / excess
         is_faulty = self._by_row([one.is_faulty for one in self._batches])
         is_alone = np.bincount(layout.exposures, is_faulty)[layout.exposures] == 1
         #: What is set aside: whole rows, and single points.
@@ -115,12 +118,12 @@ class NoiseFit:
         return replace(self._noise, errors=errors, shared=tuple(one for one in shared if one.size.any()))
 
 
-def with_tails(data: SkyLikelihood, differences: np.ndarray) -> Noise:
+def with_tails(data: SkyLikelihood, differences: np.ndarray, excess: np.ndarray | float = 1) -> Noise:
     """The stated errors, widened only for points far worse than the rest. A poor model gets no excuse from this."""
     errors, kinds = data.terms.stated_errors, data.terms.kinds
     sizes = np.abs(differences) / errors
     typical = np.array([deviation(sizes[kinds == kind]) for kind in range(kinds.max() + 1)])
-    return replace(data.noise, errors=errors * widening(sizes / typical[kinds]), shared=())
+    return replace(data.noise, errors=errors * widening(sizes / typical[kinds] / excess), shared=())
 
 
 def is_within_calibration(data: SkyLikelihood, differences: np.ndarray, scales: np.ndarray | float = 1) -> bool:

@@ -14,7 +14,6 @@ from distoi.imaging.field import grid_for
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_sky, memory_for_shapes
 from distoi.imaging.samples import ErrorSettings
 from distoi.imaging.summary import findings_of, stored_cube, stored_maps
-from distoi.inference.cubes.channels import channels_of, nearest
 from distoi.inference.cubes.settings import NO_CUBE, CubeSettings
 from distoi.inference.likelihood.sky_likelihood import SkyLikelihood
 from distoi.inference.settings import Angle, ShapeName, SkySettings
@@ -23,6 +22,7 @@ from distoi.methods.interface import Result
 from distoi.methods.registry import Parsed
 from distoi.model.grid import Grid
 from distoi.model.sky import Sky
+from distoi.oifits.channels import channels_of, nearest
 from distoi.oifits.observations import Observations
 from distoi.oifits.selection import Selection
 from distoi.rasters.at_resolution import on_grid, seen_on_grid, snr_at_resolution
@@ -80,7 +80,8 @@ class ArrayProblem:
         return len(self.coverage.vis2) + len(self.coverage.t3)
 
     def further_memory(self, method: str) -> float:
-        return memory_for_shapes(self.shape, self.measurements, method, self.settings)
+        of_truth = self.true_cube.planes.nbytes if self.true_cube else 0
+        return memory_for_shapes(self.shape, self.measurements, method, self.settings) + of_truth
 
     def solve(self, method: str, options: Parsed, context: Context) -> tuple[Result, dict[str, Any]]:
         truth, observed = self._observed(context.seed)

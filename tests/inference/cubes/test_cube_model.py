@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from spectral import WAVES, flat, line, literal_visibilities, observed_spectra, turning_ring, without_polynomial
 
-from distoi.inference.cubes.channels import Spectra, channels_of
+from distoi.inference.cubes.channels import Spectra
 from distoi.inference.cubes.data import CubeData
 from distoi.inference.cubes.lines import Line
 from distoi.inference.cubes.model import CubeModel, Penalty
@@ -18,6 +18,7 @@ from distoi.model.components import Background, Companion, Star
 from distoi.model.grid import Grid
 from distoi.model.image import Image
 from distoi.model.sky import Sky
+from distoi.oifits.channels import channels_of
 from distoi.oifits.correlations import PAIR
 
 GRID, KNOTS = Grid((6, 7), 0.4), WAVES[[0, 3, 4, 8]]
@@ -26,7 +27,8 @@ PARTS = STAR, COMPANION, Background(flux=0.05, index=1)
 
 
 def data_of(observations, model=None):
-    return CubeData.of(observations, model or Sky.on(GRID, *PARTS), False, channels_of(observations))
+    total = TotalSpectrum.of(observations, channels := channels_of(observations))
+    return CubeData.of(observations, model or Sky.on(GRID, *PARTS), False, channels, total)
 
 
 def some_light(rng, parts=3):

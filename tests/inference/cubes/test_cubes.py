@@ -11,11 +11,10 @@ from astropy.io import fits
 from astropy.wcs import WCS
 from common import call, write_sweep
 from skies import QUICKLY
-from spectral import WAVES, flat, line, observed_spectra, turning_ring
+from spectral import FEW_STEPS, WAVES, flat, line, observed_spectra, turning_ring
 
 import distoi
 from distoi.imaging.cube_start import Start, narrower
-from distoi.inference.cubes.tuning import Errors, Ties
 from distoi.inference.settings import SkySettings
 from distoi.model.grid import Grid
 from distoi.oifits.write import to_hdus
@@ -25,24 +24,7 @@ from distoi.sweep.design.sweep_file import read_sweep
 SMALL = {"size": 20, "fov": 5, "companions": 0, "smearing": False, "quiet": True, "workers": 1}
 PLAIN = SMALL | {"automatic": False, "star_flux": "fit", "star_index": 0, "cube": True}
 
-
-FEW_STEPS = {"MOST_STEPS": 1, "FITTED_FOLDS": 1, "PRIORS": ("root_tv", "rings"), "FIRST_WEIGHT": 0.3}
-FEW_STEPS |= {
-    "STRONG_WEIGHT": 1,
-    "STRONG_TIE": 10,
-    "FIRST_STOP": (1e-3, 150),
-    "STOP": (1e-3, 30),
-    "LAST_STOP": (1e-3, 200),
-}
-
-
-@pytest.fixture(scope="module", autouse=True)
-def few_steps():
-    with pytest.MonkeyPatch.context() as patch:
-        for name, value in FEW_STEPS.items():
-            patch.setattr(Ties, name, value)
-        patch.setattr(Errors, "DRAWS", 3)
-        yield
+pytestmark = pytest.mark.usefixtures("few_steps")
 
 
 @pytest.fixture
@@ -60,7 +42,7 @@ def quick_client(client):
 
 
 @pytest.fixture(scope="module")
-def ring():
+def ring(few_steps):
     return distoi.image(observed_spectra(turning_ring()), cube=True, **SMALL)
 
 
@@ -127,7 +109,7 @@ def test_phases_of_the_other_sign_are_turned_and_given_planes_get_a_table_of_wav
 
 def test_a_spectrum_that_the_planes_cannot_follow_and_an_option_without_effect_are_told(ring):
     data = observed_spectra(turning_ring())
-    data.spectrum["value"][2] *= 0.6
+    data.spectrum["value"][2] *= 1.6
     sky = distoi.image(data, planes=5, tie=10, samples=0, restarts=2, **PLAIN)
     findings = {one["cause"]: one["text"] for one in sky.summary()["findings"]}
     assert "OI_FLUX" in findings["spectrum"] and "restarts had no effect" in findings["settings"]
