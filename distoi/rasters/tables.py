@@ -67,8 +67,8 @@ def _empty_columns(lines: list[str], separator: str) -> tuple[int, int]:
     """How many there may be before the numbers and after them. Many programs also end each row with a separator."""
     if separator == " ":  # blanks that align columns are no empty cells
         are_single = not any("  " in line.strip() for line in lines)
-        before = all(line.startswith('""') or (are_single and line[0] in " \t") for line in lines)
-        return int(before), int(all(line.endswith((" ", "\t", '""')) for line in lines))
+        has_first = all(line.startswith('""') or (are_single and line[0] in " \t") for line in lines)
+        return int(has_first), int(all(line.endswith((" ", "\t", '""')) for line in lines))
     filled = [[bool(cell) for cell in _all_cells(line, separator)] + [False] for line in lines]
     before = min(row.index(True) if any(row) else 0 for row in filled)
     after = max(row[::-1].index(True) - 1 if any(row) else 0 for row in filled)

@@ -75,7 +75,8 @@ def test_a_fits_image_brings_its_field_and_orientation(client, capsys, night):
     pixels[5, 8], pixels[14, 20] = 3, 1  # the search first finds this pair the wrong way round
     header = fits.Header({"CDELT1": 0.2, "CDELT2": 0.2, "CUNIT1": "mas", "CUNIT2": "mas"})  # East is the last column
     fits.writeto("pair.fits", pixels, header)
-    results = distoi.submit(through_array(image=["pair.fits"], fov=None, size=30), client=client)
+    with pytest.warns(distoi.InputWarning, match="rise to the East"):
+        results = distoi.submit(through_array(image=["pair.fits"], fov=None, size=30), client=client)
     np.testing.assert_allclose(results.truth.squeeze()[5:25], pixels[:, ::-1] / 4, atol=1e-6)
     assert results.snr > 20 and results.pixel_size == pytest.approx(0.2)
     assert call(capsys, "report", "results/sweep.zarr")[0] == 0
