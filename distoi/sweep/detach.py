@@ -36,6 +36,8 @@ def detach(submission: Submission, arguments: list[str]) -> int:
         run = last_run(store)
         if run.get("pid") == child.pid and run["state"] == "running" and run.get("started"):
             say(f"Running as process {child.pid}, with its output in {log}")
+            for line in submission.plan.warnings if submission.plan.sweep.survey else []:
+                say(line)
             for line in describe_addresses(run["dashboard"], run["page"]) + [_NO_PAGE] * (not run["page"]):
                 say(line)
             say(f"Follow it with `distoi status {store}`, or stop it with `distoi cancel {store}`.")

@@ -71,6 +71,8 @@ class Design:
     variants: Mapping[str, Variant]
     #: A checksum for each input file, by its name in the sweep.
     inputs: Mapping[str, str]
+    #: Combinations of the shared dimensions' values at which a survey's target cannot run, and so has no trials.
+    gaps: tuple[Mapping[str, Value], ...] = ()
 
     @cached_property
     def axes(self) -> dict[str, list[Value]]:
@@ -176,7 +178,8 @@ class Design:
             | ({"search": variant.search.to_json()} if variant.search else {})
             for label, variant in self.variants.items()
         }
-        return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs})
+        gaps = {"gaps": self.gaps} if self.gaps else {}
+        return json.dumps({"sweep": self.shared.to_json(), "methods": methods, "inputs": self.inputs} | gaps)
 
     @staticmethod
     @lru_cache(maxsize=4)  # a million seeds take a while to list
@@ -192,7 +195,7 @@ class Design:
             )
             for label, entry in stored["methods"].items()
         }
-        return Design(Settings.from_json(stored["sweep"]), variants, stored["inputs"])
+        return Design(Settings.from_json(stored["sweep"]), variants, stored["inputs"], tuple(stored.get("gaps", ())))
 
 
 def _has_text(values: Iterable[Value]) -> bool:

@@ -108,6 +108,12 @@ class ObservedProblems(Problems):
         super().__init__(folder)
         self._problems: dict[str, ObservedProblem] = {}
 
+    def check(self, settings: ObservationSettings) -> None:
+        if settings.epochs:
+            check_epochs_method("auto", bool(settings.bootstrap), settings.cube, "[sweep]: ", settings.automatic)
+        if settings.cube:
+            check_cube_method("auto", bool(settings.bootstrap), "[sweep]: ")
+
     def problem(self, settings: ObservationSettings) -> ObservedProblem:
         key = settings.model_dump_json(exclude={"bootstrap"})
         if key not in self._problems:
@@ -123,8 +129,4 @@ class ObservedProblems(Problems):
             self._problems[key] = ObservedProblem(
                 observations, sky, shape, uuid.uuid4().hex, 0, errors, cube, by, count
             )
-        if settings.epochs:
-            check_epochs_method("auto", bool(settings.bootstrap), settings.cube, "[sweep]: ", settings.automatic)
-        if settings.cube:
-            check_cube_method("auto", bool(settings.bootstrap), "[sweep]: ")
         return replace(self._problems[key], resampling=settings.bootstrap)

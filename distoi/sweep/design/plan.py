@@ -1,8 +1,9 @@
 """A sweep's trials, with their inputs read and their costs forecast, before anything runs."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from distoi.support.errors import InputError
 from distoi.support.wording import describe_bytes
 from distoi.sweep.design.axes import Design, Settings, Value
 from distoi.sweep.design.own_figures import Metric
+from distoi.sweep.design.problem_files import split_names
 from distoi.sweep.design.search import POINT, Point
+from distoi.sweep.design.survey import Refusal, none_can_run
 from distoi.sweep.design.sweep_file import Sweep
 from distoi.sweep.design.trial import Problem
 
@@ -64,7 +67,7 @@ class Plan:
 
     @property
     def total(self) -> int:
-        return sum(map(self.design.trial_count, self.design.variants))
+        return sum(len(self.design.variants[case.label].seeds) for case in self.cases)
 
     @property
     def image_shape(self) -> tuple[int, int]:
@@ -115,10 +118,18 @@ def make_plan(sweep: Sweep) -> Plan:
     builder, cases = sweep.kind(sweep.path.parent), []
     shared = {name: values for name, values in sweep.design.shared.values.items() if name != "seed"}
     try:
-        problems = [
-            (values, builder.problem(sweep.kind.settings.parse(values, "[sweep]")))
-            for values in _combinations(Settings(shared, frozenset()))
-        ]
+        problems, refusals = [], list[Refusal]()
+        for values in _combinations(Settings(shared, frozenset())):
+            builder.check(settings := sweep.kind.settings.parse(values, "[sweep]"))
+            try:
+                problems.append((values, builder.problem(settings)))
+            except InputError as error:
+                if not sweep.survey:
+                    raise
+                refusals.append((values, str(error)))
+        omissions = sweep.survey.omissions(shared, refusals) if sweep.survey else []
+        if not problems:
+            raise none_can_run(omissions)
         for label, variant in sweep.design.variants.items():
             method = OWN if variant.checksum else variant.use
             for own in _combinations(variant.settings):
@@ -149,9 +160,29 @@ def make_plan(sweep: Sweep) -> Plan:
     idle = [name for name in ("planes", "tie") if set(shared.get(name, ())) - {"auto"}]
     if idle and not sweep.design.has_cubes:
         builder.warnings["cube"] = f"Warning: `{idle[0]}` has no effect without cube = true."
-    return Plan(
-        sweep, replace(sweep.design, inputs=builder.checksums), cases, list(builder.warnings.values())[:_MOST_WARNINGS]
+    design = replace(sweep.design, inputs=builder.checksums)
+    if refusals:
+        design = _without(design, refusals, [values for values, _ in problems], sweep.path.parent)
+    warnings = [f"Note: {line}" for line in omissions] + list(builder.warnings.values())[:_MOST_WARNINGS]
+    return Plan(sweep, design, cases, warnings)
+
+
+def _without(
+    design: Design, refusals: Sequence[Refusal], running: Sequence[Mapping[str, Value]], folder: Path
+) -> Design:
+    """A target that can run with no settings leaves the design, and one that can with some leaves gaps in it."""
+    can_run = {values["data"] for values in running}
+    kept = tuple(data for data in design.shared.values["data"] if data in can_run)
+    shared = replace(design.shared, values={**design.shared.values, "data": kept})
+    gaps = tuple(
+        {name: value for name, value in values.items() if name in shared.swept}
+        for values, _ in refusals
+        if values["data"] in can_run
     )
+    # A store must not hold a file to its content unless some trial uses it.
+    used = {name for data in kept for name in split_names(str(data), folder)[0]}
+    inputs = {name: checksum for name, checksum in design.inputs.items() if name in used}
+    return replace(design, shared=shared, inputs=inputs, gaps=gaps)
 
 
 def _is_first_of_its_trial(design: Design, label: str, values: Mapping[str, Value]) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -14,6 +15,7 @@ from distoi.oifits.observations import Observations
 from distoi.oifits.selection import Selection
 from distoi.rasters.pixels import size_setting
 from distoi.rasters.sources import canonical_name
+from distoi.support.errors import InputError
 from distoi.support.options import Options
 
 #: Between the files of one data set, and before its target where they hold several.
@@ -22,6 +24,22 @@ JOINER, TARGET_MARK = " + ", " @ "
 
 def _joined(names: Any) -> Any:
     return JOINER.join(map(str, names)) if isinstance(names, list) else names
+
+
+def split_names(names: str, folder: Path) -> tuple[list[str], str | None]:
+    """A data set's files, and its target if it names one. Both may hold the marks, so the files that exist decide."""
+    for end in (len(names), *(mark.start() for mark in re.finditer(f"(?={TARGET_MARK})", names))):
+        files, pieces = list[str](), list[str]()
+        for piece in names[:end].split(JOINER):
+            pieces.append(piece)
+            if os.path.exists(folder / os.path.expanduser(name := JOINER.join(pieces))):
+                files, pieces = [*files, name], []
+        if not pieces:
+            return files, names[end + len(TARGET_MARK) :] if end < len(names) else None
+    if TARGET_MARK in names and not os.path.exists(folder / os.path.expanduser(names.split(JOINER)[-1])):
+        patterns, _, target = names.rpartition(TARGET_MARK)
+        return patterns.split(JOINER), target
+    return names.split(JOINER), None
 
 
 #: One OIFITS file, or several that make one data set.
@@ -56,7 +74,10 @@ class Problems:
         self.checksums: dict[str, str] = {}
         #: One for each cause.
         self.warnings: dict[object, str] = {}
-        self._read: dict[tuple[object, ...], Observations] = {}
+        self._read: dict[tuple[object, ...], Observations | InputError] = {}
+
+    def check(self, settings: Any) -> None:
+        """Refuses settings that no data could suit."""
 
     def observations(self, names: str, selection: Selection) -> Observations:
         """Of one target."""
@@ -64,13 +85,19 @@ class Problems:
 
         chosen = selection.model_dump(include=set(Selection.model_fields))
         if (key := (names, *chosen.values())) not in self._read:
-            if TARGET_MARK in names and not (self.folder / os.path.expanduser(names.split(JOINER)[-1])).exists():
-                names, _, chosen["target"] = names.rpartition(TARGET_MARK)
-            paths = {name: self.folder / os.path.expanduser(name) for name in names.split(JOINER)}
-            self._read[key] = read_oifits(list(paths.values()), **chosen)
-            self._read[key].only_target()
-            self.checksums |= {name: _checksum(path, self._read[key].files) for name, path in paths.items()}
-        return self._read[key]
+            files, target = split_names(names, self.folder)
+            if target is not None:
+                chosen["target"] = target or " "  # a blank picks the target without a name, and no text picks all
+            paths = {name: self.folder / os.path.expanduser(name) for name in files}
+            try:
+                self._read[key] = read = read_oifits(list(paths.values()), **chosen)
+                read.only_target()
+                self.checksums |= {name: _checksum(path, read.files) for name, path in paths.items()}
+            except InputError as error:  # a survey goes on, and asks again for each of its other settings
+                self._read[key] = error
+        if isinstance(found := self._read[key], InputError):
+            raise InputError(str(found))
+        return found
 
     def cube_size(
         self, observations: Observations, shape: tuple[int, int], settings: CubeSettings, errors: ErrorSettings

@@ -25,7 +25,7 @@ from distoi.sweep.design.own_figures import Metric, read_metrics
 from distoi.sweep.design.ranges import listed
 from distoi.sweep.design.search import POINT
 from distoi.sweep.design.simulated_problems import SimulatedProblems
-from distoi.sweep.design.survey import data_sets
+from distoi.sweep.design.survey import Survey, read_survey
 from distoi.sweep.design.table_values import MOST_TRIALS, as_list, lowered_table, seeds_of, settings_of
 
 MOST_CELLS = 10_000_000
@@ -52,6 +52,7 @@ class Sweep:
     parcels: Mapping[str, Parcel]
     metrics: Mapping[str, Metric]
     queue: QueueOptions | None
+    survey: Survey | None = None
 
 
 def read_sweep(path: Path, functions: Mapping[str, Choice] | None = None, text: str | None = None) -> Sweep:
@@ -69,6 +70,8 @@ def _parse(text: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         if re.search("[“”‘’]", text):
             remedy = 'Use straight quotes, as in "am".'
+        elif re.search("(?m)^```", text):
+            remedy = "Remove the lines with ```."
         elif "\\" in text:
             remedy = "Write paths with / or in 'single quotes'."
         else:
@@ -88,10 +91,12 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
     if not isinstance(output, str) or not output.strip():
         raise InputError(f'output = {output!r} is not valid: it must be a path or URL, as in "results/a.zarr".')
 
+    survey = None
     if "survey" in table:
         if mixed := sorted(table.keys() & {"data", "target"}):
             raise InputError(f"[sweep]: `survey` finds the targets and their files itself. Remove `{mixed[0]}`.")
-        table["data"] = data_sets(table.pop("survey"), path.parent)
+        survey = read_survey(table.pop("survey"), path.parent)
+        table["data"] = list(survey.targets)
     kind = _kind(table)
     if "data" in table:
         if type(count := listed("bootstrap", table.get("bootstrap"), "[sweep]")) is int and count > 0:
@@ -130,7 +135,8 @@ def _interpret(path: Path, text: str, document: dict[str, Any], functions: Mappi
         else None
     )
     parcels = {label: method.parcel for label, method in methods.items() if method.parcel}
-    return Sweep(path, text, output, kind, design, models, terms, parcels, {one.name: one for one in metrics}, queue)
+    by_name = {one.name: one for one in metrics}
+    return Sweep(path, text, output, kind, design, models, terms, parcels, by_name, queue, survey)
 
 
 def setting_names(kind: Any, images: Iterable[Any]) -> list[str]:

@@ -31,7 +31,10 @@ def seeds_of(given: Any, where: str) -> tuple[Value, ...]:
     given = listed("seed", given, where)
     numbers = as_list("seed", given, where)
     if not all(type(n) in (int, float) and 0 <= n < 2**53 and n == int(n) for n in numbers) or given == 0:
-        raise InputError(f"{where}: seed = {given!r} is not valid: give a count, or a list of whole numbers from 0.")
+        remedy = " Write numbers without quotes." * any(isinstance(n, str) and n.isdecimal() for n in numbers)
+        raise InputError(
+            f"{where}: seed = {given!r} is not valid: give a count, or a list of whole numbers from 0.{remedy}"
+        )
     if isinstance(given, list):
         return tuple(dict.fromkeys(map(int, given)))
     if given > MOST_TRIALS:

@@ -40,4 +40,7 @@ def listed_cells(plan: Design, design: Design, grid: Grid) -> np.ndarray:
             wanted = set(values.get(name, grid[name]))
             own &= np.array([value in wanted for value in grid[name]], bool)[places] | idle[name]
         listed |= own
+    for gap in plan.gaps:
+        inside = ([at for at, value in enumerate(grid[name]) if gap.get(name, value) == value] for name in grid)
+        listed[np.ix_(*inside)] = False
     return listed
