@@ -29,6 +29,8 @@ class Departures(NamedTuple):
             rows = rows_of(points)
             counts = np.bincount(rows)
             sizes = np.abs(residuals - _ranked(residuals, rows, counts // 2)[rows])
+            # A row that the sky misses all along has no line for being far off.
+            sizes /= np.maximum(_ranked(sizes, rows, counts // 2), 1)[rows]
             is_spectrum = counts[rows] >= Faults.FEWEST_CHANNELS
             held, at = np.unique(nearest(channels, points["wavelength"][is_spectrum]), return_inverse=True)
             if not (is_repeated := (counts := np.bincount(at)) > 1).any():
