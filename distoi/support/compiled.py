@@ -23,7 +23,11 @@ _jit: Any = functools.partial(
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use and keep the result on disk. Sums may be reordered; NaN stays NaN."""
+    """Compile on first use and keep the result on disk. Sums may be reordered; NaN stays NaN.
+
+    A loop leaves its vector form where two arrays lie within 256 bytes of each other. So an image of 5×5 or fewer
+    pixels can round differently from run to run.
+    """
     try:
         return _jit(nogil=True, cache=True)(function)
     except RuntimeError:  # nowhere to write the cache, as in a read-only container

@@ -75,7 +75,7 @@ def test_the_count_and_the_marks_agree_with_a_plain_listing(data):
 def test_each_trial_runs_once_is_marked_and_counts_once(client, capsys):
     def submit(weights, output):
         tables = "[method.am]\nprior = ['none', 'tv']\nrestarts = 1"
-        sweep = write_sweep(tables, method=["am", "map"], weight=weights, seed=3, size=4)
+        sweep = write_sweep(tables, method=["am", "map"], weight=weights, seed=3, size=6)
         return distoi.submit(sweep, client=client, output=output)
 
     first = submit([1, 3], "a.zarr")
