@@ -22,11 +22,19 @@ class Acquisition(Options):
 
     alternatives: ClassVar = frozenset({"width", "cycles"})
 
+    #: The number of measurements for each pixel, M/N. The zero frequency is always measured too, and is not counted.
     ratio: Annotated[float, Field(gt=0, le=1e6)]
+    #: The input signal-to-noise ratio in dB. `inf` or `"none"` adds no noise.
     isnr: Annotated[float, Field(ge=-100, allow_inf_nan=True)] = 30.0
+    #: The standard deviation of the Gaussian from which frequencies are drawn, over the half-width of the Fourier
+    #: plane.
     width: Annotated[float, Field(gt=0, le=2)] = _USUAL_WIDTH
+    #: The same in cycles across the field, in place of `width`. The paper's profile is 2 at any size.
     cycles: Annotated[float, Field(gt=0, le=LARGEST_SIDE)] | Literal["none"] = "none"
+    #: `"generic"` draws any triple products. `"closure"` draws power spectra and bispectra, as an interferometer
+    #: measures them.
     sampling: Literal["generic", "closure"] = "generic"
+    #: The fraction of the measurements that are power spectra, in closure sampling.
     power_share: Annotated[float, Field(ge=0, le=1)] = 0.25
 
     @field_validator("isnr", mode="before")

@@ -36,9 +36,11 @@ _USUAL_RESOLUTION = 0.5
 class ErrorSettings(Options):
     former_behaviour: ClassVar = {"samples": 0}
 
-    #: How many skies to draw and keep. "auto" draws only what the error map needs, and 0 makes no map.
+    #: How many images that the data allow are drawn and kept, from 2 up. `"auto"` draws the 24 that the error map needs
+    #: and keeps none, and 0 makes no map. In a sweep, `"auto"` makes a map only where the sky is `automatic`.
     samples: Annotated[int, Field(ge=0, le=MOST_SAMPLES)] | Literal["auto"] = "auto"
-    #: The FWHM in mas that the error map is for.
+    #: The FWHM of the blur that the error map is for, in mas. By default it is λ/2B at the longest baseline. Through an
+    #: array, the SNR is taken after the same blur.
     resolution: Angle = "auto"
 
     @field_validator("samples")

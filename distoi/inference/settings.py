@@ -58,31 +58,48 @@ Share = Annotated[float, Field(ge=0, lt=1)]
 class SkySettings(Options):
     former_behaviour: ClassVar = {"automatic": False}
 
+    #: Pixels a side, or `"ROWSxCOLUMNS"`. Give at most two of `size`, `fov` and `pixel`.
     size: int | str = "auto"
-    #: The field's width, and a pixel's, in mas.
+    #: The field's width in mas, or with a unit, as in `"0.1arcsec"`. A field wider than 61 of the finest fringes must
+    #: be given.
     fov: Angle = "auto"
+    #: A pixel's width, in the same form.
     pixel: Angle = "auto"
+    #: Whether the triple amplitudes are fitted too.
     t3amp: bool = False
-    #: Just these components, as text or as a `Sky`. It stands for all the settings in `OF_COMPONENTS`.
+    #: Just these components, as in `"star+ring+background"`, or from Python as a `Sky`. It cannot go with the settings
+    #: from `star_flux` to `background`, or with `extended`.
     model: str | InstanceOf[Sky] = "auto"
-    #: Whether the data decide those of the following that are "auto". By default they do with the method `auto`.
+    #: Whether the data decide the settings below that are left at `"auto"`. If not, the sky has only the image and what
+    #: you gave, and the errors stay as stated. By default it is on only with the method `auto`.
     automatic: Switch = "auto"
-    #: The star's share of the flux at the middle of the band, and the power of λ that star / image follows.
+    #: A central star's fraction of the flux at the middle of the band. 0 forbids the star, and `"fit"` forces it. With
+    #: a number it is a point with an index of −4 unless you say otherwise, and is left out of the pixels.
     star_flux: Share | Open = "auto"
+    #: The power of wavelength that the star's flux over the image's follows. −4 is a hot star against a disc that is
+    #: flat in F_λ.
     star_index: Annotated[float, Field(ge=-20, le=20)] | Open = "auto"
+    #: The star's limb-darkened diameter, in mas.
     star_diameter: Annotated[Annotated[float, Field(ge=0, le=1e6)] | Open, BeforeValidator(_in_mas)] = "auto"
+    #: The star's linear limb-darkening coefficient. It is otherwise fitted, with a prior of 0.3 ± 0.15.
     limb_darkening: Annotated[float, Field(ge=0, le=1)] | Open = "auto"
-    #: How many are fitted in all, and those whose place is known: "EAST,NORTH" or "EAST,NORTH,FLUX", joined by ";".
+    #: How many companions are fitted in all. By default up to 3 are sought.
     companions: Annotated[int, Field(ge=0, le=MOST_COMPANIONS)] | Literal["auto"] = "auto"
+    #: Companions whose place is known: `"EAST,NORTH"` in mas, or `"EAST,NORTH,FLUX"`, joined by `;`.
     companion: str = ""
+    #: The fraction of the flux that is so widely spread that no baseline sees it.
     background: Share | Open = "auto"
+    #: Whether the total flux is fitted, with V² at zero baseline held loosely to 1.
     free_flux: Switch = "auto"
-    #: Whether there is an image beside the components.
+    #: Whether there is an image beside the stars. `false` also forbids a ring and a Gaussian.
     extended: Switch = "auto"
-    #: The outline that `auto` lays a Gaussian process on. With "none" it has only the priors of `map`.
+    #: The Gaussian-process prior of `auto`. With `"none"` it has only the priors of `map`.
     shape: ShapeName = "auto"
+    #: Whether the noise is fitted, and faulty points are set aside.
     robust: Switch = "auto"
+    #: Whether the model is averaged over each channel's EFF_BAND.
     smearing: Switch = "auto"
+    #: Whether channels are averaged where that loses nothing.
     binning: Switch = "auto"
 
     @classmethod

@@ -29,14 +29,25 @@ from distoi.support.randomness import Stream, generator
 
 
 class AmOptions(Options):
+    #: The number of starts. The one that ends with the lowest objective is kept.
     restarts: Annotated[int, Field(ge=1, le=10_000)] = 5
+    #: The most passes over the three vectors. Without a prior, stopping early is the only regularisation, so more
+    #: passes can worsen the image.
     max_iterations: Annotated[int, Field(ge=1)] = 40
+    #: The gradient steps in each subproblem. `"auto"` is 8 at 16×16, rising to 64 at 64×64, and 64 for observations.
     inner_steps: Annotated[int, Field(ge=1, le=10_000)] | Literal["auto"] = "auto"
+    #: It stops when no vector changes by more than this fraction in a pass.
     tolerance: Annotated[float, Field(ge=0)] = 3e-3
+    #: The weight of the proximal term in the paper's footnote.
     gamma: Annotated[float, Field(ge=0)] = 0.0
+    #: `"blob"` is a Gaussian of random widths and place. `"noise"` is uniform random pixels, as in the paper.
     start: Literal["blob", "noise"] = "blob"
+    #: Any prior of `map`, or none.
     prior: PriorOrNone = "none"
+    #: The prior's weight, on the same scale as for `map`.
     weight: Annotated[float, Field(ge=0)] = 3.0
+    #: From 2 up, the held-out score `validation` is computed with so many folds. A sweep over observations has 5 by
+    #: default.
     folds: FoldCount = 0
 
 

@@ -28,8 +28,11 @@ from distoi.support.options import Options
 
 
 class AutoOptions(Options):
+    #: The number of folds in the cross-validation.
     folds: Annotated[int, Field(ge=2, le=100)] = 5
+    #: The number of starts in the search for the right basin.
     restarts: Annotated[int, Field(ge=1, le=10_000)] = 6
+    #: Whether the priors that validate nearly as well as the best are averaged with it.
     average: bool = True
 
 

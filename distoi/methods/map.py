@@ -17,11 +17,19 @@ from distoi.support.options import Options
 
 
 class MapOptions(Options):
+    #: The regulariser.
     prior: PriorName = "root_tv"
+    #: Its weight. Values of 0.3 to 30 are usual, at any image size.
     weight: Annotated[float, Field(ge=0)] = 3.0
+    #: The number of starts: Gaussians of three widths, and then random ones. With a seed other than 0, three or fewer
+    #: are all random.
     restarts: Annotated[int, Field(ge=1, le=10_000)] = 3
+    #: A fit stops when ten steps lower the objective by less than this fraction.
     tolerance: Annotated[float, Field(ge=0)] = 3e-4
+    #: The most steps in a fit.
     max_iterations: Annotated[int, Field(ge=1)] = 1000
+    #: From 2 up, the held-out score `validation` is computed with so many folds. A sweep over observations has 5 by
+    #: default.
     folds: FoldCount = 0
 
 

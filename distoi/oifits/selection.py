@@ -32,21 +32,30 @@ class Selection(Options):
 
     verbatim: ClassVar = frozenset({"target", "instrument", "drop_baselines"})
 
+    #: The target, if the files hold several. Case, spaces and underscores do not matter. Names joined by commas count
+    #: as one object.
     target: str = ""
+    #: INSNAMEs joined by commas, in which `*` matches any text. By default all are used, a fringe tracker's too.
     instrument: str = ""
-    #: In µm, or by name.
+    #: Wavelengths in µm unless a unit follows, as in `"1.5..1.8"` or `"1500..1800nm"`. Or bands by name, as in `"H"` or
+    #: `"HK"`: B, V, R, I, Y, J, H, K, L, M and N, with edges at 0.38, 0.49, 0.59, 0.73, 0.95, 1.12, 1.4, 1.9, 2.6, 4.3,
+    #: 6 and 15 µm.
     band: str = ""
-    #: Days or MJDs.
+    #: One day in UTC, a range such as `"2019-06-01..2019-06-30"`, or MJDs.
     dates: str = ""
-    #: In metres.
+    #: Baseline lengths in metres, as in `"..200"`. A triangle is dropped with any of its baselines.
     baselines: str = ""
+    #: Baselines to leave out with their triangles, by station names, as in `"A0-B2,D0-C1"`.
     drop_baselines: str = ""
+    #: The least error of a V².
     vis2_floor: Floor = 0.0
+    #: The least error of a V², as a fraction of its value.
     vis2_relative_floor: Floor = 0.0
-    #: In degrees.
+    #: The least error of a closure phase, in degrees.
     t3phi_floor: Floor = 0.0
-    #: What OI_VIS holds, where its keywords are missing or wrong.
+    #: What the amplitudes of OI_VIS are. Saying so overrules AMPTYP, and uses them in place of the V² beside them.
     visamp: Literal["auto", "absolute", "correlated", "none"] = "auto"
+    #: What the phases of OI_VIS are. Saying so overrules PHITYP.
     visphi: Literal["auto", "absolute", "differential", "none"] = "auto"
 
     @field_validator("target", "instrument", "drop_baselines", "band", "dates", "baselines", mode="before")

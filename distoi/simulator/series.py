@@ -30,16 +30,25 @@ _UNITS |= dict.fromkeys(("inclination", "node_angle", "periastron_argument"), "d
 class Binary(Options):
     """The elements, the companion's share of the flux, and the two stars' diameters."""
 
+    #: In days.
     period: Annotated[float, Field(ge=1e-3, le=1e7)]
+    #: In mas.
     semi_major_axis: Size
+    #: 0 is a circle.
     eccentricity: Annotated[float, Field(ge=0, le=MOST_ECCENTRIC)] = 0.0
+    #: In degrees. Below 90 the position angle grows with time.
     inclination: Annotated[float, Field(ge=0, le=180)] = 0.0
+    #: Ω, in degrees East of North.
     node_angle: Angle = 0.0
+    #: The companion's ω, in degrees from the node.
     periastron_argument: Angle = 0.0
-    #: By default the time of the first point.
+    #: An MJD. By default it is the time of the first point.
     periastron_time: Annotated[float, Field(ge=0, le=1e5)] | None = None
+    #: The companion's fraction of the total flux.
     flux: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    #: The companion's diameter in mas.
     diameter: Size = 0.0
+    #: The diameter in mas of the star that it circles, if there is no image.
     star_diameter: Size = 0.0
 
     @classmethod

@@ -37,9 +37,11 @@ Wavelength = Annotated[Annotated[float, Field(ge=0.1, le=100)] | Literal["auto"]
 class LineSettings(Options):
     """In µm."""
 
-    #: Where the line is seen. By itself it is the strongest.
+    #: Where the line to map is seen, to within 1,000 km/s: a wavelength in µm, or a line of hydrogen such as `Br-gamma`
+    #: or `H-alpha`. By default it is the strongest.
     line: Wavelength = "auto"
-    #: Where it would lie at rest. By itself that is `line`, or else the line's own mean.
+    #: The wavelength from which velocities are measured, in the same forms. By default it is `line`, or else the line's
+    #: own mean wavelength.
     rest_wavelength: Wavelength = "auto"
 
     @property

@@ -10,10 +10,13 @@ from distoi.support.options import Options
 
 
 class CubeSettings(Options):
+    #: Whether all wavelengths are imaged together, with a plane for each.
     cube: bool = False
-    #: How many evenly spaced planes are fitted and written. By itself it fits those at which the spectra bend.
+    #: How many planes are fitted and written, at the channels nearest to even steps. Too few cannot follow a line.
+    #: `"auto"` fits up to 100 where the spectra change fast, and writes every channel.
     planes: Annotated[int, Field(ge=1, le=10_000)] | Literal["auto"] = "auto"
-    #: How strongly the planes are held to one image.
+    #: The weight of the penalty on differences between the planes. Values of 10 to 100 are usual. By default it is
+    #: chosen by cross-validation.
     tie: Annotated[float, Field(ge=1e-4, le=1e9)] | Literal["auto"] = "auto"
 
     def given_knots(self, channels: np.ndarray) -> np.ndarray | None:

@@ -10,7 +10,9 @@ from distoi.support.options import Options
 
 
 class EpochSettings(Options):
-    #: True for nights. Or "file", the longest that an epoch may last, or the dates that begin one.
+    #: `true` fits a sky to each night, which ends at a gap of 8.4 hours. `"file"` takes each file as an epoch, and
+    #: files that overlap in time share one. A length such as `"2h"` (in min, h, d, week or yr) is the longest that an
+    #: epoch may last. Dates or MJDs, as in `"2022-03-01;2023-01-01"`, each begin an epoch.
     epochs: bool | str = False
 
     @field_validator("epochs", mode="before")

@@ -46,13 +46,16 @@ class ArraySettings(TrueImageSettings, Selection, ErrorSettings, CubeSettings):
 
     verbatim: ClassVar = Selection.verbatim | {"image", "like"}
 
+    #: The OIFITS files whose coverage and errors are used. An inner list is one data set.
     like: FileNames
-    #: The true image's width on the sky, in mas. The reconstruction has the same field.
+    #: The true image's width in mas, which the reconstruction has too. By default it is a FITS image's own, or else
+    #: five of the finest fringes.
     fov: Angle = "auto"
-    #: The reconstruction's. The true image keeps its own pixels.
+    #: The reconstruction's pixels a side. The true image keeps its own, which for a model are 128×128.
     size: Size = "auto"
+    #: The prior of `auto`, as for observations.
     shape: ShapeName = "auto"
-    #: Scales the errors and the noise together.
+    #: A factor on both the errors and the noise. 0 keeps the errors, and adds no noise.
     noise: Annotated[float, Field(ge=0, le=1e6)] = 1.0
 
 

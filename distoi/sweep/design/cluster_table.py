@@ -42,21 +42,41 @@ def parse_walltime(text: Any) -> float:
 class QueueOptions(Options):
     verbatim: ClassVar = frozenset({"queue", "account", "interface", "host", "python", "logs"})
 
+    #: The queueing system.
     type: Literal["slurm", "pbs"]
+    #: The cores of each job, which runs one worker on each.
     cores: Annotated[int, Field(ge=1, le=4096)] = 1
+    #: The memory of each job.
     memory: str = "4GB"
+    #: The length of each job, read as SLURM does: `H:M:S`, `D-H:M:S`, `D-H:M`, `D-H`, `M:S` or minutes. So `"02:00"` is
+    #: two minutes.
     walltime: str = "01:00:00"
+    #: The partition or queue. By default it is the site's.
     queue: Word = ""
+    #: The account to charge. By default it is the site's.
     account: Word = ""
+    #: The fewest jobs while trials are left.
     min_jobs: Annotated[int, Field(ge=1)] = 1
+    #: The most jobs at once.
     max_jobs: Annotated[int, Field(ge=1, le=10_000)] = 4
+    #: The network interface on which the scheduler listens. By default it is loopback, so jobs on other nodes need this
+    #: or `host`.
     interface: Word = ""
+    #: The address on which the scheduler listens, in place of `interface`.
     host: Word = ""
+    #: Whether connections use certificates made for this run. They are put in `logs`, which the nodes must see.
     tls: bool = False
+    #: The interpreter on the nodes. By default it is the submitter's.
     python: str = ""
+    #: The folder for the jobs' output.
     logs: Word = "results/logs"
+    #: Further `#SBATCH` or `#PBS` arguments, one in each string.
     directives: list[Annotated[str, Field(pattern=r"^-[^\n\r]*$")]] = []
+    #: The names of directives to leave out, such as `"--mem"` or `"-l select"`. `--mem` also gives way to
+    #: `--mem-per-cpu`. `memory` still limits the workers.
     skip_directives: list[Annotated[str, Field(pattern=r"^-.+$")]] = []
+    #: Shell lines to run before the workers, such as `module load`, in the submitter's working directory. No other
+    #: value is interpreted by the shell.
     prologue: list[str] = []
 
     @field_validator("walltime", mode="before")

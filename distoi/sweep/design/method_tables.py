@@ -25,8 +25,9 @@ from distoi.sweep.design.table_values import as_list, lowered_table, settings_of
 class Terms(Options):
     """How a method's trials are run. They may stand at the top of the file, under [sweep], or in a method's table."""
 
-    #: Seconds that a trial may take.
+    #: The seconds that a trial may take, not counting compilation.
     timeout: Annotated[float, Field(gt=0, allow_inf_nan=True)] = math.inf
+    #: The trials in each Dask task. `"auto"` bundles short ones, so that the scheduler is not the limit.
     trials_per_task: Annotated[int, Field(ge=1, le=100_000)] | Literal["auto"] = "auto"
 
     @property

@@ -44,8 +44,11 @@ class ObservationSettings(Selection, SkySettings, ErrorSettings, CubeSettings, E
     verbatim: ClassVar = Selection.verbatim | {"data"}
     former_behaviour: ClassVar = {**SkySettings.former_behaviour, **ErrorSettings.former_behaviour}
 
+    #: OIFITS files, folders or patterns. Each entry is one data set, and may be an inner list. `"night.oifits @ HD
+    #: 1234"` picks one target.
     data: FileNames
-    #: 0 is the data as they are, and any other number a resampling of them.
+    #: A count K adds a dimension, with the data as they are at 0 and K resamplings after that. A list picks among
+    #: those.
     bootstrap: Annotated[int, Field(ge=0)] = 0
 
 

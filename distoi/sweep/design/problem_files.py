@@ -49,8 +49,9 @@ Size = Annotated[int | str, BeforeValidator(size_setting)]
 
 
 class TrueImageSettings(Options):
+    #: The true image: a built-in name, or a file from the sweep file's folder.
     image: ImageName
-    #: How many the image "spikes" has. A sweep without that image has no such setting.
+    #: The number of point sources in the image `"spikes"`. A sweep without that image has no such setting.
     spikes: Annotated[int, Field(ge=1)] = 32
 
     @property

@@ -26,11 +26,17 @@ _MOST_OPTIONS, _MOST_CORNERS = 50, 4096
 class SearchTable(Options):
     verbatim: ClassVar = frozenset({"goal"})
 
+    #: How many settings to try, or at most 5,000 if adaptive. Raise it, and the search goes on.
     points: Annotated[int, Field(ge=1, le=_MOST_POINTS)]
+    #: How the points are chosen. `"adaptive"` needs Optuna, from the extra `search`.
     sampler: Literal["sobol", "random", "adaptive"] = "sobol"
+    #: Any number that is stored for each trial. By default it is `snr`, or on observations `validation`.
     goal: str = ""
+    #: `"raise"` or `"lower"`. By default misfits, counts and times are lowered, and all else is raised.
     direction: str | None = None
+    #: The seed of the points. The trials keep the sweep's seeds.
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    #: How many points of an adaptive search may run at once.
     parallel: Annotated[int, Field(ge=1)] = 16
 
 

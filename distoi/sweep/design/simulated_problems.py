@@ -24,6 +24,7 @@ class SimulationSettings(TrueImageSettings, Acquisition):
 
     verbatim: ClassVar = frozenset({"image"})
 
+    #: Pixels a side from 2 to 1024, or `"12x20"` for rows × columns. By default it is a file's own, or else 16.
     size: Size = "auto"
 
 
