@@ -62,23 +62,97 @@ def image(
     even_axis: bool = False,
     **settings: Any,
 ) -> SkyImage:
-    """Image OIFITS files, named as for `read_oifits`, or `Observations`. With `output`, also `save` the result.
+    """Reconstruct an image from OIFITS data, with its errors and a verdict on how far to trust it.
 
-    `settings` are those that select points (`band`, `target` and so on), those of the sky (`fov`, `star_flux`) and
-    the method's options (`prior`, `restarts`), named as in a sweep file, and those of the picture (`stretch`,
-    `convolve`, `colour_by`). The work is shared among `workers` cores of this machine, by default all, or among the
-    workers of a Dask `scheduler` or `client`.
+    This does all that the command ``distoi image`` does. Given only the data, it finds the stars and companions, fits
+    the noise, sets faulty points aside, and chooses the field of view, the pixels and the prior.
 
-    The result has an error map for a FWHM of `resolution` mas. It comes from `samples` skies that the data allow: a
-    few by default, and with 0 there is no map.
+    Parameters
+    ----------
+    data : path-like, list of path-like, or Observations
+        An OIFITS file, a folder, a pattern such as ``"night*.oifits"``, or a list of those. Observations from
+        :func:`read_oifits` will do too.
+    output : path-like, optional
+        A FITS file to write, with a PNG picture beside it, as :meth:`SkyImage.save` does.
+    method : str or callable, default "auto"
+        ``"auto"``, ``"map"``, ``"am"``, or a method of your own, as for :func:`reconstruct`.
+    cube : bool, default False
+        Image all wavelengths together, each in a plane of its own. See :doc:`/guides/cubes`.
+    samples : int or "auto", default "auto"
+        How many images to draw from those that the data allow, from 2 to 2,000. They give the error map and the
+        intervals, and are written to the FITS file. ``"auto"`` draws the 24 that the map needs and writes none. With 0
+        there is no error map. See :doc:`/guides/error-maps`.
+    resolution : float or str, default "auto"
+        The FWHM in mas of the Gaussian beam that the error map is for. By default it is λ/2B at the longest baseline.
+    bootstrap : int, default 0
+        How many resamplings of the data to image, from 2 to 10,000, for :attr:`SkyImage.mean` and
+        :attr:`SkyImage.stddev`.
+    seed : int, default 0
+        The seed of the random numbers.
+    workers : int, optional
+        How many cores of this machine to use. By default all are used.
+    scheduler : str, optional
+        The address or the scheduler file of a running Dask cluster, to use in place of ``workers``.
+    client : distributed.Client, optional
+        A client of such a cluster, in place of ``workers`` or ``scheduler``.
+    quiet : bool, default False
+        Print neither the progress nor the result.
+    relative : bool, default False
+        Give ``output`` a WCS of offsets from the target, in place of its position on the sky.
+    even_axis : bool, default False
+        Interpolate the cube in ``output`` onto even steps in wavelength.
+    **settings
+        Any setting or option of the method in :doc:`/reference/settings`. These are the commonest.
 
-    With `model`, just those components are fitted: "star+ring+background", or a `distoi.model.Sky`.
+        ``target``, ``instrument``, ``band``, ``dates``, ``baselines``
+            Select points, as in :func:`read_oifits`.
+        ``fov``, ``pixel``, ``size``
+            The width of the field and that of a pixel, in mas, and the number of pixels a side. Give at most two.
+        ``model``
+            Fit just these components: a text such as ``"star+ring+background"``, or a :class:`~distoi.model.Sky`.
+        ``star_flux``, ``star_diameter``, ``companions``
+            The central star's fraction of the flux, its diameter in mas, and the number of companions.
+        ``epochs``
+            With ``True``, each night has a sky of its own, and a companion that moves gets an orbit. Other epochs are
+            given as ``"file"``, as a length such as ``"2h"``, or as the dates that begin them.
+        ``planes``, ``tie``
+            How many planes a cube has, and how strongly they are held to one image.
+        ``line``, ``rest_wavelength``
+            Where a cube's spectral line is seen, and where it lies at rest: in µm, or by a name such as
+            ``"Br-gamma"``. By default the strongest line is mapped.
+        ``prior``, ``weight``
+            The regulariser and its weight, for the methods ``map`` and ``am``.
+        ``stretch``, ``convolve``, ``colour_by``
+            The style of the picture, as in :meth:`SkyImage.figure`.
 
-    With `cube`, all wavelengths are imaged together, each with a plane of its own. The settings `planes` and `tie` go
-    with it.
+    Returns
+    -------
+    SkyImage
+        The image, the fitted components, the error map and the verdict.
 
-    With `epochs=True`, each night has a sky of its own, and a companion that moves gets an orbit. Other epochs are
-    given as "file", as a length such as "2h", or as the dates that begin them.
+    Raises
+    ------
+    InputError
+        If the data cannot be imaged, a setting is not valid, or ``output`` cannot be written.
+
+    See Also
+    --------
+    distoi.submit : Image many targets, or one target at many settings.
+
+    Examples
+    --------
+    Image a star, and write ``star.fits`` and ``star.png``:
+
+    >>> found = distoi.image("star.oifits", "star.fits", size=24, quiet=True)
+    >>> found.verdict, found.image.shape
+    ('good', (24, 24))
+
+    Fit a model to one night of a binary:
+
+    >>> found = distoi.image("binary.oifits", model="star+companion", dates="2023-02-25", quiet=True)
+    >>> companion = found.summary()["components"][1]
+    >>> print(f"{companion['flux']:.2f} of the flux at {companion['separation']:.2f} mas")
+    0.20 of the flux at 3.00 mas
     """
     check_workers(workers, scheduler, client)
     check_seed(seed)

@@ -12,7 +12,10 @@ from distoi.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """Each is a number, or an array if the function gave one."""
+    """A quantity that was measured on an image, with its error and its interval.
+
+    `SkyImage.interval` describes the attributes. Each is a number, or an array if the function gave one.
+    """
 
     #: On the image itself.
     value: float | np.ndarray

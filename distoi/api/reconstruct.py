@@ -17,11 +17,45 @@ from distoi.support.errors import InputError
 def reconstruct(
     data: TripleProducts | Observations, method: Choice = "auto", *, seed: int = 0, client: Any = None, **options: Any
 ) -> Result:
-    """Recover an image of unit flux. `options` are the method's, as in its table of a sweep file.
+    """Run one reconstruction method on one data set, in this process.
 
-    `method` is a name, a function of your own, or "solver.py:solve".
-    Observations also take the sky's settings (`size`, `fov` and so on), and `details` then gives the
-    pixel size and each χ². A method that can spread its work uses the Dask `client`, if one is given.
+    Parameters
+    ----------
+    data : TripleProducts or Observations
+        The measurements, from :func:`simulate`, :class:`TripleProducts` or :func:`read_oifits`.
+    method : str or callable, default "auto"
+        ``"auto"``, ``"map"``, ``"am"`` or ``"nm"``, which :doc:`/explanations/grid-methods` describes. A method of
+        your own is a function that takes :class:`Data`, or its name, as in ``"solver.py:solve"``.
+    seed : int, default 0
+        The seed of the method's random numbers, such as its starting images.
+    client : distributed.Client, optional
+        A Dask cluster, for a method that can spread its work.
+    **options
+        The method's options, such as ``prior``, ``weight`` and ``restarts``. Observations also take the settings of
+        the sky, such as ``size``, ``fov`` in mas and ``star_flux``. :doc:`/reference/settings` lists them all.
+
+    Returns
+    -------
+    Result
+        Its image has unit flux. For observations that is the whole sky, stars included, and ``details`` gives the
+        ``pixel_size`` in mas and each reduced χ².
+
+    Raises
+    ------
+    InputError
+        If an option is not valid, or the method cannot take this kind of data.
+
+    See Also
+    --------
+    distoi.image : Image observations, with sky coordinates, errors and a FITS file.
+
+    Examples
+    --------
+    >>> truth = distoi.load_image("eta_carinae", size=16)
+    >>> data = distoi.simulate(truth, ratio=0.5, isnr=30, seed=0)
+    >>> result = distoi.reconstruct(data, "am", seed=0, restarts=5)
+    >>> print(f"{distoi.snr(result.image, truth):.0f} dB, {result.outcome}")
+    18 dB, converged
     """
     context = Context(seed, client=client)
     if isinstance(data, TripleProducts):

@@ -31,39 +31,82 @@ if TYPE_CHECKING:
 
 
 class SkyImage:
-    """An image of observations, with how well it fits them. It shows itself in a notebook."""
+    """An image of observations, with its fitted components, its errors and a verdict.
+
+    :func:`image` returns it. Printing it gives the summary that ``distoi image`` prints, and a notebook also shows its
+    picture. Its images are xarray objects whose coordinates ``north`` and ``east`` are offsets in mas.
+
+    Examples
+    --------
+    >>> sky.verdict, sky.warnings
+    ('good', [])
+    >>> sky.image.dims
+    ('north', 'east')
+    >>> print(f"{sky.image.where(sky.image.east > 0).sum():.1f} of the flux lies to the East")
+    0.4 of the flux lies to the East
+
+    ``east`` falls from column to column, so a slice of it runs from high to low. For the same reason,
+    ``sky.image.plot(xincrease=False)`` puts East on the left.
+
+    >>> centre = sky.image.sel(east=slice(1, -1), north=slice(-1, 1))
+    >>> print(f"{centre.sum():.1f}")
+    0.6
+
+    The error map is for the image at a stated resolution:
+
+    >>> print(f"{sky.error.attrs['resolution']:.2f} mas")
+    0.50 mas
+    >>> bool((sky.blurred / sky.error).max() > 5)
+    True
+
+    A sky that changes has a Dataset of its epochs:
+
+    >>> companion = binary.epochs.isel(component=1)
+    >>> companion["east_offset"].values.round(1)
+    array([0. , 1.8, 2.9])
+    """
 
     def __init__(self, found: JudgedImage, style: PictureStyle) -> None:
         self._found, self._style = found, style
 
     @property
     def image(self) -> "xarray.DataArray":
-        """The whole sky in fractions of the total flux, as in the FITS file, by `north` and `east` in mas."""
+        """The whole sky as a DataArray by ``north`` and ``east``, as in the FITS file.
+
+        Each pixel holds its fraction of the total flux.
+        """
         return self._on_sky(self._found.whole, "image")
 
     @property
     def extended(self) -> "xarray.DataArray":
-        """The same without the stars."""
+        """The same as :attr:`image`, without the stars."""
         return self._on_sky(self._found.extended, "extended")
 
     @property
     def sky(self) -> Sky:
-        """The fitted components, the image among them. Its `visibility` predicts any other measurement."""
+        """The fitted components, as a :class:`~distoi.model.Sky` whose ``visibility`` predicts other measurements.
+
+        Its :class:`~distoi.model.Image` comes first if it has one, then the star, and the background last. With
+        epochs, its visibility at any time is that of the epoch then.
+        """
         return self._found.sky
 
     @property
     def blurred(self) -> "xarray.DataArray | None":
-        """The image at the resolution of `error`, which is in `attrs["resolution"]` as a FWHM in mas."""
+        """The image convolved with the beam of :attr:`error`, or None if there is no error map.
+
+        The beam's FWHM in mas is in ``attrs["resolution"]``.
+        """
         return self._of_error_map(0, "blurred")
 
     @property
     def error(self) -> "xarray.DataArray | None":
-        """One standard deviation of `blurred`."""
+        """One standard deviation of each pixel of :attr:`blurred`, in its units, or None if there is no error map."""
         return self._of_error_map(1, "error")
 
     @property
     def samples(self) -> "xarray.DataArray | None":
-        """Skies that the data allow, like `image`, by `draw`."""
+        """Other images that the data allow, like :attr:`image` and by ``draw``, or None if none were drawn."""
         if self._found.samples is None:
             return None
         planes = self._found.samples.whole[: self._found.recipe.errors.kept or None]
@@ -71,19 +114,31 @@ class SkyImage:
 
     @property
     def cube(self) -> "xarray.DataArray | None":
-        """Like `image`, by `wavelength` in µm. Each plane is in fractions of its own total, the coordinate `flux`."""
+        """The images by ``wavelength`` in µm, or None without ``cube=True``.
+
+        Each plane is in fractions of its own total flux, which is the coordinate ``flux``. The coordinate ``fitted``
+        marks the planes that were fitted, between which the others are interpolated.
+        """
         return self._by_wavelength(self._found.cube.whole, "cube") if self._found.cube else None
 
     @property
     def cube_error(self) -> "xarray.DataArray | None":
-        """One standard deviation of the cube, once that is blurred to the FWHM in `attrs["resolution"]`."""
+        """One standard deviation of :attr:`cube`, or None if there is no cube or no error map.
+
+        It is for the cube convolved with a beam whose FWHM in mas is in ``attrs["resolution"]``.
+        """
         if not self._found.cube or (errors := self._found.cube.errors) is None:
             return None
         return self._by_wavelength(errors, "cube_error").assign_attrs(resolution=self._found.resolution)
 
     @property
     def line(self) -> "xarray.Dataset | None":
-        """The `flux` less the continuum and the `velocity` of the cube's strongest line, at that same resolution."""
+        """A Dataset of the maps of a cube's spectral line, or None if there is no line.
+
+        It is the line that the setting ``line`` names, or else the strongest. ``flux`` is the line less the continuum,
+        as an equivalent width per pixel in km/s, and ``velocity`` is in km/s from the rest wavelength. The attributes
+        give the ``wavelength`` and ``rest_wavelength`` in µm, and the maps' ``resolution`` as a FWHM in mas.
+        """
         if not (self._found.cube and (line := self._found.cube.line) and (maps := self._found.line_maps)):
             return None
         flux, velocity = (self._on_sky(plane, name) for plane, name in zip(maps, ("flux", "velocity"), strict=True))
@@ -94,11 +149,53 @@ class SkyImage:
 
     @property
     def epochs(self) -> "xarray.Dataset | None":
-        """By `time`: each epoch's `image`, `extended` and `error`, its fit, and its components' numbers and errors."""
+        """A Dataset of the epochs by ``time``, with the coordinate ``mjd``, or None without the setting ``epochs``.
+
+        It has ``image``, ``extended`` and any ``error``, as for one image. Each epoch's fit is in ``chi2_vis2``,
+        ``chi2_t3phi``, ``share_used`` and ``verdict``. The components' parameters are by ``component``, each with its
+        error, as in ``diameter`` and ``diameter_error``. A position is ``east_offset`` and ``north_offset``, in mas.
+        ``epochs["image"].plot(col="time")`` draws the epochs side by side.
+        """
         return epochs_of(self._found.series, self._on_sky, self._found.resolution) if self._found.series else None
 
     def interval(self, function: Callable[["xarray.DataArray"], Any], level: float = 0.68) -> Interval:
-        """Any function of `image` that gives a number or an array, with the range that it has over the samples."""
+        """Measure any quantity on the image, and take its error from the samples.
+
+        Parameters
+        ----------
+        function : callable
+            It takes a DataArray like :attr:`image`, and returns a number or an array.
+        level : float, default 0.68
+            The fraction of the samples that the interval holds. A level of 0.95 needs 39 samples and 0.99 needs 199,
+            so give :func:`distoi.image` that many ``samples``.
+
+        Returns
+        -------
+        Interval
+            It prints as a value with its error and its interval. Its attributes are in the function's units.
+
+            ``value``
+                The quantity on the image itself.
+            ``error``
+                The samples' root mean square difference from that value.
+            ``low``, ``high``, ``level``
+                The ends of the interval, and the fraction of the samples that lies between them.
+            ``samples``
+                The quantity on each sample.
+
+        Raises
+        ------
+        InputError
+            If there are no samples, or too few for the level.
+
+        Examples
+        --------
+        >>> northern = sky.interval(lambda image: image.where(image.north > 0).sum() / image.sum())
+        >>> print(f"{northern.value:.2f}, from {len(northern.samples)} samples")
+        0.43, from 24 samples
+        >>> bool(northern.error < 0.01)
+        True
+        """
         if (drawn := self._found.samples) is None:
             raise InputError("This image has no samples. Make it again without samples=0.")
         check_level(level, len(drawn.whole))
@@ -107,14 +204,56 @@ class SkyImage:
         return Interval.of(value, np.array(others), level)
 
     def flux_within(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
-        """The share of the total flux in a circle. All three are in mas, on the axes of `image`."""
+        """Measure the fraction of the total flux in a circular aperture.
+
+        Parameters
+        ----------
+        east, north : float
+            The aperture's centre in mas, on the axes of :attr:`image`.
+        radius : float
+            Its radius in mas.
+        level : float, default 0.68
+            The fraction of the samples that the interval holds.
+
+        Returns
+        -------
+        Interval
+            The flux with its error, as from :meth:`interval`.
+
+        Examples
+        --------
+        >>> flux = sky.flux_within(east=0, north=0, radius=0.5)
+        >>> print(f"{flux.value:.2f} ± {flux.error:.3f}")
+        0.16 ± 0.001
+        """
         inside = aperture(self._found.initial.canvas.grid, east, north, radius)
         return self.interval(lambda image: np.vdot(inside, image), level)
 
     def contrast(self, east: float, north: float, radius: float, level: float = 0.68) -> Interval:
-        """(B − S) / (B + S), for the mean brightness B in a circle and S in the ring out to twice its radius.
+        """Measure how far a spot stands out from its surroundings.
 
-        A spot is real if this is clearly not 0.
+        The contrast is (B − S) / (B + S), where B is the mean brightness in a circle, and S is that in the ring around
+        it, out to twice its radius. A spot is real if its contrast is clearly not 0.
+
+        Parameters
+        ----------
+        east, north : float
+            The circle's centre in mas, on the axes of :attr:`image`.
+        radius : float
+            Its radius in mas.
+        level : float, default 0.68
+            The fraction of the samples that the interval holds.
+
+        Returns
+        -------
+        Interval
+            The contrast with its error, as from :meth:`interval`. It is negative for a dark spot.
+
+        Examples
+        --------
+        >>> spot = sky.contrast(east=0, north=-0.8, radius=0.5)
+        >>> print(f"{spot.value:.2f}", spot.low > 0)
+        0.25 True
         """
         inside, wider = (aperture(self._found.initial.canvas.grid, east, north, size * radius) for size in (1, 2))
         around = (wider - inside).clip(1e-12)
@@ -127,42 +266,106 @@ class SkyImage:
 
     @property
     def mean(self) -> "xarray.DataArray | None":
-        """Of the bootstrap's images, if it ran."""
+        """The mean of the bootstrap's images, by ``north`` and ``east``, or None without ``bootstrap``."""
         return None if self._found.spread is None else self._on_sky(self._found.spread[0], "mean")
 
     @property
     def stddev(self) -> "xarray.DataArray | None":
-        """Of the bootstrap's images, if it ran."""
+        """The standard deviation of the bootstrap's images, like :attr:`mean`, or None without ``bootstrap``."""
         return None if self._found.spread is None else self._on_sky(self._found.spread[1], "stddev")
 
     @property
     def details(self) -> dict[str, float | str]:
-        """Each χ² per point, the total flux, the pixel size, and what the method chose."""
+        """A dictionary of figures about the fit.
+
+        It has each reduced χ², such as ``chi2_vis2`` and ``chi2_t3phi``, the total ``flux``, the ``pixel_size`` in mas,
+        and what the method chose, such as ``chosen_prior``.
+        """
         return self._found.details
 
     @property
     def verdict(self) -> str:
-        """How far the image can be trusted: "good", "doubtful" or "poor"."""
+        """How far the image can be trusted: ``"good"``, ``"doubtful"`` or ``"poor"``."""
         return self._found.verdict
 
     @property
     def warnings(self) -> list[str]:
-        """What speaks against trusting the image. Empty if the verdict is good."""
+        """The texts of the findings that lower the verdict, as a list that is empty if the verdict is good.
+
+        They name settings as the command line does, so ``--star-flux`` stands for ``star_flux``.
+        """
         return [finding.text for finding in self._found.findings if finding.allows != "good"]
 
     def summary(self) -> dict[str, Any]:
-        """What `distoi image --json` prints: the verdict, the findings, the components and the detection limits."""
+        """Give the result as plain values, as ``distoi image --json`` prints it.
+
+        Returns
+        -------
+        dict
+            The ``verdict``, the ``findings``, the ``components`` with their errors, the detection ``limits``, any
+            ``orbit``, and the other keys in :doc:`/reference/outputs`. Lengths are in mas, and angles in degrees.
+
+        Examples
+        --------
+        >>> companion = binary.summary()["components"][1]
+        >>> print(f"{companion['separation']:.2f} ± {companion['separation_error']:.3f} mas")
+        3.00 ± 0.002 mas
+        """
         return summary_of(self._found)
 
     def figure(self, **style: Any) -> Figure:
-        """The picture that `save` writes, or with another `stretch`, `convolve` or `colour_by`."""
+        """Draw the picture that :meth:`save` writes, which shows the image, the coverage and the fit.
+
+        Parameters
+        ----------
+        **style
+            Any of these, in place of what :func:`distoi.image` was given.
+
+            ``stretch``
+                The colour scale: ``"auto"`` (the default), ``"linear"``, ``"sqrt"``, ``"log"``, ``"asinh"`` or
+                ``"squared"``.
+            ``convolve``
+                Blur the picture by this fraction of the beam's width. The default is 0.
+            ``colour_by``
+                Colour the data points by ``"wavelength"`` (the default) or by ``"night"``.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = sky.figure(stretch="sqrt", convolve=0.5)
+        >>> figure.axes[0].get_xlabel()
+        'East (mas)'
+        """
         return sky_figure(self._found, PictureStyle.parse(dict(self._style) | style, "figure"))
 
     def save(self, path: str | os.PathLike[str], relative: bool = False, even_axis: bool = False) -> None:
-        """Write the FITS file, and the PNG beside it. A file is replaced only if distoi wrote it.
+        """Write the FITS file, and a PNG picture of the same name beside it.
 
-        With `relative`, the WCS gives offsets from the target, and not its place on the sky. With `even_axis`, a
-        cube is interpolated onto even steps in wavelength, which more programs read.
+        :doc:`/reference/outputs` describes both.
+
+        Parameters
+        ----------
+        path : path-like
+            The FITS file. An existing file is replaced only if distoi wrote it.
+        relative : bool, default False
+            Give the WCS as offsets from the target, in place of its position on the sky.
+        even_axis : bool, default False
+            Interpolate a cube onto even steps in wavelength, which programs such as spectral-cube need.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or would replace one that distoi did not write.
+
+        Examples
+        --------
+        >>> from astropy.io import fits
+        >>> sky.save("star.fits")
+        >>> fits.getval("star.fits", "OBJECT")
+        'rapid_rotator'
         """
         picture = check_outputs(path, self._found.initial.observations.files)
         with replacing(Path(path)) as partial:
@@ -171,12 +374,50 @@ class SkyImage:
             partial.write_bytes(self._png)
 
     def save_astrometry(self, path: str | os.PathLike[str]) -> None:
-        """Write the companions' places in each epoch, as a CSV file that orbitize! reads."""
+        """Write the companions' positions as a CSV table that orbitize! reads.
+
+        Times are MJDs, and positions are in mas. A companion that moves has a row for each epoch, unless that epoch
+        fits poorly or does not detect it. One that holds still has one row, with or without epochs.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, which ends in ``.csv``. An existing file is replaced only if distoi wrote it.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> binary.save_astrometry("binary.csv")
+        >>> pd.read_csv("binary.csv", comment="#")[["raoff", "decoff"]].round(1)
+           raoff  decoff
+        0    0.0     3.0
+        1    1.8     2.4
+        2    2.9     0.9
+        """
         with replacing(check_file(path, (".csv",), self._found.initial.observations.files)) as partial:
             partial.write_text(astrometry_of(self._found, path))
 
     def save_movie(self, path: str | os.PathLike[str]) -> None:
-        """Write a GIF with a frame for each epoch."""
+        """Write an animated GIF with a frame for each epoch.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, which ends in ``.gif``. An existing file is replaced only if distoi wrote it.
+
+        Raises
+        ------
+        InputError
+            If the image was made without ``epochs``.
+
+        Examples
+        --------
+        >>> import PIL.Image
+        >>> binary.save_movie("binary.gif")
+        >>> with PIL.Image.open("binary.gif") as movie:
+        ...     print(movie.n_frames)
+        3
+        """
         with replacing(check_file(path, (".gif",), self._found.initial.observations.files)) as partial:
             partial.write_bytes(movie_of(self._found, self._style))
 

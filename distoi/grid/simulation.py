@@ -86,13 +86,48 @@ def simulate(
     sampling: str = "generic",
     power_share: float = 0.25,
 ) -> TripleProducts:
-    """Measure `ratio` × pixels triple products of `image`, scaled to unit flux, plus the flux point.
+    """Simulate noisy triple products of an image's discrete Fourier coefficients.
 
-    `isnr` is the input signal-to-noise ratio in dB, or None for no noise. `width` is the sampling
-    profile's standard deviation over the half-width of the Fourier plane, or else `cycles` is the same
-    in cycles across the field, which means one profile at every size. With `sampling="closure"`,
-    `power_share` of the products are power spectra and the rest bispectra. A sweep's trial with the
-    same settings and seed sees exactly these data.
+    A sweep's trial with the same settings and seed sees exactly these data. To simulate an OIFITS file for a real
+    array, use the command ``distoi simulate``.
+
+    Parameters
+    ----------
+    image : array_like
+        The true image, in two dimensions. It is scaled to unit flux.
+    ratio : float, default 0.5
+        The number of triple products per pixel, M/N. One more product, at zero frequency, measures the total flux.
+    isnr : float or None, default 30
+        The input signal-to-noise ratio in dB. None adds no noise.
+    seed : int, default 0
+        The seed of the sampling and of the noise.
+    width : float, default 0.25
+        The standard deviation of the Gaussian profile that frequencies are drawn from, as a fraction of the half-width
+        of the Fourier plane.
+    cycles : float, optional
+        The same in cycles across the field, in place of ``width``. It gives one profile at every image size.
+    sampling : {"generic", "closure"}, default "generic"
+        ``"generic"`` multiplies any three frequencies. ``"closure"`` takes three that add up to zero, as an
+        interferometer does, so the data do not fix the image's position.
+    power_share : float, default 0.25
+        With closure sampling, the fraction of the products that are power spectra. The rest are bispectra.
+
+    Returns
+    -------
+    TripleProducts
+
+    See Also
+    --------
+    distoi.reconstruct : Recover the image.
+
+    Examples
+    --------
+    >>> truth = distoi.load_image("m51", size=16)
+    >>> data = distoi.simulate(truth, ratio=0.5, isnr=30, seed=0)
+    >>> data.triplets.shape
+    (129, 3)
+    >>> round(data.chi2(truth), 1)
+    1.0
     """
     settings = {"ratio": ratio, "isnr": isnr, "width": width, "sampling": sampling, "power_share": power_share}
     acquisition = Acquisition.parse(settings | ({} if cycles is None else {"cycles": cycles}), "simulate")

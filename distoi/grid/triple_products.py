@@ -19,10 +19,36 @@ _NOISE_FLOOR = 1e-4
 
 
 class TripleProducts:
-    """Products x̂[i]·x̂[j]·x̂[k] of `numpy.fft.fft2(x)`, for an image x of unit flux.
+    """Measured triple products of an image's discrete Fourier coefficients.
 
-    `triplets` (M×3) are row-major flat indices, `values` the noisy products, and `sigma` the standard
-    deviation of the complex noise, E|n|² = σ². The flux point (0, 0, 0) is added if it is absent.
+    Each is ``f[i] * f[j] * f[k]`` plus noise, where ``f = numpy.fft.fft2(image).ravel()`` for an image of unit flux.
+    :func:`simulate` returns them. Make them yourself to reconstruct measurements of your own. The four parameters are
+    also attributes.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The image's rows and columns.
+    triplets : array_like of int, shape (M, 3)
+        The indices i, j and k of each product. The triplet (0, 0, 0), which measures the total flux, is added with the
+        value 1 if it is absent.
+    values : array_like of complex, shape (M,)
+        The measured products.
+    sigma : float
+        The standard deviation of the complex noise, so that the mean of its squared modulus is ``sigma**2``. It may
+        be 0.
+
+    Raises
+    ------
+    InputError
+        If the shapes disagree, an index lies outside the image, or a value is not finite.
+
+    Examples
+    --------
+    >>> f = np.fft.fft2(distoi.load_image("m51", size=8)).ravel()
+    >>> triplets = np.array([[1, 8, 9], [2, 3, 17]])
+    >>> distoi.TripleProducts((8, 8), triplets, f[triplets].prod(axis=1), sigma=0.001)
+    TripleProducts(shape=(8, 8), 3 triplets, sigma=0.001)
     """
 
     def __init__(self, shape: Sequence[int], triplets: ArrayLike, values: ArrayLike, sigma: float) -> None:
@@ -120,7 +146,24 @@ class TripleProducts:
         return twin
 
     def chi2(self, image: np.ndarray) -> float:
-        """χ² per real measurement: about 1 at the true image."""
+        """Compute an image's χ² per real measurement, which is about 1 for the true image.
+
+        Parameters
+        ----------
+        image : numpy.ndarray
+            An image of unit flux, with the data's ``shape``.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> truth = distoi.load_image("m51", size=16)
+        >>> data = distoi.simulate(truth, ratio=2)
+        >>> round(data.chi2(truth), 1), data.chi2(truth.T) > 10
+        (1.0, True)
+        """
         return float(self.squared_residuals(self.transform.forward(np.ascontiguousarray(image, float))).mean())
 
 

@@ -29,7 +29,34 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A reconstruction. `details` holds the figures that only some methods have."""
+    """A reconstructed image, with how the method reached it.
+
+    :func:`reconstruct` and :func:`replay` return it. A method of your own may return one in place of a bare image, to
+    record more. The parameters are also attributes.
+
+    Parameters
+    ----------
+    image : numpy.ndarray
+        The image. That of your own method is scaled to unit flux for you.
+    objective : float, default NaN
+        The final value of what the method minimises.
+    iterations : int, default 0
+        How many iterations it took.
+    outcome : {"converged", "stopped_early", "iteration_limit", "returned"}, default "returned"
+        Why it stopped. ``"returned"`` stands for a method that does not say.
+    details : dict, optional
+        Further figures by name, such as ``chi2``. :doc:`/reference/store` lists those of the built-in methods. A sweep
+        stores each number and each one-dimensional array that your own method puts here.
+
+    Examples
+    --------
+    >>> def flat(data):
+    ...     image = np.ones(data.shape)
+    ...     return distoi.Result(image, iterations=1, outcome="converged", details={"pixels": image.size})
+    >>> result = distoi.reconstruct(distoi.simulate(distoi.load_image("m51", size=8)), flat)
+    >>> print(result.image.sum(), result.outcome, result.details["pixels"])
+    1.0 converged 64
+    """
 
     image: np.ndarray
     objective: float = math.nan

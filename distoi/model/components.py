@@ -16,7 +16,24 @@ _THINNEST_RING = 200
 
 
 class Background(Component):
-    """Light so widely spread that no baseline sees it."""
+    """Light that is so widely spread that no baseline sees it.
+
+    It lowers every visibility by its fraction of the flux. It has the methods :meth:`~Source.visibility` and
+    :meth:`~Source.render`, and draws nothing.
+
+    Parameters
+    ----------
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+
+    Examples
+    --------
+    >>> from distoi.model import Background, Sky, Star
+    >>> abs(Sky([Star(), Background(flux=0.3)]).visibility(u=[0, 0.1], v=0, wavelength=1.65e-6)).round(2)
+    array([1. , 0.7])
+    """
 
     is_steady = True
 
@@ -52,11 +69,61 @@ class Disc(Source):
 
 
 class Star(Disc):
-    """At the sky's centre. It is a point unless the data resolve it, and round unless they show it flattened."""
+    """The central star, as a point or a limb-darkened disc.
+
+    A sky has at most one. Any further star is a :class:`Companion`.
+
+    Parameters
+    ----------
+    diameter : float, range or "fit"
+        The diameter in mas, along the major axis. By default it is fitted if the data resolve the star, and is
+        otherwise 0.
+    limb_darkening : float, range or "fit"
+        The coefficient u of the linear law 1 − u(1 − μ), from 0 to 1. By default it is fitted for a resolved star, with
+        a prior of 0.3 ± 0.15.
+    axis_ratio, major_axis_angle : float, range or "fit"
+        The major axis over the minor, from 1 to 10, and its position angle in degrees East of North. By default they
+        are fitted if the data show the star to be flattened.
+    east, north : float, range or "fit"
+        The offset of the centre in mas. It is fixed at 0 by default.
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+
+    Examples
+    --------
+    A uniform disc has its first null at 1.22 cycles across its diameter:
+
+    >>> from distoi.model import Sky, Star
+    >>> disc = Sky([Star(diameter=2, limb_darkening=0)])
+    >>> abs(disc.visibility(u=[0, 0.3, 0.61], v=0, wavelength=1.65e-6)).round(2)
+    array([1.  , 0.62, 0.  ])
+    """
 
 
 class Companion(Disc):
-    """A further star, whose place is searched for. Its face is uniform and round unless you say otherwise."""
+    """A further star, whose position is searched for.
+
+    Parameters
+    ----------
+    east, north : float, range or "fit"
+        The offset from the sky's centre in mas. It is fitted by default.
+    diameter : float, range or "fit"
+        The diameter in mas. By default it is fitted if the data resolve the companion, and is otherwise 0.
+    limb_darkening, axis_ratio, major_axis_angle : float, range or "fit"
+        These are as for a :class:`Star`, but by default the disc is uniform and round.
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+
+    Examples
+    --------
+    >>> star, companion = binary.sky.components
+    >>> print(type(companion).__name__, f"{np.hypot(companion.east, companion.north):.2f} mas")
+    Companion 3.00 mas
+    """
 
     east = Parameter(0, "mas")
     north = Parameter(0, "mas")
@@ -65,7 +132,31 @@ class Companion(Disc):
 
 
 class Gaussian(Source):
-    """Its diameter is the FWHM."""
+    """An elliptical Gaussian.
+
+    Parameters
+    ----------
+    diameter : float, range or "fit"
+        The FWHM in mas. It is fitted by default.
+    axis_ratio, major_axis_angle : float, range or "fit"
+        The major axis over the minor, from 1 to 10, and its position angle in degrees East of North. They are fitted by
+        default. Sizes are along the major axis.
+    east, north : float, range or "fit"
+        The offset of the centre in mas. It is fixed at 0 by default.
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+
+    Examples
+    --------
+    One that is drawn out from East to West is resolved sooner along u:
+
+    >>> from distoi.model import Gaussian, Sky
+    >>> envelope = Sky([Gaussian(diameter=2, axis_ratio=2, major_axis_angle=90)])
+    >>> abs(envelope.visibility(u=[0.25, 0], v=[0, 0.25], wavelength=1.65e-6)).round(2)
+    array([0.41, 0.8 ])
+    """
 
     is_steady, samples_per_pixel = True, 3
 
@@ -83,9 +174,39 @@ class Gaussian(Source):
 
 
 class Ring(Source):
-    """A thin circle of this diameter, blurred in its own plane by a Gaussian whose FWHM is the width.
+    """A thin ring that is blurred in its own plane by a Gaussian, and may be brighter on one side.
 
-    Round the circle its brightness goes as 1 + asymmetry·cos(azimuth), from the side that lies at `asymmetry_angle`.
+    Parameters
+    ----------
+    diameter : float, range or "fit"
+        The diameter in mas. It is fitted by default.
+    width : float, range or "fit"
+        The FWHM of the blur in mas. It is fitted by default.
+    asymmetry, asymmetry_angle : float, range or "fit"
+        Around the ring the brightness goes as 1 + a cos(azimuth). These are a, from 0 to 1, and the position angle of
+        the bright side on the sky, in degrees East of North. They are fitted by default.
+    axis_ratio, major_axis_angle : float, range or "fit"
+        The major axis over the minor, from 1 to 10, and its position angle in degrees East of North. They are fitted by
+        default. Sizes are along the major axis.
+    east, north : float, range or "fit"
+        The offset of the centre in mas. It is fixed at 0 by default.
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+
+    Examples
+    --------
+    This model fixes the star's size, bounds the ring's, and frees the ring's offset to the East:
+
+    >>> from distoi.model import Background, Ring, Sky, Star
+    >>> model = Sky([Star(diameter=0.5), Ring(diameter=(5, 20), east="fit"), Background()])
+
+    A thin ring has its first null at 0.765 cycles across its diameter:
+
+    >>> ring = Sky([Ring(diameter=5, width=0)])
+    >>> abs(ring.visibility(u=[0, 0.1, 0.153], v=0, wavelength=1.65e-6)).round(2)
+    array([1.  , 0.47, 0.  ])
     """
 
     is_steady, samples_per_pixel = True, 3

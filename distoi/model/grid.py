@@ -11,7 +11,24 @@ from distoi.model.transform import continuous_transform
 
 @dataclass(frozen=True)
 class Grid:
-    """Rows run to the North and columns to the West. The central pixel is the sky's centre."""
+    """A grid of square pixels on the sky.
+
+    Rows run to the North, and columns to the West. The pixel ``[rows // 2, columns // 2]`` is the sky's centre.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The number of rows and of columns.
+    pixel : float
+        A pixel's width in mas.
+
+    Examples
+    --------
+    >>> from distoi.model import Grid, Sky, Star
+    >>> image = Sky([Star(diameter=2)]).render(Grid((32, 32), pixel=0.1))
+    >>> print(image.shape, image.sum().round(2))
+    (32, 32) 1.0
+    """
 
     shape: tuple[int, int]
     #: In mas.

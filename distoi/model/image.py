@@ -12,9 +12,24 @@ from distoi.model.planes import PlaneTransforms
 
 
 class Image(Component):
-    """Point-like pixels. They have the flux that the other components leave, and the spectrum that those refer to.
+    """An image of pixels, as one more component of the sky.
 
-    Between the wavelengths of its planes it is linear. A grey image has one plane.
+    It has no parameters. It gets the flux that the other components leave, and their spectral indices are relative to
+    it. With a :class:`Star` beside it, this is the SPARCO model. The settings ``size``, ``fov`` and ``pixel`` of
+    :func:`distoi.image` choose its grid.
+
+    Once it is fitted, it has the methods :meth:`~Source.visibility` and :meth:`~Source.render`. Each pixel is a point
+    source. A grey image has one plane, and a cube is linear in wavelength between its planes.
+
+    Examples
+    --------
+    >>> from distoi.model import Image, Sky, Star
+    >>> model = Sky([Star(flux=0.4), Image()])
+
+    In a fitted sky it comes first:
+
+    >>> isinstance(sky.sky.components[0], Image)
+    True
     """
 
     is_steady = True

@@ -10,7 +10,43 @@ from distoi.support.units import quantity
 
 @dataclass(frozen=True)
 class Parameter:
-    """Declared in a component's class. Read from a component, it is that component's value."""
+    """A parameter of a component, as declared in the body of a subclass of :class:`Source`.
+
+    Read from a component, it gives that component's value. A fit draws its starting values within the bounds, so give
+    bounds where you can. A parameter in mas that cannot be negative is taken as a size, and is drawn over the scales
+    that the array resolves.
+
+    Parameters
+    ----------
+    default : float
+        The value when it is neither given nor fitted.
+    unit : str, default ""
+        ``"mas"`` for a length, ``"deg"`` for an angle, or any other text, which is only printed.
+    bounds : (float, float), default (-inf, inf)
+        The least and the greatest value.
+    prior : (float, float), optional
+        The mean and the standard deviation of a Gaussian prior. By default the prior is flat within the bounds.
+    free : bool or "auto", default True
+        Whether it is fitted unless it is given. With ``"auto"`` it is fitted only if the data demand that.
+    step : float, default 0.1
+        A change over which the visibilities stay about linear in it. For a length it is in units of the finest fringe.
+    period : float, optional
+        The period of an angle, such as 180 or 360. Give it for every angle.
+    needs : str, default ""
+        The name of a parameter without which this one means nothing, as a position angle needs an axis ratio.
+    optional : bool, default False
+        Whether the default stands for a feature that is absent, which is then left out of the results.
+    name : str
+        Leave this out. It is set to the name under which the parameter is declared.
+
+    Examples
+    --------
+    >>> from distoi.model import Parameter, Ring
+    >>> class ThinRing(Ring):
+    ...     width = Parameter(0.05, "mas", bounds=(0, 0.2), free=False)
+    >>> ThinRing().width, ThinRing(width="100 uas").width
+    (0.05, 0.1)
+    """
 
     #: What it is unless it is given or fitted.
     default: float

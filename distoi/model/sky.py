@@ -29,7 +29,49 @@ class Mixture(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sky:
-    """A list of components. One of them has the flux that the rest leave: the image, or else the first that is free."""
+    """A model of the sky, as a sum of components.
+
+    Give one to :func:`distoi.image` as its ``model`` to fit it, with up to eight components. No starting values are
+    needed. :attr:`distoi.SkyImage.sky` is the fitted sky. See :doc:`/guides/models`.
+
+    Each parameter of a component is given by a keyword, and read as an attribute. A number fixes it, a range
+    ``(low, high)`` bounds it, and ``"fit"`` frees it. Either end of a range may be None. A length is in mas, unless it
+    has a unit, as in ``"0.02arcsec"``.
+
+    The fluxes add up to 1, so one component gets what the others leave. That is the :class:`Image`, or else the first
+    component whose ``flux`` is neither fixed nor bounded. A component's flux goes as the wavelength to the power of its
+    spectral ``index``. A fitted index is relative to the image, or else to the star or the first component. None is
+    fitted to data at one wavelength.
+
+    Parameters
+    ----------
+    components : sequence of components
+        The parts of the sky, which are kept as a tuple in the attribute of this name. A fit reads only these. The other
+        parameters describe a fitted sky, or one that you evaluate yourself.
+    wavelength : float, optional
+        The wavelength in metres at which the components have their ``flux``. A sky with spectral indices needs it. In a
+        fitted sky it is the middle of the band.
+    total : float, default 1
+        The total flux, which is the visibility at zero baseline.
+    place : (float, float), default (0, 0)
+        An offset of the whole sky from the phase centre, to the East and North in mas. It affects only the phases of
+        :meth:`visibility`.
+    smearing : float, default 0
+        The width of the channels that the fit averaged over, as a multiple of their stated width. :meth:`visibility`
+        does not average.
+    free_flux, fits_total, fits_smearing : bool, default False
+        Whether the fit found the total flux anew for each image, whether it fitted ``total``, and whether it fitted
+        ``smearing``.
+
+    Examples
+    --------
+    >>> from distoi.model import Companion, Sky, Star
+    >>> model = Sky([Star(diameter=0), Companion(flux=(0.05, 0.5))])
+    >>> found = distoi.image("binary.oifits", model=model, dates="2023-02-25", quiet=True)
+    >>> star, companion = found.sky.components
+    >>> print(f"{companion.flux:.2f} of the flux, {companion.north:.2f} mas to the North")
+    0.20 of the flux, 3.00 mas to the North
+    """
 
     components: Sequence[Component]
     _: KW_ONLY
@@ -155,7 +197,36 @@ class Sky:
     def visibility(
         self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray | float = 0
     ) -> np.ndarray:
-        """At frequencies in cycles per mas, wavelengths in metres, and MJDs."""
+        """Compute the sky's complex visibility.
+
+        A point source contributes its flux times exp(−2πi (u·east + v·north)). The arguments are broadcast together.
+
+        Parameters
+        ----------
+        u, v : array_like
+            The spatial frequencies to the East and to the North, in cycles per mas. That is the baseline over the
+            wavelength, times 4.848e-9.
+        wavelength : array_like
+            The wavelengths in metres.
+        time : array_like, default 0
+            The times as MJDs. They matter only for a sky that changes.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Raises
+        ------
+        InputError
+            If a component has a spectral index, and the sky has no ``wavelength``.
+
+        Examples
+        --------
+        >>> from distoi.model import Companion, Sky, Star
+        >>> pair = Sky([Star(), Companion(flux=0.2, east=2)])
+        >>> abs(pair.visibility(u=[0, 0.25, 0.5], v=0, wavelength=1.65e-6)).round(2)
+        array([1. , 0.6, 1. ])
+        """
         at, shape = Sampling.flattened(u, v, wavelength, time)
         if not self.wavelength and any(one.index for one in self.others):
             raise InputError(
@@ -164,6 +235,25 @@ class Sky:
         return self.with_others(*self.others).observed(at).reshape(shape)
 
     def render(self, grid: Grid) -> np.ndarray:
-        """The flux in each pixel, at the middle of the band."""
+        """Draw the sky on a grid of pixels, at the middle of the band.
+
+        Parameters
+        ----------
+        grid : Grid
+            The pixels.
+
+        Returns
+        -------
+        numpy.ndarray
+            The flux in each pixel. A :class:`Background`, and light outside the field, are left out.
+
+        Examples
+        --------
+        >>> from distoi.model import Companion, Grid, Sky, Star
+        >>> Sky([Star(), Companion(flux=0.2, east=1)]).render(Grid((3, 3), 1.0)).round(2)
+        array([[0. , 0. , 0. ],
+               [0.2, 0.8, 0. ],
+               [0. , 0. , 0. ]])
+        """
         whole = self.with_others(*self.others)
         return self.total * sum((one.render(grid) for one in whole.others), whole.image.render(grid))

@@ -13,7 +13,54 @@ from distoi.model.parameter import Parameter
 
 
 class Source(Component):
-    """A subclass describes itself as seen face-on, about its own centre."""
+    """The base class of components that have a position and an outline. Subclass it to make your own.
+
+    A subclass declares each of its own numbers as a :class:`Parameter`. It describes itself as seen face-on about its
+    own centre, by :meth:`face_on_visibility`, :meth:`face_on_brightness` and :attr:`extent`. It needs no derivatives
+    and no starting values, and its parameters appear in every output. It works in :func:`distoi.image`, but cannot be
+    named in a sweep file.
+
+    Every subclass inherits these parameters.
+
+    Parameters
+    ----------
+    flux : float, range or "fit"
+        The fraction of the total flux at the middle of the band. It is fitted by default.
+    index : float, range or "fit"
+        The spectral index, as :class:`Sky` defines it. It is fitted by default, with a prior of 0 ± 6.
+    east, north : float, range or "fit"
+        The offset of the centre in mas. It is fixed at 0 by default.
+    axis_ratio, major_axis_angle : float, range or "fit"
+        The major axis over the minor, from 1 to 10, and its position angle in degrees East of North. They are fitted by
+        default. Sizes are along the major axis.
+
+    Examples
+    --------
+    >>> from scipy.special import j1
+    >>> from distoi.model import Parameter, Sky, Source
+    >>> class Annulus(Source):  # a uniform disc with a hole
+    ...     diameter = Parameter(1, "mas", bounds=(0, np.inf))
+    ...     hole = Parameter(0.5, bounds=(0, 0.95))  # as a fraction of the diameter
+    ...
+    ...     def face_on_visibility(self, u, v, wavelength, time):
+    ...         x = np.pi * self.diameter * np.hypot(u, v) + 1e-9
+    ...         return 2 * (j1(x) - self.hole * j1(self.hole * x)) / (x * (1 - self.hole**2))
+    ...
+    ...     def face_on_brightness(self, east, north):
+    ...         radii = 2 * np.hypot(east, north) / self.diameter
+    ...         return 1.0 * ((self.hole < radii) & (radii < 1))
+    ...
+    ...     @property
+    ...     def extent(self):
+    ...         return self.diameter
+
+    It is fitted like any other component. On its short baselines, the example's star is a disc with no hole:
+
+    >>> found = distoi.image("star.oifits", model=Sky([Annulus()]), baselines="..100", quiet=True)
+    >>> (annulus,) = found.sky.components
+    >>> print(f"diameter {annulus.diameter:.0f} mas, hole {annulus.hole:.0%}")
+    diameter 3 mas, hole 0%
+    """
 
     #: How finely it is sampled to be drawn. A smooth one needs fewer than one with an edge.
     samples_per_pixel: ClassVar[int] = 6
@@ -28,16 +75,58 @@ class Source(Component):
 
     @abstractmethod
     def face_on_visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """At unit flux."""
+        """Give the visibility at unit flux, as seen face-on about the component's own centre.
+
+        A subclass must define this.
+
+        Parameters
+        ----------
+        u, v : numpy.ndarray
+            The spatial frequencies to the East and to the North, in cycles per mas.
+        wavelength : numpy.ndarray
+            The wavelengths in metres.
+        time : numpy.ndarray
+            The times as MJDs.
+
+        Returns
+        -------
+        numpy.ndarray
+            A real or complex value for each frequency, which is 1 at zero frequency.
+
+        Examples
+        --------
+        >>> from distoi.model import Gaussian
+        >>> Gaussian(diameter=2).face_on_visibility(np.array([0, 0.25]), np.zeros(2), 1.65e-6, 60000).round(2)
+        array([1.  , 0.41])
+        """
 
     @abstractmethod
     def face_on_brightness(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-        """At these offsets in mas, on any scale."""
+        """Give the brightness as seen face-on, for pictures and the FITS image.
+
+        A subclass must define this.
+
+        Parameters
+        ----------
+        east, north : numpy.ndarray
+            The offsets from the component's own centre, in mas.
+
+        Returns
+        -------
+        numpy.ndarray
+            The brightness at each offset, on any scale.
+
+        Examples
+        --------
+        >>> from distoi.model import Gaussian
+        >>> Gaussian(diameter=2).face_on_brightness(np.array([0, 1]), np.zeros(2)).round(2)
+        array([1. , 0.5])
+        """
 
     @property
     @abstractmethod
     def extent(self) -> float:
-        """The diameter in mas of a circle that holds its light."""
+        """The diameter in mas of a circle that holds the component's light. A subclass must define this."""
 
     @property
     def separation(self) -> float:
@@ -54,6 +143,30 @@ class Source(Component):
         return self.changed(east=self.east + east, north=self.north + north)
 
     def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
+        """Compute the component's visibility at unit flux, with its position and its inclination.
+
+        Parameters
+        ----------
+        u, v : numpy.ndarray
+            The spatial frequencies to the East and to the North, in cycles per mas.
+        wavelength : numpy.ndarray
+            The wavelengths in metres.
+        time : numpy.ndarray
+            The times as MJDs.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        An offset of a quarter of a fringe turns the phase by 90°:
+
+        >>> from distoi.model import Companion
+        >>> visibility = Companion(east=1).visibility(np.array([0.25]), np.array([0]), 1.65e-6, 60000)
+        >>> np.angle(visibility, deg=True).round()
+        array([-90.])
+        """
         return self.observed(Sampling(np.stack(np.broadcast_arrays(u, v), axis=-1), wavelength, time, np.zeros(1)))
 
     def observed(self, at: Sampling) -> np.ndarray:
@@ -65,6 +178,25 @@ class Source(Component):
         return centred * point_visibility(at.uv @ (self.east, self.north), at.bandwidths)
 
     def render(self, grid: Grid) -> np.ndarray:
+        """Draw the component on a grid of pixels.
+
+        Parameters
+        ----------
+        grid : Grid
+            The pixels.
+
+        Returns
+        -------
+        numpy.ndarray
+            The flux in each pixel. It adds up to the component's ``flux``, less what lies outside the field.
+
+        Examples
+        --------
+        >>> from distoi.model import Grid, Ring
+        >>> print(Ring(diameter=4, flux=0.3).render(Grid((32, 32), 0.25)).sum().round(2))
+        0.3
+        """
+
         def brightness(east: np.ndarray, north: np.ndarray) -> np.ndarray:
             return self.face_on_brightness(*self.along_minor_axis(east, north, self.axis_ratio))
 

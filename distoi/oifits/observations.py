@@ -75,7 +75,16 @@ def baselines(triangles: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:
-    """The usable points of one or more OIFITS files. `distoi.read_oifits` makes them."""
+    """The usable measurements of one or more OIFITS files.
+
+    :func:`read_oifits` returns them, and :func:`image` and :func:`reconstruct` take them.
+
+    Examples
+    --------
+    >>> observations = distoi.read_oifits("star.oifits")
+    >>> distoi.reconstruct(observations, "map", size=16, fov=5).image.shape
+    (16, 16)
+    """
 
     source: str
     vis2: np.ndarray
@@ -193,7 +202,21 @@ class Observations:
         return present[0]
 
     def summary(self) -> dict[str, Any]:
-        """What `distoi inspect --json` prints."""
+        """Describe the data in plain values, as ``distoi inspect --json`` prints them.
+
+        Returns
+        -------
+        dict
+            The number of points of each kind, such as ``vis2`` and ``t3phi``; the ``targets``, ``instruments``,
+            ``stations`` and ``nights``; and the points that were ``dropped``, by reason. ``resolution_mas`` is λ/2B at
+            the longest baseline, and ``largest_scale_mas`` is λ/B at the shortest.
+
+        Examples
+        --------
+        >>> summary = distoi.read_oifits("star.oifits").summary()
+        >>> summary["vis2"], len(summary["stations"]), round(summary["resolution_mas"], 2)
+        (525, 6, 0.5)
+        """
 
         def groups(column: str, names: Any) -> list[dict[str, Any]]:
             found = []

@@ -36,10 +36,47 @@ _LONGEST_BASELINE, _LARGEST_VALUE = 1e9, 1e30
 
 
 def read_oifits(paths: Paths, **selection: Any) -> Observations:
-    """The usable V² and closure phases of a file, a folder, a pattern, or a list of those.
+    """Read the usable measurements of OIFITS files.
 
-    The keywords select points and set error floors: see docs/observations.md. Whatever was assumed, left out or
-    found doubtful is told in an `InputWarning`.
+    Parameters
+    ----------
+    paths : path-like or list of path-like
+        A file, a folder, a pattern such as ``"night*.oifits"``, or a list of those.
+    **selection
+        Settings that select points and set error floors. :doc:`/reference/settings` lists them all. A range is
+        written ``"LOW..HIGH"``, and either end may be left out.
+
+        ``target``, ``instrument``
+            Names, joined by commas. A target must be chosen before data with several can be imaged.
+        ``band``
+            A range of wavelengths in µm, or a band such as ``"H"``.
+        ``dates``
+            A day in UTC, or a range of days or of MJDs.
+        ``baselines``, ``drop_baselines``
+            A range of lengths in metres to keep, and pairs of stations to leave out, as in ``"A0-B2,D0-C1"``.
+        ``vis2_floor``, ``vis2_relative_floor``, ``t3phi_floor``
+            The least error of a V², the same as a fraction of the V², and that of a closure phase in degrees.
+
+    Returns
+    -------
+    Observations
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, or a setting is not valid.
+
+    Warns
+    -----
+    InputWarning
+        For whatever was assumed, left out or found doubtful. See :doc:`/reference/input-files`.
+
+    Examples
+    --------
+    >>> distoi.read_oifits("star.oifits")
+    Observations('star.oifits': 525 V², 700 closure phases)
+    >>> distoi.read_oifits("star.oifits", band="1.6..1.7", t3phi_floor=1)
+    Observations('star.oifits': 210 V², 280 closure phases)
     """
     data = read_quietly(paths, selection)
     tell_left_out(data)

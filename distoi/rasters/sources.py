@@ -93,5 +93,39 @@ def _read(name: str, path: Path) -> tuple[Plane, str]:
 def load_image(
     name: str | os.PathLike[str], size: int | str | tuple[int, int] | None = None, seed: int = 0
 ) -> np.ndarray:
-    """A true image of unit flux, by any name that a sweep file accepts. `seed` draws the spikes."""
+    """Load a true image for a simulation, by any name that a sweep accepts.
+
+    Parameters
+    ----------
+    name : str or path-like
+        One of these:
+
+        - a built-in model: ``"eta_carinae"``, ``"rapid_rotator"`` or ``"m51"``;
+        - ``"spikes:K"``, for K bright pixels at random places;
+        - one of the paper's originals, such as ``"paper_m51"``, which is downloaded on first use;
+        - an image file in a format of :doc:`/reference/input-files`.
+    size : int, str or (int, int), optional
+        The number of pixels a side, or the rows and columns, as in ``(12, 20)`` or ``"12x20"``. Resampling conserves
+        flux. By default a file keeps its size, and a built-in image has 16 pixels a side.
+    seed : int, default 0
+        The seed that draws the spikes.
+
+    Returns
+    -------
+    numpy.ndarray
+        The image, scaled to unit flux.
+
+    Raises
+    ------
+    InputError
+        If the name is neither a built-in image nor a readable file.
+
+    Examples
+    --------
+    >>> truth = distoi.load_image("eta_carinae", size=32)
+    >>> print(truth.shape, truth.sum().round(6))
+    (32, 32) 1.0
+    >>> print(np.count_nonzero(distoi.load_image("spikes:5", seed=1)))
+    5
+    """
     return resolve(os.fspath(name), None if size is None else parse_size(size), Path()).image(seed)

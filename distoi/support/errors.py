@@ -6,15 +6,49 @@ import warnings
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the setting and the remedy."""
+    """A ``ValueError`` for bad input. Its message names the file or the setting, and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     distoi.read_oifits("missing.oifits")
+    ... except distoi.InputError as error:
+    ...     print(error)
+    missing.oifits: cannot be read (No such file or directory). Check the path.
+    """
 
 
 class RunError(RuntimeError):
-    """A run was cut short. What had finished is saved."""
+    """A ``RuntimeError`` for a run that was cut short. What had finished is saved, so submit the sweep again to go on.
+
+    Examples
+    --------
+    >>> try:
+    ...     results = distoi.submit(sweep, output="m51.zarr", quiet=True)
+    ... except distoi.RunError:
+    ...     results = distoi.open_results("m51.zarr")
+    >>> int(results.snr.count())
+    24
+    """
 
 
 class InputWarning(UserWarning):
-    """An input was read in a way that its owner should know of, or holds something doubtful."""
+    """A ``UserWarning`` for what was assumed, left out or found doubtful in an input.
+
+    :doc:`/reference/input-files` describes the cases.
+
+    Examples
+    --------
+    A script can make these warnings errors. Here an oblong image would be squeezed into a square.
+
+    >>> import warnings
+    >>> np.save("oblong.npy", np.ones((8, 16)))
+    >>> with warnings.catch_warnings(action="error", category=distoi.InputWarning):
+    ...     distoi.load_image("oblong.npy", size=8)
+    Traceback (most recent call last):
+        ...
+    distoi.support.errors.InputWarning: oblong.npy: its 8×16 pixels were squeezed into a square. ...
+    """
 
 
 def note(text: str) -> None:

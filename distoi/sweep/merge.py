@@ -46,10 +46,35 @@ class _Part:
 
 
 def merge(stores: Iterable[str | os.PathLike[str] | xr.Dataset], *, output: str | os.PathLike[str]) -> xr.Dataset:
-    """Join result stores into `output`, which may be one of them, and return its results.
+    """Join the stores of several sweeps into one.
 
-    A trial that several stores hold comes from the first in which it is done. Stores whose problems or
-    code differ raise `InputError`, which names the difference.
+    A trial that several stores hold comes from the first in which it is done. See :doc:`/guides/clusters`.
+
+    Parameters
+    ----------
+    stores : list of path-like or xarray.Dataset
+        Two or more stores, or the results that were opened from them.
+    output : path-like
+        The joined store. It may be one of ``stores``.
+
+    Returns
+    -------
+    xarray.Dataset
+        The joined results.
+
+    Raises
+    ------
+    InputError
+        If the stores' problems or code differ. The message names the difference.
+    RunError
+        If ``output`` could not be written. Nothing is lost.
+
+    Examples
+    --------
+    >>> more = {"sweep": sweep["sweep"] | {"ratio": [2]}}
+    >>> further = distoi.submit(more, output="more.zarr", workers=1, quiet=True)
+    >>> distoi.merge(["m51.zarr", "more.zarr"], output="all.zarr").ratio.values
+    array([0.5, 1. , 2. ])
     """
     given = [stores] if isinstance(stores, str | os.PathLike | xr.Dataset) else stores
     inputs = [store_of(store, "merge") for store in given]

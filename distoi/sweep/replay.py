@@ -43,11 +43,43 @@ def replay(
     sweep: str | os.PathLike[str] | None = None,
     **coordinates: Any,
 ) -> Result:
-    """Run one trial of a store in this process, as in replay("a.zarr", ratio=0.5, seed=3, method="mine").
+    """Run one stored trial again in this process, on the same data.
 
-    A dimension may be left out where it has one value, or no effect on the trial. Your own code runs as it is
-    now, from its own files, so a debugger stops in it, and its errors are raised. `methods` is as for `submit`.
-    `sweep` is the sweep file, if it has moved. The store is not changed.
+    Your own method runs from its files as they are now, so a debugger stops in it, and its errors are raised. With
+    unchanged code the image equals the stored one. The store is not changed.
+
+    Parameters
+    ----------
+    store : path-like or xarray.Dataset
+        The store, or the results that were opened from it.
+    methods : dict, optional
+        Functions of your own by name, as for :func:`submit`. They are needed if another process submitted them.
+    sweep : path-like, optional
+        The sweep file, if it has moved.
+    **coordinates
+        The trial's value along each dimension, as in ``ratio=0.5, seed=3, method="mine"``. A dimension may be left out
+        if it has one value, or has no effect on the trial.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the coordinates do not name exactly one trial.
+
+    Warns
+    -----
+    InputWarning
+        If the code, an input file or a library has changed since the trial was stored.
+
+    Examples
+    --------
+    >>> result = distoi.replay("m51.zarr", ratio=1, isnr=40, seed=2, method="map")
+    >>> stored = results.reconstruction.sel(image="m51", ratio=1, isnr=40, seed=2, solver="map")
+    >>> np.allclose(result.image, stored)
+    True
     """
     if sweep and not os.path.isfile(sweep):
         raise InputError(f"replay: sweep = {os.fspath(sweep)!r} is no file. Give the sweep file's path.")

@@ -96,13 +96,65 @@ def submit(
     methods: Mapping[str, Callable[..., Any]] | None = None,
     redo: str | Collection[str] = (),
 ) -> xr.Dataset:
-    """Run what a sweep's store still lacks, and return all its results.
+    """Run the trials of a sweep that its store still lacks, and return all its results.
 
-    `sweep` is a sweep file, or a dictionary of the same tables, as in {"sweep": {"image": "m51", ...}}.
-    `methods` gives functions of your own by name, as in {"mine": solve}, for the file to list like any method.
-    `redo` names methods whose stored trials are to be replaced by new ones.
-    Trials that fail are marked in `status` and `error`. Bad input raises `InputError`, and a run
-    that is cut short raises `RunError` after saving what had finished.
+    This does what the command ``distoi submit`` does, and waits for the end. A script that calls it needs no
+    ``__main__`` guard. See :doc:`/guides/sweeps`.
+
+    Parameters
+    ----------
+    sweep : path-like or dict
+        A sweep file, or a dictionary with the same tables and keys, which :doc:`/reference/settings` lists. In a
+        dictionary, NumPy arrays may stand for lists, and functions for ``use`` or a metric. Its paths start at the
+        working directory.
+    output : path-like, optional
+        The store for the results, as a path or an fsspec URL. By default it is the sweep's own ``output``, or else
+        ``results/NAME.zarr``, where NAME is the sweep file's name, or ``sweep`` for a dictionary.
+    client : distributed.Client, optional
+        A client of the Dask cluster to run on. Give at most one of ``client``, ``scheduler`` and ``workers``. With
+        none, the sweep's ``[cluster]`` table or Dask's configuration says where to run, or else this machine is used.
+    scheduler : str, optional
+        The address or the scheduler file of a running Dask cluster. See :doc:`/guides/clusters`.
+    workers : int, optional
+        How many workers to start on this machine. By default there is one for each core.
+    memory : str, optional
+        The memory of each such worker, as in ``"4GB"``.
+    overwrite : bool, default False
+        Discard the stored results first.
+    quiet : bool, default False
+        Print neither the progress nor the closing table.
+    methods : dict, optional
+        Functions of your own by name, as in ``{"mine": solve}``. The sweep can then list them like any other method.
+        See :doc:`/guides/own-methods`.
+    redo : str or list of str, optional
+        The methods whose stored trials are to be replaced by new ones.
+
+    Returns
+    -------
+    xarray.Dataset
+        All the results in the store, with a dimension for each swept setting. :doc:`/reference/store` lists the
+        variables. A trial that fails raises nothing, and is marked in ``status`` and ``error``.
+
+    Raises
+    ------
+    InputError
+        If the sweep is not valid, or does not agree with its store.
+    RunError
+        If the run is cut short. What had finished is saved.
+
+    See Also
+    --------
+    distoi.rank : Say which method wins.
+    distoi.open_results : Read a store without running anything.
+
+    Examples
+    --------
+    >>> sweep = {"image": "m51", "size": 8, "ratio": [0.5, 1], "isnr": [20, 40], "seed": 3, "method": ["am", "map"]}
+    >>> results = distoi.submit({"sweep": sweep}, output="m51.zarr", quiet=True)
+    >>> results.snr.sel(solver="map", isnr=20).mean(["image", "seed"]).values.round()
+    array([10., 12.])
+
+    A method's options go in a table of its own, as in ``{"sweep": sweep, "method": {"map": {"weight": [1, 10]}}}``.
     """
     if methods is not None and not (isinstance(methods, Mapping) and all(map(callable, methods.values()))):
         raise InputError('methods must give functions by name, as in methods={"mine": solve}.')

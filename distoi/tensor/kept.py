@@ -41,9 +41,39 @@ class KeptTensor:
 
 
 def open_tensor(path: "str | os.PathLike[str] | xarray.DataArray") -> "xarray.DataArray":
-    """The tensor that NM kept with `keep_tensor`, as a lazy array. `path` is a trial's `tensor`.
+    """Open the tensor that the method NM kept with ``keep_tensor``, without loading it.
 
-    Its modes are `pixel_1`, `pixel_2` and `pixel_3`. Along each, `row_1`, `column_1` and so on place the pixels.
+    See :doc:`/guides/large-nm`.
+
+    Parameters
+    ----------
+    path : path-like or xarray.DataArray
+        The tensor's path, or one trial's ``tensor`` in a sweep's results, as in ``results.tensor.sel(seed=0)``.
+
+    Returns
+    -------
+    xarray.DataArray
+        A Dask array of N×N×N values, for an image of N pixels. Its dimensions are ``pixel_1``, ``pixel_2`` and
+        ``pixel_3``. The coordinates ``row_1``, ``column_1`` and so on give each pixel's place in the image.
+
+    Raises
+    ------
+    InputError
+        If the path holds no tensor, or stands for several trials.
+
+    Examples
+    --------
+    >>> data = distoi.simulate(distoi.load_image("m51", size=4), ratio=1)
+    >>> result = distoi.reconstruct(data, "nm", keep_tensor=True, scratch="scratch")
+    >>> tensor = distoi.open_tensor(result.details["tensor"])
+    >>> tensor.shape
+    (16, 16, 16)
+
+    Its sum over two dimensions is an image:
+
+    >>> summed = tensor.sum(["pixel_2", "pixel_3"]).compute()
+    >>> summed.set_index(pixel_1=["row_1", "column_1"]).unstack().shape
+    (4, 4)
     """
     import xarray
 

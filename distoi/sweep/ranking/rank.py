@@ -24,14 +24,58 @@ def rank(
     direction: str | None = None,
     by: str | Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Each method at each of its settings, best first.
+    """Rank a sweep's methods and their settings, and say how sure the order is.
 
-    `goal` is a stored figure, and `direction` is "raise" or "lower". `by` names settings of the problems, such as
-    "image", to rank within each of their values, and "problem" stands for all of them.
+    :doc:`/guides/searches` explains the statistics.
 
-    `score` is the mean, in which a failure counts as worse than any result. `difference` is paired against the first
-    row, and lies between `low` and `high`. `verdict` is "winner" only for a row that is ahead of every other, and
-    otherwise "tie" or "behind". `held_out` scores a method's best settings on seeds that did not choose them.
+    Parameters
+    ----------
+    results : xarray.Dataset or path-like
+        A sweep's results, whole or after ``.sel``, or the path of their store.
+    goal : str, optional
+        The variable to rank by, which may be any number that is stored for each trial. By default it is the goal of
+        the sweep's first search, or else the first of ``snr``, ``validation`` and ``chi2`` that the results have.
+    direction : {"raise", "lower"}, optional
+        Whether high or low values are better. By default a search's goal keeps its direction. Otherwise misfits,
+        counts and times should be low, and all else high.
+    by : str or list of str, optional
+        Settings of the problems, such as ``"image"``, to rank within each of their values. A problem is one
+        combination of the settings under ``[sweep]``, and ``"problem"`` stands for all of those.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method at each of its settings, best first, with these columns.
+
+        ``rank``, ``method``, ``settings``
+            The row's place, its method, and its settings as text. Each setting also has a column of its own.
+        ``verdict``
+            ``"winner"`` if the row is ahead of every other. Otherwise it is a ``"tie"`` with the first row, or
+            ``"behind"`` it. A row that is ``"alone"`` has no rival, and one that is ``"unranked"`` lacks the goal.
+        ``score``
+            The goal's mean over the problems and seeds. A failed trial scores no better than the worst result.
+        ``difference``, ``low``, ``high``
+            The score less the first row's on the same data, and the ends of its 95 % confidence interval, which
+            allows for the number of comparisons.
+        ``held_out``
+            In the best row of a method with several: what choosing its best settings scores on a seed that took no
+            part in the choice.
+        ``trials``, ``failed``
+            How many trials ran, and how many of those gave no value.
+
+    Raises
+    ------
+    InputError
+        If no trial has run, or the results have been averaged over a dimension.
+
+    Examples
+    --------
+    >>> distoi.rank(results)[["rank", "method", "verdict", "score", "trials"]].round()
+       rank method verdict  score  trials
+    0     1     am     tie   14.0      12
+    1     2    map     tie   13.0      12
+    >>> distoi.rank("m51.zarr", "seconds", by="ratio")["ratio"].tolist()
+    [0.5, 0.5, 1.0, 1.0]
     """
     if isinstance(results, xr.DataArray) and results.name:
         results, goal = results.to_dataset(), goal or str(results.name)

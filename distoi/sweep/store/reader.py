@@ -64,7 +64,33 @@ def store_of(given: "str | os.PathLike[str] | xarray.Dataset", caller: str) -> L
 
 
 def open_results(store: str | os.PathLike[str]) -> "xarray.Dataset":
-    """A sweep's results so far, from a path or an fsspec URL. Very large variables load on use."""
+    """Open the results that a sweep has stored so far. The sweep may still be running.
+
+    Parameters
+    ----------
+    store : path-like
+        The store, as a path or an fsspec URL.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results, with a dimension for each swept setting. :doc:`/reference/store` lists the variables. Very large
+        ones are loaded when they are used. Select a method as in ``results.sel(solver="map")``, since xarray's ``sel``
+        takes the keyword ``method`` for itself.
+
+    Raises
+    ------
+    InputError
+        If there is no store of results there.
+
+    Examples
+    --------
+    >>> results = distoi.open_results("m51.zarr")
+    >>> results.snr.dims
+    ('image', 'ratio', 'seed', 'method', 'isnr')
+    >>> results.reconstruction.sel(image="m51", ratio=1, isnr=40, seed=0, solver="map").shape
+    (8, 8)
+    """
     location = Location(store)
     for _ in range(5):  # an extension may replace the arrays while they are read
         before = _layout(location)
