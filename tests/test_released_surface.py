@@ -72,6 +72,7 @@ FLAGS = [
     pytest.param("submit", "--redo", marks=since("1.2.0")),
     pytest.param("merge", "--output", marks=since("1.2.0")),
     pytest.param("image", "--model --epochs --epochs-by --movie --astrometry", marks=since("1.2.0")),
+    pytest.param("image", "--line --rest-wavelength --even-axis", marks=since("1.2.0")),
     pytest.param("simulate", "--nights --orbit", marks=since("1.2.0")),
 ]
 

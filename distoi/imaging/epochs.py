@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from distoi.imaging.epoch_findings import findings_in_motion, findings_in_shape
 from distoi.imaging.epoch_skies import judged_series, steady_series
-from distoi.imaging.initial_model import InitialModel, prepared, searched
+from distoi.imaging.initial_model import InitialModel, prepared, searched, self_calibrated
 from distoi.imaging.pipeline import JudgedImage, Recipe, image_on
 from distoi.imaging.shaped import fitted_shapes
 from distoi.inference.epochs.change import change_in, find_change, rivals_from
@@ -36,6 +36,8 @@ def image_epochs(
 ) -> JudgedImage:
     """`announce` hears of each step as it begins."""
     Epochs.of(observations, recipe.epochs.grouping)  # for its refusals, before any work
+    if observations.vis2["gain"].any():
+        observations = self_calibrated(observations, recipe.sky_in_force, replace(context, seed=0)).observations
     sky = (blank := prepared(observations, recipe.sky_in_force)).sky
     epochs, fixed = Epochs.of(blank.data.observations, recipe.epochs.grouping), replace(context, seed=0)
     pool, rivals, motion = Pool(first_start(blank.data, sky, fixed), epochs), list[Followed](), None

@@ -127,7 +127,7 @@ def _model(initial: InitialModel, data: SkyLikelihood) -> Iterator[Finding]:
     if initial.sky.companions != "auto" and (count := len(model.all_of(Companion))) < initial.sky.companions:
         yield Finding("settings", f"The data suggest no place for a further companion, so the sky has only {count}.")
     if count := int(np.count_nonzero(initial.observations.vis2["gain"])):
-        how = "was fitted" if initial.found else "rests on the largest of them"
+        how = "was fitted" if initial.sky.has_unknowns else "rests on the largest of them"
         text = f"{count:,} V² come from correlated fluxes with no total to divide them by, so their scale {how}."
         yield Finding("flux", f"{text} Shares are of the light that the baselines see.")
     if initial.sky.free_flux == "auto" and model.fits_total:

@@ -82,12 +82,20 @@ def initial_model(
     With `needs_pixels`, all that is not a star must be in the image.
     """
     context = replace(context, seed=0)
+    initial = self_calibrated(observations, sky, context, needs_pixels)
+    return replace(initial, change=change_in(initial.found.winner, initial.sky, context)) if initial.found else initial
+
+
+def self_calibrated(
+    observations: Observations, sky: SkySettings, context: Context, needs_pixels: bool = False
+) -> InitialModel:
+    """With any unknown scales of its observations fitted to one sky."""
     initial = searched(prepared(observations, sky), context, needs_pixels)
     for _ in range(_MOST_RESCALINGS):
         if not (initial.found and (scaled := rescaled(initial.observations, initial.binned, initial.found.winner))):
             break
         initial = searched(prepared(scaled, sky), context, needs_pixels)
-    return replace(initial, change=change_in(initial.found.winner, initial.sky, context)) if initial.found else initial
+    return initial
 
 
 def prepared(observations: Observations, sky: SkySettings) -> InitialModel:

@@ -13,8 +13,12 @@ from distoi.support.rows import distinct_rows
 FAINTEST_FLUX = 1e-40
 #: No visibility is larger, even a noisy one, in more than this share of the points.
 LARGEST_AMPLITUDE, NOISY_SHARE = 1.2, 0.1
-# A night with fewer rows than four telescopes give at once would have its sky taken up by a scale of its own.
-_FEWEST_ROWS = 6
+# A night with fewer rows than three telescopes give at once would have its sky taken up by a scale of its own.
+_FEWEST_ROWS = 3
+# In days. Rows of OI_FLUX this near to each other are of one exposure.
+_SAME_EXPOSURE = 0.005
+#: In place of a night or a channel: one scale serves them all.
+_ALL = -1
 # Where a unit is missing, fluxes that nowhere reach this share of the total may as well be in another one.
 _LEAST_AMPLITUDE = 0.01
 
@@ -26,14 +30,14 @@ class _Total(NamedTuple):
     doubt: str
 
 
-def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """With what is to be said. Those that share a scale which must be fitted share a number in `gain`."""
+def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, list[tuple[str, np.ndarray]]]:
+    """With what is to be said, and of which. Those that share a scale which must be fitted share a number in `gain`."""
     amplitudes, spectrum = amplitudes.copy(), spectrum[spectrum["value"] > 0]
     nights, of_spectrum = np.split(nights_of(np.append(amplitudes["mjd"], spectrum["mjd"])), [len(amplitudes)])
     units = np.unique(amplitudes["unit"], return_inverse=True)[1]
     keys = np.column_stack([amplitudes["target"], amplitudes["instrument"], units, nights])
-    # Each point's night and channel, as far as it has a scale for each. −1 is all of them, and −2 none.
-    scales, notes = np.full((len(amplitudes), 2), -2.0), list[str]()
+    # The night and the channel that each point's scale is for. NaN where the scale is known.
+    scales, notes = np.full((len(amplitudes), 2), np.nan), list[tuple[str, np.ndarray]]()
     fluxes = np.flatnonzero(amplitudes["form"] == CORRELATED_FLUX)
     sets = distinct_rows(keys[fluxes])[1] if len(fluxes) else fluxes
     for at in (fluxes[sets == number] for number in np.unique(sets)):
@@ -47,16 +51,15 @@ def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.nd
             amplitudes["error"][at] = np.hypot(own["error"], amplitudes["value"][at] * errors) / values
         if total.doubt or not is_covered.all():
             is_open = ~is_covered | bool(total.doubt)
-            scales[at[is_open], 0] = night if rows_of(own).max() + 1 >= _FEWEST_ROWS else -1
-            scales[at[is_open], 1] = np.where(is_covered, -1, own["wavelength"])[is_open]
-            notes.append(
-                f"its correlated fluxes {total.doubt or 'reach beyond the wavelengths of OI_FLUX'}, so their scale is "
-                "unknown. The largest stands in for the total until that is fitted, and light that no baseline saw "
-                "is missed."
-            )
+            is_thin = rows_of(own).max() + 1 < _FEWEST_ROWS
+            scales[at[is_open], 0] = _ALL if is_thin else night
+            scales[at[is_open], 1] = np.where(is_covered, _ALL, own["wavelength"])[is_open]
+            doubt = total.doubt or "reach beyond the wavelengths of OI_FLUX"
+            text = f"its correlated fluxes {doubt}, so their scale is unknown and must be fitted."
+            notes.append((text + " Nights with one or two baselines share a scale." * bool(is_thin), at))
         elif own["unit"][0] not in spectrum["unit"][is_its]:
-            notes.append("one of VISAMP and FLUXDATA has no unit, and was taken to have that of the other.")
-    if len(open_ones := np.flatnonzero(scales[:, 0] > -2)):
+            notes.append(("VISAMP has no unit, and was taken to have that of OI_FLUX.", at))
+    if len(open_ones := np.flatnonzero(np.isfinite(scales[:, 0]))):
         gains = distinct_rows(np.column_stack([keys[open_ones, :3], scales[open_ones]]))[1]
         np.maximum.at(largest := np.full(gains.max() + 1, FAINTEST_FLUX), gains, amplitudes["value"][open_ones])
         with np.errstate(over="ignore"):
@@ -70,7 +73,7 @@ def _total_for(fluxes: np.ndarray, spectrum: np.ndarray, is_that_night: np.ndarr
     """The best that their target's spectra give. It is NaN where they give none."""
     unit, is_calibrated = fluxes["unit"][0], spectrum["form"] == ABSOLUTE
     is_alike, is_own = spectrum["unit"] == unit, spectrum["instrument"] == fluxes["instrument"][0]
-    may_be_alike = is_alike | (spectrum["unit"] == b"") | (unit == b"")
+    may_be_alike = is_alike | (unit == b"")
     for suits, doubt in (
         (is_calibrated & is_that_night & is_alike, ""),
         (is_calibrated & is_that_night & may_be_alike, ""),
@@ -80,7 +83,7 @@ def _total_for(fluxes: np.ndarray, spectrum: np.ndarray, is_that_night: np.ndarr
         for chosen in (spectrum[suits & is_own], spectrum[suits]):
             if not len(chosen):
                 continue
-            values, errors = _mean_at(chosen[chosen["unit"] == chosen["unit"][0]], fluxes["wavelength"])
+            values, errors = _mean_at(chosen[chosen["unit"] == chosen["unit"][0]], fluxes)
             if not len(ratios := (fluxes["value"] / values)[np.isfinite(values)]):
                 continue
             is_possible = np.mean(ratios > LARGEST_AMPLITUDE) <= NOISY_SHARE
@@ -90,14 +93,16 @@ def _total_for(fluxes: np.ndarray, spectrum: np.ndarray, is_that_night: np.ndarr
     return _Total(none, none, f"come with no OI_FLUX{' of their unit and calibration' * bool(len(spectrum))}")
 
 
-def _mean_at(spectrum: np.ndarray, wavelengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of its rows, with its error. Each row counts out to half a channel beyond its ends."""
-    rows, sums = spectra_in(spectrum), np.zeros((3, len(wavelengths)))
+def _mean_at(spectrum: np.ndarray, fluxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the exposure nearest to each flux, with its error. A row counts out to half a channel beyond its ends."""
+    rows, wavelengths, entries = spectra_in(spectrum), fluxes["wavelength"], []
     for row in (np.sort(spectrum[rows == number], order="wavelength") for number in range(rows.max() + 1)):
         waves = row["wavelength"]
         reach = max(np.diff(waves)[[0, -1]]) if len(waves) > 1 else waves[0] * max(row["bandwidth"][0], 1e-5)
         is_covered = (wavelengths > waves[0] - reach / 2) & (wavelengths < waves[-1] + reach / 2)
-        values, errors = (np.interp(wavelengths, waves, row[column]) for column in ("value", "error"))
-        sums += is_covered * np.array([np.ones(len(values)), values, errors**2])
-    counts = np.where(sums[0] > 0, sums[0], np.nan)
-    return sums[1] / counts, np.sqrt(sums[2]) / counts
+        lags = np.where(is_covered, np.nan_to_num(np.abs(fluxes["mjd"] - row["mjd"][0])), np.inf)
+        entries.append([lags, *(np.interp(wavelengths, waves, row[column]) for column in ("value", "error"))])
+    lags, values, errors = np.swapaxes(entries, 0, 1)
+    counts = lags < lags.min(axis=0) + _SAME_EXPOSURE
+    sizes = np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+    return np.sum(values, 0, where=counts) / sizes, np.sqrt(np.sum(errors**2, 0, where=counts)) / sizes

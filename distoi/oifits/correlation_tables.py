@@ -78,6 +78,9 @@ class CorrelationReader:
         firsts = np.nan_to_num(table.numbers(index)[:, :1])
         if not (firsts >= 1).any() or not (found := self._linked(table, data, say)) or not (run := self._runs[found]):
             return 0
+        size = found.keyword("NDATA")
+        if firsts.min() < 1 or (size.isdecimal() and firsts.max() + channels - 1 > int(size)):
+            say(f"{index} runs outside 1 to NDATA, where it must lie. Check that it does not count from 0.")
         own = np.where((firsts >= 1) & (firsts <= run.size - np.arange(channels)), firsts + np.arange(channels), 0)
         taken = own[own > 0].astype(int).tolist()
         if len(set(taken)) < len(taken) or not self._taken[found].isdisjoint(taken):

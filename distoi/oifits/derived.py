@@ -8,92 +8,109 @@ import numpy as np
 import scipy.spatial
 
 from distoi.oifits.correlated_fluxes import as_visibilities
-from distoi.oifits.dates import nights_of
 from distoi.oifits.exposures import exposures_of, rows_of
 from distoi.oifits.observations import ABSOLUTE, DIFFERENTIAL, OUTDONE, POINT, Observations, baselines
 from distoi.support.rows import distinct_rows
 
-# In days: V² of the same instrument and target within this time are of the same light as an amplitude.
-_SAME_NIGHT = 0.5
+# V² of the same instrument and target are of the same light as an amplitude within so many days, and within this
+# share of its wavelength. One INSNAME may serve two bands.
+_SAME_NIGHT, _SAME_BAND = 0.5, 0.1
+# Two tables hold one measurement within so many days, this share of the longest baseline, and this of a wavelength.
+_SAME_TIME, _SAME_BASELINE, _SAME_CHANNEL = 0.02, 0.1, 2e-5
 # As a share of the longest side.
 _CLOSES = 0.01
 # An amplitude or an error past this says nothing, and its powers could overflow.
 _LARGEST = 1e15
-# OI_VIS is better if its errors and its scatter are both this many times smaller. In the public files whose two
-# tables are sound, one of the two ratios is below 1.7. It must also say the same, within so many errors: MIRC's is
-# 9 times smoother than its V², and is another quantity.
-_FAR_BETTER, _SAME = 3.0, 1.5
+# OI_VIS is better if its noise is this many times smaller. In the public files whose two tables are sound it is at
+# most 1.6 times smaller. It must also say the same, within so many errors: MIRC's is another quantity.
+_FAR_BETTER, _SAME = 5.0, 1.5
+# Phases have the other sign if negating them lowers χ² by this much.
+_OTHER_SIGN = 9.0
+# The median size of a second difference of unit noise.
+_MEDIAN_BEND = 1.65
 
 
 def with_derived(data: Observations, prefers_amplitudes: bool = False) -> Observations:
     """Any that it had are made anew. A differential amplitude has lost the size that it would give."""
     data = replace(data, vis2=data.vis2[~data.vis2["is_derived"]], t3=data.t3[~data.t3["is_derived"]])
-    amplitudes = data.visamp[data.visamp["form"] != DIFFERENTIAL]
-    squares = _squared(as_visibilities(amplitudes, data.spectrum)[0])
-    takes_amplitudes, outdone_vis2 = _better(squares, data.vis2, prefers_amplitudes)
-    amplitudes, notes = as_visibilities(amplitudes[takes_amplitudes], data.spectrum)
+    squares, notes = as_visibilities(data.visamp[data.visamp["form"] != DIFFERENTIAL], data.spectrum)
+    sizes, errors = (squares[column].clip(-_LARGEST, _LARGEST) for column in ("value", "error"))
+    squares["value"], squares["error"] = sizes**2, np.sqrt(4 * sizes**2 * errors**2 + 2 * errors**4)
     closures = closures_of(data.visphi[data.visphi["form"] == ABSOLUTE])
-    takes_closures, outdone_t3 = _better(closures, data.t3)
-    squares, closures = _squared(amplitudes), closures[takes_closures]
     squares["is_derived"] = closures["is_derived"] = True
+    takes_squares, outdone_vis2 = _better(squares, data.vis2, prefers_amplitudes)
+    takes_closures, outdone_t3 = _better(closures, data.t3)
+    said = [f"{data.source}: {text}" for text, at in notes if takes_squares[at].any()]
     data = data.without(OUTDONE, outdone_vis2, outdone_t3)
     return replace(
         data,
-        vis2=np.concatenate([data.vis2, squares]),
-        t3=np.concatenate([data.t3, closures]),
-        notes=tuple(dict.fromkeys([*data.notes, *(f"{data.source}: {text}" for text in notes)])),
+        vis2=np.concatenate([data.vis2, squares[takes_squares]]),
+        t3=np.concatenate([data.t3, closures[takes_closures]]),
+        notes=tuple(dict.fromkeys([*data.notes, *said])),
     )
 
 
-def _squared(amplitudes: np.ndarray) -> np.ndarray:
-    squares = amplitudes.copy()
-    sizes, errors = (amplitudes[column].clip(-_LARGEST, _LARGEST) for column in ("value", "error"))
-    squares["value"], squares["error"] = sizes**2, np.sqrt(4 * sizes**2 * errors**2 + 2 * errors**4)
-    return squares
+def is_beside(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether any of the others has each point's instrument, target, night and band."""
+    if not (len(points) and len(others)):
+        return np.zeros(len(points), bool)
+    ours, theirs = (_places(one, _SAME_NIGHT, _SAME_BAND).round(2) for one in (points, others))
+    first, index = distinct_rows(ours)
+    tree = scipy.spatial.KDTree(theirs[distinct_rows(theirs)[0]])
+    return np.isfinite(tree.query(ours[first], p=np.inf, distance_upper_bound=1)[0])[index]
+
+
+def _places(points: np.ndarray, days: float, share: float) -> np.ndarray:
+    """In which points that are alike lie less than 1 apart."""
+    when, colour = np.nan_to_num(points["mjd"]) / days, np.log(points["wavelength"]) / share
+    return np.column_stack([2 * points["instrument"], 2 * points["target"], when, colour])
 
 
 def _better(derived: np.ndarray, own: np.ndarray, is_preferred: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Which of the derived points to take, and which of the files' own they replace, night by night."""
+    """Which of the derived points to take, and which of the files' own they replace, table by table."""
     is_taken, is_outdone = ~is_beside(derived, own), np.zeros(len(own), bool)
-    if not len(rivals := np.flatnonzero(~is_taken)):
-        return is_taken, is_outdone
-    nights = nights_of(derived["mjd"])
-    sets = distinct_rows(np.column_stack([derived["instrument"], derived["target"], nights])[rivals])[1]
-    for at in (rivals[sets == number] for number in range(sets.max() + 1)):
-        is_same = is_beside(own, derived[at])
-        pairs = zip(_noise_of(derived[at]), _noise_of(own[is_same]), strict=True)
-        is_better = all(_FAR_BETTER * ours <= theirs for ours, theirs in pairs)
-        if is_preferred or (is_better and _errors_apart(derived[at], own[is_same]) < _SAME):
-            is_taken[at], is_outdone[is_same] = True, True
+    rivals = np.flatnonzero(~is_taken)
+    sets = distinct_rows(np.column_stack([derived["table"], derived["target"]])[rivals])[1]
+    for at in (rivals[sets == number] for number in np.unique(sets)):
+        waves, times = derived["wavelength"][at], np.nan_to_num(derived["mjd"][at])
+        is_near = np.abs(np.nan_to_num(own["mjd"]) - times.mean()) < np.ptp(times) + _SAME_TIME
+        is_near &= (own["instrument"] == derived["instrument"][at[0]]) & (own["target"] == derived["target"][at[0]])
+        near = np.flatnonzero(is_near & (np.abs(own["wavelength"] - waves.mean()) < np.ptp(waves) + 1e-3 * waves[0]))
+        worse = 0 if is_preferred else _FAR_BETTER * _noise_of(derived[at])
+        if not (len(near) and _noise_of(own[near]) > worse):  # most tables are spared the search for twins
+            continue
+        twins = _twins(own[near], derived[at])
+        near, twins = near[np.isfinite(twins)], twins[np.isfinite(twins)]
+        if len(near) and _noise_of(own[near]) > worse and (is_preferred or _agree(own[near], twins)):
+            is_taken[at], is_outdone[near] = True, True
     return is_taken, is_outdone
 
 
-def _errors_apart(derived: np.ndarray, own: np.ndarray) -> float:
-    """Typically, from the nearest of the files' own points. A triangle may run either way round."""
-    places = [
-        np.column_stack([np.sort(np.hypot(*baselines(one).T).T), one["wavelength"] * 1e9]) for one in (own, derived)
-    ]
-    nearest = own[scipy.spatial.KDTree(places[0]).query(places[1])[1]]
-    return float(np.median(np.abs(np.abs(derived["value"]) - np.abs(nearest["value"])) / nearest["error"]))
-
-
-def _noise_of(points: np.ndarray) -> np.ndarray:
-    """Of their mean: as stated, and as the bends from channel to channel show it."""
+def _noise_of(points: np.ndarray) -> float:
+    """Their typical error, or their scatter from channel to channel if that is larger."""
     order = np.lexsort([points["wavelength"], rows := rows_of(points)])
     bends = np.diff(points["value"][order], 2)[rows[order][2:] == rows[order][:-2]]
-    sizes = points["error"], np.abs((bends + 180) % 360 - 180) if len(bends) else points["error"]
-    return np.array([np.median(one) for one in sizes]) / np.sqrt(len(points))
+    scatter = np.median(np.abs((bends + 180) % 360 - 180)) / _MEDIAN_BEND if len(bends) else 0
+    return float(max(np.median(points["error"]), scatter))
 
 
-def is_beside(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Whether any of the others has each point's instrument, target and night."""
-    found = np.zeros(len(points), bool)
-    for instrument, target in np.unique(points[["instrument", "target"]]).tolist():
-        own, theirs = ((one["instrument"] == instrument) & (one["target"] == target) for one in (points, others))
-        if len(times := np.unique(np.nan_to_num(others["mjd"][theirs]))):
-            when = np.nan_to_num(points["mjd"][own])
-            found[own] = np.searchsorted(times, when + _SAME_NIGHT) > np.searchsorted(times, when - _SAME_NIGHT)
-    return found
+def _twins(own: np.ndarray, derived: np.ndarray) -> np.ndarray:
+    """The derived value of each of their own points, or NaN. A triangle may start anywhere, and run either way."""
+    sides, length = baselines(derived), _SAME_BASELINE * (np.abs(own["legs"]).max() or 1)
+    is_phase = bool(own["legs"][:, 1].any())
+    forms = [(sign, list(pair)) for sign in (1, -1) for pair in itertools.permutations(range(2 + is_phase), 2)]
+
+    def places(points: np.ndarray, legs: np.ndarray) -> np.ndarray:
+        return np.hstack([_places(points, _SAME_TIME, _SAME_CHANNEL), legs.reshape(-1, 4) / length])
+
+    tree = scipy.spatial.KDTree(np.vstack([places(derived, sign * sides[:, pair]) for sign, pair in forms]))
+    values = np.concatenate([*(derived["value"] * (sign if is_phase else 1) for sign, _ in forms), [np.nan]])
+    return values[tree.query(places(own, own["legs"]), distance_upper_bound=1)[1]]
+
+
+def _agree(own: np.ndarray, twins: np.ndarray) -> bool:
+    misses, negated = (((own["value"] - one + 180) % 360 - 180) / _noise_of(own) for one in (twins, -twins))
+    return bool(np.median(np.abs(misses)) < _SAME and misses @ misses - negated @ negated < _OTHER_SIGN)
 
 
 def closures_of(phases: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import numpy as np
 from astropy import units
 
 from distoi.oifits.tables import Table
-from distoi.support.units import factor
 
 #: What every unit of flux density becomes.
 JANSKY = b"Jy"
@@ -23,6 +22,8 @@ _WORDS |= dict.fromkeys(("um", "µm", "micron", "microns", "mum"), "um")
 _WORDS |= dict.fromkeys(("a", "aa", "ang", "angstrom", "angstroms"), "Angstrom")
 # As a share of a wavelength. Single precision rounds by less, and no spectrograph's channels are closer.
 _SAME_WAVELENGTH = 2e-6
+# Two grids whose steps differ by more than this share are of other resolutions, as a fringe tracker's is.
+_LIKE_STEPS = 0.7
 
 
 @functools.lru_cache(maxsize=64)
@@ -54,19 +55,21 @@ def to_one_unit(points: np.ndarray, table: Table, value: str, error: str) -> Non
 
 
 def transmission_for(table: Table, wavelengths: np.ndarray, tellurics: Sequence[Table]) -> np.ndarray | None:
-    """At each channel of an OI_FLUX, from the nearest of the file's TELLURICS tables that has those channels."""
+    """At each channel of an OI_FLUX, from the nearest of the file's TELLURICS tables that is of like resolution.
+
+    It is NaN where that lets no light through.
+    """
     for one in sorted(tellurics, key=lambda one: abs(one.position - table.position)):
-        if "TELL_TRANS" not in one:
+        values = one.numbers("TELL_TRANS").ravel() if "TELL_TRANS" in one else np.empty(0)
+        own = one.numbers("EFF_WAVE").ravel() if "EFF_WAVE" in one else wavelengths
+        values = np.where((values > 0) & np.isfinite(values), values, np.nan)
+        if len(own) != len(values) or np.isnan(values).all():
             continue
-        if "EFF_WAVE" not in one:
-            if one.rows == len(wavelengths):
-                return one.numbers("TELL_TRANS")[:, 0]
-            continue
-        own = one.numbers("EFF_WAVE")[:, 0] * (factor(one.unit("EFF_WAVE") or "m", "m") or np.nan)
-        order = np.argsort(own)
-        at = order[np.searchsorted(own[order], wavelengths * (1 - _SAME_WAVELENGTH)).clip(max=len(own) - 1)]
-        if np.allclose(own[at], wavelengths, rtol=_SAME_WAVELENGTH, atol=0):
-            return one.numbers("TELL_TRANS")[at, 0]
+        own = own * 1000.0 ** np.round(np.log10(np.median(wavelengths) / np.median(own)) / 3)  # m, µm or nm
+        if np.allclose(*(np.median(np.abs(np.diff(each))) for each in (own, wavelengths)), rtol=_LIKE_STEPS, atol=0):
+            order, at = np.argsort(own), np.abs(wavelengths[:, None] - own).argmin(axis=1)
+            between = np.interp(wavelengths, own[order], values[order], left=1, right=1)
+            return np.where(np.isclose(own[at], wavelengths, rtol=_SAME_WAVELENGTH, atol=0), values[at], between)
     return None
 
 

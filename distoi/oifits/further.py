@@ -12,6 +12,8 @@ from distoi.oifits.tables import Say, Table
 
 # So many values that are all alike are a placeholder.
 _FEWEST_ALIKE = 10
+# A TELLURICS table with so many times the channels was not meant for these, as a fringe tracker's.
+_FINER = 20
 
 
 def columns_of(table: Table) -> Iterator[tuple[str, tuple[str, str, str], tuple[str, ...]]]:
@@ -61,8 +63,9 @@ def _spectrum(table: Table, points: np.ndarray, usable: np.ndarray, tellurics: S
         say(f"OI_FLUX has no CALSTAT, and was taken as {'not ' * (not is_calibrated)}calibrated.")
     points["form"], points["gain"] = ABSOLUTE if is_calibrated else DIFFERENTIAL, 1 + np.arange(len(points))[:, None]
     if (transmission := transmission_for(table, points["wavelength"][0], tellurics)) is None:
+        if any(one.rows < _FINER * points.shape[1] for one in tellurics):
+            say(f"no TELLURICS table gives a transmission at the channels of '{table.keyword('INSNAME')}'.")
         return points[usable]
-    transmission = np.where((transmission > 0) & np.isfinite(transmission), transmission, np.nan)
     if holds_tellurics(np.where(usable, points["value"], np.nan), transmission):
         points["transmission"] = transmission
     else:

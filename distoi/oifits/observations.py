@@ -228,7 +228,7 @@ class Observations:
 
         finest, largest = self.scales if self.has_baselines else (None, None)
         dates = self.column("mjd")[np.isfinite(self.column("mjd"))]
-        counts = _counts(self.vis2, self.t3)
+        counts = _counts(*(points[~points["is_derived"]] for points in (self.vis2, self.t3)))
         return {
             **counts,
             **{kind: counts[kind] + reasons[OUTDONE] for kind, reasons in self.dropped.items()},
@@ -255,8 +255,8 @@ class Observations:
 
 
 def _counts(vis2: np.ndarray, t3: np.ndarray) -> dict[str, Any]:
-    """Of the files' own, with the median errors."""
-    kinds = {"vis2": vis2[~vis2["is_derived"]], "t3phi": t3[~t3["is_derived"]]}
+    """With the median errors."""
+    kinds = {"vis2": vis2, "t3phi": t3}
     errors = {f"{kind}_error": float(np.median(one["error"])) if len(one) else None for kind, one in kinds.items()}
     return {kind: len(points) for kind, points in kinds.items()} | errors
 

@@ -95,7 +95,7 @@ class Selection(Options):
         told = {name: getattr(self, name) for name in ("visamp", "visphi") if getattr(self, name) != "auto"}
         if told.items() <= data.selected_by.items():
             return with_derived(data) if is_as_read else data
-        if any(reasons[OUTDONE] for reasons in data.dropped.values()):
+        if any(data.dropped[kind][OUTDONE] for name, kind in (("visamp", "vis2"), ("visphi", "t3phi")) if name in told):
             raise InputError(
                 f"{data.source}: was read with OI_VIS in place of other tables. Read it again to change that."
             )
@@ -133,7 +133,8 @@ class Selection(Options):
 
 def select(data: Observations, given: Mapping[str, Any], is_as_read: bool = False) -> Observations:
     """The points that the settings of a `Selection` keep. Their record of those settings grows."""
-    selection = Selection.parse(given, data.source)
+    floors = {name: value for name, value in data.selected_by.items() if name.endswith("floor")}
+    selection = Selection.parse(floors | dict(given), data.source)  # points that are derived anew need them too
     for name in given.keys() & data.selected_by.keys():
         if data.selected_by[name] and data.selected_by[name] != given[name]:  # what was done cannot be undone
             raise InputError(

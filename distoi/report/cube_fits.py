@@ -9,6 +9,7 @@ from astropy.io import fits
 from distoi.imaging.pipeline import JudgedImage
 from distoi.model.planes import between
 from distoi.oifits.channels import nearest
+from distoi.support.errors import note
 
 # Wavelengths that depart from an even axis by less than this share of a step are taken as even.
 _EVEN = 0.02
@@ -26,7 +27,9 @@ def even_axis(wavelengths: np.ndarray) -> np.ndarray:
     if is_even(wavelengths):
         return wavelengths
     count = round(np.ptp(wavelengths) / np.diff(wavelengths).min()) + 1
-    return np.linspace(wavelengths[0], wavelengths[-1], min(count, max(_MOST_EVEN, len(wavelengths))))
+    if count > (most := max(_MOST_EVEN, len(wavelengths))):
+        note(f"an even axis would need {count:,} planes, and got {most:,}. Give a narrower --band for all the detail.")
+    return np.linspace(wavelengths[0], wavelengths[-1], min(count, most))
 
 
 def spectral_axis(wavelengths: np.ndarray, version: int = 1) -> tuple[dict[str, Any], list[fits.BinTableHDU]]:

@@ -26,6 +26,7 @@ from distoi.oifits.channels import channels_of
 from distoi.oifits.correlations import Correlations
 from distoi.oifits.observations import Target
 from distoi.oifits.ordering import in_standard_order
+from distoi.oifits.selection import select
 from distoi.oifits.write import to_hdus
 
 PAIR, BAND = [(flat(0.8), 0, 0), (flat(0.2), 3, -2)], np.linspace(2e-6, 2.4e-6, 4)
@@ -46,10 +47,13 @@ def read(*files, **selection):
     return data, " ".join([*(str(one.message) for one in said), *data.assumed])
 
 
-def test_each_night_is_divided_by_its_own_total():
-    nights = [as_correlated_fluxes(pair(noise=0), total, days) for total, days in ((10, 0), (6, 200))]
+@pytest.mark.parametrize("later", [0.1, 200])
+def test_each_night_and_exposure_is_divided_by_its_own_total(later):
+    nights = [as_correlated_fluxes(pair(noise=0, snapshots=1), *own) for own in ((10, 0), (6, later))]
     data, said = read(*nights)
-    np.testing.assert_allclose(data.vis2["value"], np.tile(read(pair(noise=0))[0].vis2["value"], 2), rtol=1e-6)
+    np.testing.assert_allclose(
+        data.vis2["value"], np.tile(read(pair(noise=0, snapshots=1))[0].vis2["value"], 2), rtol=1e-6
+    )
     assert not said
 
 
@@ -78,6 +82,12 @@ def test_an_unknown_scale_is_fitted_and_said_to_be(spoil):
     assert any("scale was fitted" in one["text"] for one in found["findings"])
 
 
+def test_epochs_have_their_scales_fitted_too():
+    data, _ = read(*beside_a_fainter_night_without_total(as_correlated_fluxes(pair())))
+    found = distoi.image(data, epochs=True, **OF_STARS).summary()
+    assert found["chi2_vis2"] < 1.5 and not found["changing"]
+
+
 def test_the_scale_of_a_resolved_star_comes_from_its_shape():
     hdus = as_correlated_fluxes(pair())
     table, waves = hdus["OI_VIS"].data, hdus["OI_WAVELENGTH"].data["EFF_WAVE"]
@@ -92,13 +102,38 @@ def test_the_scale_of_a_resolved_star_comes_from_its_shape():
 def test_of_two_tables_that_say_the_same_the_better_is_used_and_visamp_is_obeyed(capsys):
     hdus = pair()
     assert not read(hdus)[0].vis2["is_derived"].any() and read(hdus, visamp="absolute")[0].vis2["is_derived"].all()
-    vis2 = hdus["OI_VIS2"].data
-    vis2["VIS2DATA"] += np.random.default_rng(0).normal(0, 3, vis2["VIS2DATA"].shape)
-    vis2["VIS2ERR"] = 3
-    data, said = read(hdus)
+    data, said = read(noisy(hdus))
     assert len(data.vis2) == 120 and data.vis2["error"].max() < 0.01 and "OI_VIS is used in their place" in said
     assert json.loads(call(capsys, "inspect", "0.oifits", "--json")[1])["vis2"] == 120
     assert read(hdus, visamp="none")[0].vis2["error"].min() == 3
+
+
+def noisy(hdus, table="OI_VIS2", column="VIS2DATA", error="VIS2ERR", size=3):
+    hdus[table].data[column] += np.random.default_rng(0).normal(0, size, hdus[table].data[column].shape)
+    hdus[table].data[error] = size
+    return hdus
+
+
+def test_each_band_of_one_instrument_keeps_its_own_better_table():
+    data, _ = read(pair(), noisy(to_hdus(observed_spectra(PAIR, waves=4 * BAND))))
+    assert len(data.vis2) == 240 and (data.vis2["is_derived"] == (data.vis2["wavelength"] > 5e-6)).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_absolute_phases_replace_noisy_closure_phases_only_if_they_have_their_sign(sign):
+    hdus = noisy(pair(terms=0), "OI_T3", "T3PHI", "T3PHIERR", 30)
+    hdus["OI_VIS"].data["VISPHI"] *= sign
+    assert read(hdus)[0].t3["is_derived"].any() == (sign > 0)
+
+
+def test_a_floor_holds_for_points_that_are_derived_anew():
+    data = select(read(noisy(pair()), vis2_floor=0.05)[0], {"visphi": "none"})
+    assert len(data.vis2) == 120 and set(data.vis2["error"]) == {0.05}
+
+
+def test_a_tellurics_table_of_zeros_is_told_and_costs_no_flux():
+    data, said = read(with_tellurics(pair(), np.zeros(4)))
+    assert "no TELLURICS table gives" in said and len(TotalSpectrum.of(data, channels_of(data)).values) == 4
 
 
 def test_amplitudes_that_claim_small_errors_and_say_something_else_are_not_used():
