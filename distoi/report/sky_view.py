@@ -22,6 +22,8 @@ _TYPICAL_SHADE, _POWERS = 0.6, (0.45, 3.0)
 _KNOT = 2.5
 # The view holds whatever has this share of the colours, and is this many times as wide.
 _VISIBLE, _MARGIN = 0.22, 1.3
+# It also holds this share of the flux, since a star in the pixels can outshine a disc that has most of the light.
+_HELD_FLUX = 0.75
 #: No view is narrower.
 LEAST_FRINGES = 3
 _MODEL_SIDE = 300
@@ -46,7 +48,8 @@ def colour_scale(image: np.ndarray, stretch: str = "auto", may_be_a_face: bool =
 def visible_corners(image: np.ndarray, pixel: float) -> np.ndarray:
     """The least and the greatest East and North of what the automatic scale shows, in mas."""
     shades = np.asarray(colour_scale(image, may_be_a_face=False)(scipy.ndimage.gaussian_filter(image, 1)))
-    rows, columns = np.nonzero(shades >= min(_VISIBLE, shades.max()))
+    faintest = np.quantile(shades, 1 - _HELD_FLUX, weights=image.clip(1e-300), method="inverted_cdf")
+    rows, columns = np.nonzero(shades >= min(_VISIBLE, faintest))
     places = pixel * np.column_stack([image.shape[1] // 2 - columns, rows - image.shape[0] // 2])
     return np.array([places.min(axis=0), places.max(axis=0)])
 
