@@ -38,7 +38,7 @@ class Background(Component):
     is_steady = True
 
     def visibility(self, u: np.ndarray, v: np.ndarray, wavelength: np.ndarray, time: np.ndarray) -> np.ndarray:
-        return np.where((u == 0) & (v == 0), 1.0, 0.0)
+        return 1.0 * (np.hypot(u, v) == 0)
 
 
 class Disc(Source):
