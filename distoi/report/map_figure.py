@@ -22,7 +22,27 @@ Row = tuple[int, tuple[str, str], dict[str, int]]
 
 
 def maps(results: xr.Dataset, threshold: float = USUAL_THRESHOLD) -> Figure:
-    """Mean SNR over two settings, and the share of seeds above a threshold. A trial that failed counts as below it."""
+    """Mean SNR over two settings, and the share of seeds above a threshold. A trial that failed counts as below it.
+
+    Each method has these two maps for each pair of numeric settings that were swept.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+    threshold : float, default 10
+        The SNR in dB above which a reconstruction counts as a success.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = distoi.figures.maps(results.sel(solver="map"), threshold=12)
+    >>> [axes.get_ylabel() for axes in figure.axes[2:]]
+    ['mean SNR (dB)', 'share of seeds above 12 dB']
+    """
     results = simulated(results)
     rows, ran = _map_rows(results), results["status"].notnull().sum("seed")
     mean, share = results["snr"].mean("seed"), (results["snr"] > threshold).sum("seed") / ran.where(ran > 0)

@@ -23,17 +23,71 @@ _MOST_DRAWS = 500
 
 
 def l_curve(results: xr.Dataset) -> Figure:
-    """χ² against the prior's value as the weight changes. The corner balances the two."""
+    """χ² against the prior's value as the weight changes. The corner balances the two.
+
+    Each method and prior has a curve. Further settings become panels.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over observations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> (curve,) = distoi.figures.l_curve(observed).axes[0].lines
+    >>> curve.get_ydata().round(1)
+    array([0.9, 0.9, 0.9])
+    """
     return _curves(results, "prior_value", "chi2", ("value of the prior", "χ² per point"))
 
 
 def validation(results: xr.Dataset) -> Figure:
-    """The score on held-out data against the weight. Lower is better."""
+    """The score on held-out data against the weight. Lower is better.
+
+    The score is a robust χ² per measurement that was left out of the fit. Each method and prior has a curve. Further
+    settings become panels.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over observations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> (curve,) = distoi.figures.validation(observed).axes[0].lines
+    >>> curve.get_xdata()
+    array([ 0.1,  1. , 10. ])
+    """
     return _curves(results, "used_weight", "validation", ("weight", "validation score"))
 
 
 def gallery(results: xr.Dataset) -> Figure:
-    """The image at each setting, from the start that reached the lowest objective."""
+    """The image at each setting, from the start that reached the lowest objective.
+
+    It shows up to 60 images, each with its reduced χ² and its verdict. East is left and North is up, in mas.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over observations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> [axes.get_title().splitlines()[0] for axes in distoi.figures.gallery(observed).axes]
+    ['weight=0.1', 'weight=1.0', 'weight=10.0']
+    """
     best, names = _best_starts(results), _settings(results)
     # Every data set gets a panel before any gets a second.
     ranked = best.sort_values("validation", kind="stable")
@@ -79,7 +133,24 @@ def _draw_thumbnail(axes: Axes, image: np.ndarray, row: pd.Series) -> None:
 
 
 def bootstrap(results: xr.Dataset) -> Figure:
-    """The mean and standard deviation over resamplings, at each data set's best validated setting."""
+    """The mean and standard deviation over resamplings, at each data set's best validated setting.
+
+    The sweep needs the setting ``bootstrap``.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over observations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> [axes.get_title().splitlines()[0] for axes in distoi.figures.bootstrap(observed).axes[:2]]
+    ['mean of 2', 'standard deviation of 2']
+    """
     names, done = _settings(results), _done(results)
     draws = done[done["bootstrap"] > 0] if "bootstrap" in done else done[:0]
     ranked = _best_starts(results).sort_values(["validation", "chi2"])

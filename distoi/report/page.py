@@ -52,7 +52,7 @@ def render(results: xr.Dataset, threshold: float = USUAL_THRESHOLD) -> str:
         explorer=explorer,
         scripts=scripts() if explorer else [],
         pictures=[
-            {"title": title, "caption": draw.__doc__, "png": _png(draw, results)}
+            {"title": title, "caption": (draw.__doc__ or "").partition("\n")[0], "png": _png(draw, results)}
             for title, draw in (_fixed_pictures(design) if explorer else {}).items()
         ],
         axes={name: (len(values), some_values(name, values)) for name, values in design.axes.items()},

@@ -24,7 +24,27 @@ Bars = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 def snr(results: xr.Dataset) -> Figure:
-    """Mean SNR against a setting for each method, with bars of one standard deviation over seeds."""
+    """Mean SNR against a setting for each method, with bars of one standard deviation over seeds.
+
+    The SNR is in dB. The setting is the ratio. If there is only one ratio, the numeric dimension with the most values
+    takes its place. Further dimensions become panels.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = distoi.figures.snr(results.sel(isnr=40))
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('M/N', 'SNR (dB)')
+    >>> figure.savefig("snr.png")
+    """
 
     def bars(values: np.ndarray) -> Bars:
         spread = np.nanstd(values, axis=1, ddof=1)
@@ -35,7 +55,25 @@ def snr(results: xr.Dataset) -> Figure:
 
 
 def seconds(results: xr.Dataset) -> Figure:
-    """Mean time of a trial, with bars from the least to the most."""
+    """Mean time of a trial, with bars from the least to the most.
+
+    The time is in seconds, on a logarithmic axis. The setting and the panels are as in :func:`snr`.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = distoi.figures.seconds(results.sel(ratio=1))
+    >>> figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()
+    ('isnr (dB)', 'time (s)')
+    """
 
     def bars(values: np.ndarray) -> Bars:
         mean = np.nanmean(values, axis=1)
@@ -45,7 +83,25 @@ def seconds(results: xr.Dataset) -> Figure:
 
 
 def differences(results: xr.Dataset) -> Figure:
-    """Each method's SNR less the first method's on the same data, with the 95 % confidence interval of the mean."""
+    """Each method's SNR less the first method's on the same data, with the 95 % confidence interval of the mean.
+
+    The differences are in dB and are paired by seed, and the interval is Student's. The setting and the panels are as
+    in :func:`snr`.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> distoi.figures.differences(results).axes[0].get_ylabel()
+    'SNR less that of am (dB)'
+    """
 
     def bars(values: np.ndarray) -> Bars:
         pairs = np.isfinite(values).sum(axis=1)
@@ -136,7 +192,25 @@ def _spaced(count: int, most: int) -> list[int]:
 
 
 def reconstructions(results: xr.Dataset) -> Figure:
-    """The truth beside each method's best and median reconstruction, on one colour scale for each image."""
+    """The truth beside each method's best and median reconstruction, on one colour scale for each image.
+
+    It shows the six best methods at most, at up to six values of the setting that :func:`snr` plots against.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = distoi.figures.reconstructions(results.sel(isnr=40))
+    >>> [label.get_text() for label in figure.axes[0].get_xticklabels()]
+    ['truth', 'M/N = 0.5', 'M/N = 1']
+    """
     results = simulated(results)
     across = _across(results)
     facets, means = _facets(results["snr"], across), results["snr"].mean(set(results["snr"].dims) - {"method"}).values
@@ -208,7 +282,25 @@ def _mosaic(axes: Axes, results: xr.Dataset, across: str) -> None:
 
 
 def sampling(results: xr.Dataset) -> Figure:
-    """How many of the measured products each frequency takes part in, for one seed at each ratio."""
+    """How many of the measured products each frequency takes part in, for one seed at each ratio.
+
+    It shows up to four ratios, in the Fourier plane. It is for simulated triple products, and not for a simulation
+    with a real array's coverage.
+
+    Parameters
+    ----------
+    results : xarray.Dataset
+        The results of a sweep over simulations, whole or after ``.sel``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> [axes.get_title() for axes in distoi.figures.sampling(results).axes[:2]]
+    ['M/N = 0.5, generic', 'M/N = 1, generic']
+    """
     results, shared = simulated(results), design_of(results).shared
     if "ratio" not in shared.values:
         raise InputError(

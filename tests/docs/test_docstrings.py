@@ -25,7 +25,6 @@ NAMES = [
     one
     for name, _, members in ENTRIES
     for one in (name, *(f"{name}.{member}" for member in re.findall(r"\w+", members)))
-    if not name.startswith("distoi.figures.")
 ]
 
 
