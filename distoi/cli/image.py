@@ -28,52 +28,58 @@ def switch(name: str, text: str, group: str) -> Any:
 def image(
     command: typer.Context,
     files: flags.Files,
-    output: Annotated[Path, flag("IMAGE.fits", "The image. A PNG goes beside it.")],
+    output: Annotated[Path, flag("IMAGE.fits", "The FITS file to write. A PNG is written beside it.")],
     as_json: flags.AsJson = False,
     relative: flags.Relative = False,
     size: flags.Size = "auto",
     fov: flags.Fov = None,
     pixel: Annotated[str | None, flag("ANGLE", "A pixel's width.", SKY)] = None,
     automatic: Annotated[
-        bool | None, switch("automatic", "Let the data decide what is not given. [default: with auto]", SKY)
+        bool | None,
+        switch("automatic", "Let the data decide what is not given. [default: on with the method auto]", SKY),
     ] = None,
-    extended: Annotated[bool | None, switch("extended", "An image beside the components.", SKY)] = None,
-    shape: Annotated[str | None, flag("NAME", "The image's outline: limb, arcs, cloud or none.", SKY)] = None,
+    extended: Annotated[bool | None, switch("extended", "Fit an image beside the components.", SKY)] = None,
+    shape: Annotated[
+        str | None, flag("NAME", "The image's Gaussian-process prior: limb, arcs, cloud or none.", SKY)
+    ] = None,
     free_flux: Annotated[bool | None, switch("free-flux", "Fit the total flux.", SKY)] = None,
     smearing: Annotated[bool | None, switch("smearing", "Average the model over each channel.", SKY)] = None,
     cube: Annotated[bool, flag(None, "Image all wavelengths together, with a plane for each.", CUBE, "--cube")] = False,
     planes: Annotated[
-        int | None, flag("N", "Fit and write so many, spread over the channels. [default: from the data]", CUBE)
+        int | None, flag("N", "Fit and write N planes, spread over the channels. [default: from the data]", CUBE)
     ] = None,
     tie: Annotated[
-        float | None, flag("WEIGHT", "How strongly they are held to one image. [default: from the data]", CUBE)
+        float | None, flag("WEIGHT", "The penalty on differences between the planes. [default: from the data]", CUBE)
     ] = None,
     line: Annotated[
         str | None, flag("WAVELENGTH", "The line to map: in microns, or as in Br-gamma. [default: the strongest]", CUBE)
     ] = None,
     rest_wavelength: Annotated[
-        str | None, flag("WAVELENGTH", "From which its velocities are measured. [default: --line, or its mean]", CUBE)
+        str | None, flag("WAVELENGTH", "The zero of its velocities. [default: --line, or else its mean]", CUBE)
     ] = None,
     even_axis: Annotated[
         bool, flag(None, "Write the planes at even steps, as spectral-cube needs.", CUBE, "--even-axis")
     ] = False,
-    epochs: Annotated[bool, flag(None, "A sky for each night, and any orbit.", EPOCHS, "--epochs")] = False,
+    epochs: Annotated[bool, flag(None, "Fit a sky to each night, and any orbit.", EPOCHS, "--epochs")] = False,
     epochs_by: Annotated[
         str | None, flag("WHAT", "Other epochs: file, a length such as 2h, or the dates that begin them.", EPOCHS)
     ] = None,
     movie: Annotated[Path | None, flag("FILE.gif", "Write the epochs as a movie.", EPOCHS)] = None,
     astrometry: Annotated[Path | None, flag("FILE.csv", "Write the companions' places for orbitize!", EPOCHS)] = None,
     model: Annotated[
-        str | None, flag("A+B+...", "Fit just these: star, companion, gaussian, ring, background, image.", PARTS)
+        str | None,
+        flag("A+B+...", "Fit just these components: star, companion, gaussian, ring, background, image.", PARTS),
     ] = None,
-    star_flux: Annotated[str | None, flag("SHARE", "Of a central star.", PARTS)] = None,
-    star_index: Annotated[str | None, flag("POWER", "Star / image goes as wavelength to this.", PARTS)] = None,
-    star_diameter: Annotated[str | None, flag("ANGLE", "Of its limb-darkened disc.", PARTS)] = None,
-    limb_darkening: Annotated[str | None, flag("U", "Its linear coefficient.", PARTS)] = None,
-    background: Annotated[str | None, flag("SHARE", "Of light that no baseline sees.", PARTS)] = None,
-    companions: Annotated[str | None, flag("N", "Fit exactly this many.", PARTS)] = None,
+    star_flux: Annotated[str | None, flag("FRACTION", "A central star's fraction of the flux.", PARTS)] = None,
+    star_index: Annotated[str | None, flag("POWER", "The star's spectral index against the image.", PARTS)] = None,
+    star_diameter: Annotated[str | None, flag("ANGLE", "The star's limb-darkened diameter, in mas.", PARTS)] = None,
+    limb_darkening: Annotated[str | None, flag("U", "The star's linear limb-darkening coefficient.", PARTS)] = None,
+    background: Annotated[
+        str | None, flag("FRACTION", "The fraction of the flux that is fully resolved.", PARTS)
+    ] = None,
+    companions: Annotated[str | None, flag("N", "Fit exactly N companions.", PARTS)] = None,
     companion: Annotated[
-        list[str] | None, flag("EAST,NORTH[,SHARE]", "One whose place in mas is known.", PARTS)
+        list[str] | None, flag("EAST,NORTH[,FLUX]", "A companion whose place in mas is known.", PARTS)
     ] = None,
     target: flags.Target = None,
     instrument: flags.Instrument = None,
@@ -87,19 +93,27 @@ def image(
     binning: Annotated[bool | None, switch("binning", "Average channels where that loses nothing.", POINTS)] = None,
     robust: Annotated[bool | None, switch("robust", "Fit the noise, and set faulty points aside.", ERRORS)] = None,
     vis2_floor: Annotated[float, flag("ERROR", "The least error of a V².", ERRORS)] = 0.0,
-    vis2_relative_floor: Annotated[float, flag("SHARE", "The same, relative to the V².", ERRORS)] = 0.0,
+    vis2_relative_floor: Annotated[
+        float, flag("FRACTION", "The least error of a V², relative to its value.", ERRORS)
+    ] = 0.0,
     t3phi_floor: Annotated[float, flag("DEGREES", "The least error of a closure phase.", ERRORS)] = 0.0,
-    samples: Annotated[int | None, flag("K", "Write K skies that the data allow. 0: no error map.", MAP)] = None,
-    resolution: Annotated[str | None, flag("ANGLE", "Its FWHM. [default: half the finest fringe]", MAP)] = None,
-    bootstrap: Annotated[int, flag("K", "Add maps from K resamplings.", MAP, min=0)] = 0,
-    method: Annotated[str, flag("NAME", "auto, map, am, or your own solver.py:solve.", METHOD)] = "auto",
-    prior: Annotated[str | None, flag("NAME", "For map and am.", METHOD)] = None,
-    weight: Annotated[float | None, flag(None, "Of the prior, for map and am.", METHOD)] = None,
+    samples: Annotated[int | None, flag("K", "Write K images that the data allow. 0 makes no error map.", MAP)] = None,
+    resolution: Annotated[
+        str | None, flag("ANGLE", "The error map's FWHM. [default: λ/2B at the longest baseline]", MAP)
+    ] = None,
+    bootstrap: Annotated[int, flag("K", "Add the mean and deviation over K resamplings of the data.", MAP, min=0)] = 0,
+    method: Annotated[str, flag("NAME", "The method: auto, map, am, or your own solver.py:solve.", METHOD)] = "auto",
+    prior: Annotated[str | None, flag("NAME", "The regulariser of the methods map and am.", METHOD)] = None,
+    weight: Annotated[float | None, flag("WEIGHT", "The weight of that prior.", METHOD)] = None,
     options: Annotated[list[str] | None, flag("NAME=VALUE", "Another option of the method.", METHOD, "--set")] = None,
-    seed: Annotated[int, flag("N", "Of the random numbers.", METHOD, min=0)] = 0,
-    stretch: Annotated[str, flag("NAME", "auto, linear, sqrt, log, asinh or squared.", PICTURE)] = "auto",
-    convolve: Annotated[float, flag("BEAMS", "Blur the picture by this share of the beam.", PICTURE)] = 0.0,
-    colour_by: Annotated[str, flag("WHAT", "wavelength or night.", PICTURE)] = "wavelength",
+    seed: Annotated[int, flag("N", "The seed of the random numbers.", METHOD, min=0)] = 0,
+    stretch: Annotated[
+        str, flag("NAME", "The colour scale: auto, linear, sqrt, log, asinh or squared.", PICTURE)
+    ] = "auto",
+    convolve: Annotated[float, flag("BEAMS", "Blur the picture by this fraction of the beam.", PICTURE)] = 0.0,
+    colour_by: Annotated[
+        str, flag("WHAT", "Colour the data points by wavelength or by night.", PICTURE)
+    ] = "wavelength",
     workers: Annotated[int | None, flag("N", "Use N cores of this machine. [default: all]", WHERE)] = None,
     scheduler: flags.Scheduler = None,
 ) -> None:

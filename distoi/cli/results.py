@@ -11,8 +11,10 @@ from distoi.support.errors import InputError
 
 def report(
     store: Store,
-    output: Annotated[Path | None, Option(metavar="REPORT.html", help="[default: beside the store]")] = None,
-    threshold: Annotated[float, Option(metavar="DB", help="The SNR that the maps count seeds above.")] = 10.0,
+    output: Annotated[
+        Path | None, Option(metavar="REPORT.html", help="The page to write. [default: beside the store]")
+    ] = None,
+    threshold: Annotated[float, Option(metavar="DB", help="The SNR above which a trial counts as a success.")] = 10.0,
 ) -> None:
     """Write one self-contained HTML page about a sweep, finished or not."""
     from distoi.report.page import render
@@ -43,7 +45,7 @@ def merge(
 
 def export(
     store: Store,
-    output: Annotated[Path, Option(metavar="FILE", help="Ending in .csv, .nc or .fits.")],
+    output: Annotated[Path, Option(metavar="FILE", help="The file to write, ending in .csv, .nc or .fits.")],
     relative: Relative = False,
 ) -> None:
     """Write a sweep's results as a tidy table, as netCDF, or as FITS images."""

@@ -9,17 +9,30 @@ from distoi.cli.flags import Band, Fov, Size, Target
 
 
 def simulate(
-    output: Annotated[Path, Option(metavar="FILE.oifits", help="The observations.")],
+    output: Annotated[Path, Option(metavar="FILE.oifits", help="The file to write.")],
     images: Annotated[
         list[str] | None,
-        Argument(metavar="IMAGE...", help="A built-in model, spikes:K, an image file or a FITS cube. Or one a night."),
+        Argument(
+            metavar="IMAGE...",
+            help="A built-in model, spikes:K, an image file or a FITS cube. Several are observed one a night.",
+        ),
     ] = None,
-    like: Annotated[Path | None, Option(metavar="FILE.oifits", help="Take its coverage and errors.")] = None,
+    like: Annotated[
+        Path | None, Option(metavar="FILE.oifits", help="Take the coverage and the errors of this file.")
+    ] = None,
     target: Target = None,
     fov: Fov = None,
     size: Size = "auto",
-    noise: Annotated[float, Option(metavar="SCALE", min=0, max=1e6, help="Of the errors; 0 adds no noise.")] = 1.0,
-    seed: Annotated[int, Option(metavar="N", min=0, help="Of the random numbers.")] = 0,
+    noise: Annotated[
+        float,
+        Option(
+            metavar="SCALE",
+            min=0,
+            max=1e6,
+            help="A factor on the errors and the noise. 0 keeps the errors, and adds no noise.",
+        ),
+    ] = 1.0,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The seed of the random numbers.")] = 0,
     smearing: Annotated[bool, Option("--smearing", help="Average over each channel's EFF_BAND.")] = False,
     cube: Annotated[
         bool, Option("--cube", help="Take a file's CUBE, and write OI_VIS and OI_FLUX for any sky.")

@@ -13,11 +13,11 @@ from distoi.support.errors import InputError
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="[SWEEP.toml]", show_default=False, help="[default: sweep.toml]")] = Path(
-        "sweep.toml"
-    ),
-    observations: Annotated[bool, Option("--observations", help="For OIFITS data, not a simulation.")] = False,
-    array: Annotated[bool, Option("--array", help="For a simulation with a real array's coverage.")] = False,
+    path: Annotated[
+        Path, Argument(metavar="[SWEEP.toml]", show_default=False, help="The file to write. [default: sweep.toml]")
+    ] = Path("sweep.toml"),
+    observations: Annotated[bool, Option("--observations", help="Write one for OIFITS data.")] = False,
+    array: Annotated[bool, Option("--array", help="Write one for a simulation with a real array's coverage.")] = False,
 ) -> None:
     """Write a commented sweep file to start from."""
     if observations and array:
@@ -41,7 +41,9 @@ def submit(
     memory: Annotated[str | None, flag("SIZE", "Memory of each such worker, as in 4GB.", WHERE)] = None,
     scheduler: Scheduler = None,
     dashboard: Annotated[str, flag("HOST:PORT", "Where the dashboard listens.", WHERE)] = "127.0.0.1:8787",
-    dry_run: Annotated[bool, Option("--dry-run", help="Check the sweep and show its plan.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check the sweep, and show its trials, memory and jobs.")
+    ] = False,
     detach: Annotated[bool, Option("--detach", help="Return once the run has started.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Discard the stored results first.")] = False,
     redo: Annotated[
