@@ -1,4 +1,4 @@
-"""The arrays of a result store, format 1. docs/store.md describes them for users."""
+"""The arrays of a result store, format 1. docs/generate.py lists them for users."""
 
 import math
 import re
@@ -137,6 +137,9 @@ _STATUS = {"status": Variable("1 done, 2 failed, NaN not run", dtype=np.int8)}
 IS_COPY = "is_copy"
 IS_COPY_ATTRIBUTES = {"long_name": "1 if the cell repeats the trial of another, else 0", "units": "1"}
 ALL_VARIABLES = _THROUGH_ARRAY | _OBSERVED | _CUBES | _EPOCHS | _COMMON | _STATUS
+#: By the sweeps that have them.
+GROUPS = {"Every sweep": _STATUS | _COMMON, "Simulations on a grid": _SIMULATED, "Through an array": _THROUGH_ARRAY}
+GROUPS |= {"Observations": _OBSERVED, "Cubes": _CUBES, "Epochs": _EPOCHS}
 
 COORDINATES = {
     "point": {"long_name": "number of a search's point", "units": "1"},
