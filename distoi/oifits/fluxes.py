@@ -66,7 +66,8 @@ def transmission_for(table: Table, wavelengths: np.ndarray, tellurics: Sequence[
         if len(own) != len(values) or np.isnan(values).all():
             continue
         own = own * 1000.0 ** np.round(np.log10(np.median(wavelengths) / np.median(own)) / 3)  # m, µm or nm
-        if np.allclose(*(np.median(np.abs(np.diff(each))) for each in (own, wavelengths)), rtol=_LIKE_STEPS, atol=0):
+        step, channel = (np.median(np.abs(np.diff(each))) for each in (own, wavelengths))
+        if abs(step - channel) <= _LIKE_STEPS * channel:
             order, at = np.argsort(own), np.abs(wavelengths[:, None] - own).argmin(axis=1)
             between = np.interp(wavelengths, own[order], values[order], left=1, right=1)
             return np.where(np.isclose(own[at], wavelengths, rtol=_SAME_WAVELENGTH, atol=0), values[at], between)
