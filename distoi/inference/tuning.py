@@ -1,6 +1,6 @@
 """The constants of the noise, the fit and the search.
 
-They were chosen on the real stars of docs/observations.md, on simulated data with a true image, and on the random
+They were chosen on the real stars of the Performance page, on simulated data with a true image, and on the random
 skies of benchmarks/components.py. A change here changes results: measure it on all three. A "gain" is a fall in
 −2 log of the posterior, and a "fringe" is λ/B at the longest baseline.
 """

@@ -2,7 +2,7 @@
 
 "The problems" are the 82 at 16×16 that the paper's authors' code solved, and the images of sweeps/robustness.toml.
 "The scenes" are five observed data sets with a true image, and six simulated ones. "The public files" are those
-of docs/performance.md, which has the scores on all three. A change here changes results: measure it on them.
+of the Performance page, which has the scores on all three. A change here changes results: measure it on them.
 The scale and the floor of each prior are part of its definition in priors.py.
 """
 

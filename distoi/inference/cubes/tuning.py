@@ -1,6 +1,6 @@
 """The constants of this package.
 
-They were chosen on the cubes of docs/performance.md. A change here changes results: measure it on them. Lengths are in
+They were chosen on the cubes of the Performance page. A change here changes results: measure it on them. Lengths are in
 fringes, λ/B at the longest baseline.
 """
 

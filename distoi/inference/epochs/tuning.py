@@ -1,4 +1,4 @@
-"""The constants of this package. They were chosen on the real stars of docs/performance.md, and on seeds below 1,000 of
+"""The constants of this package. They were chosen on the real stars of the Performance page, and on seeds below 1,000 of
 benchmarks/epochs.py. A change here changes results: measure it on both.
 """
 

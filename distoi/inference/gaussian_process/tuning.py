@@ -1,6 +1,6 @@
 """The constants of this package.
 
-They were chosen on 90 simulated skies behind eight arrays, and on the data sets of docs/performance.md. A change here
+They were chosen on 90 simulated skies behind eight arrays, and on the data sets of the Performance page. A change here
 changes results: measure it there, and on benchmarks/error_maps.py, whose skies were not tuned on. Lengths are in
 fringes, λ/B at the longest baseline, and a "cost" is −2 log of the evidence.
 """
