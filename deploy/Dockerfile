@@ -1,4 +1,4 @@
-# From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.1.0 .
+# From the project's root: docker build --file deploy/Dockerfile --tag distoi:1.2.0 .
 # A submitter outside the image must have the same version of Python.
 ARG PYTHON=3.12
 FROM python:${PYTHON}-slim
@@ -8,7 +8,7 @@ COPY pyproject.toml README.md ./
 COPY distoi distoi
 # The versions are those of pyproject.toml.
 # hadolint ignore=DL3013
-RUN pip install --no-cache-dir ".[s3]" && useradd --create-home --uid 1000 distoi \
+RUN pip install --no-cache-dir ".[s3,search]" && useradd --create-home --uid 1000 distoi \
     && install -d -o distoi /work /scratch
 
 USER 1000

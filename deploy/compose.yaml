@@ -2,7 +2,7 @@
 name: distoi
 
 x-distoi: &distoi
-  image: distoi:1.1.0
+  image: distoi:1.2.0
   build:
     context: ..
     dockerfile: deploy/Dockerfile

@@ -9,7 +9,7 @@ spec:
     spec:
       containers:
         - name: scheduler
-          image: distoi:1.1.0
+          image: distoi:1.2.0
           args: [dask, scheduler]
           ports:
             - {name: tcp-comm, containerPort: 8786, protocol: TCP}
@@ -29,7 +29,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: distoi:1.1.0
+          image: distoi:1.2.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 4GB]
           resources:
             requests: {cpu: "1", memory: 4G}
