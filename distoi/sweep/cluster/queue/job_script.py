@@ -106,7 +106,9 @@ def _write_certificates(security: distributed.Security, folder: Path) -> list[st
 def job_script(options: QueueOptions, scheduler: str, name: str, certificates: list[str]) -> str:
     """One single-threaded worker for each core. They are called NAME-0, NAME-1 and so on, or just NAME."""
     queue = QUEUES[options.type]()
-    arguments = ["--no-dashboard", *certificates, *(["--host", LOOPBACK] if options.is_loopback else [])]
+    # A worker serves HTTP even without a dashboard, and by default on every interface.
+    arguments = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    arguments += [*certificates, *(["--host", LOOPBACK] if options.is_loopback else [])]
     arguments += ["--preload", preload.__name__, "--preload-nanny", preload.__name__] if certificates else []
     job_class = _job_class(options)
     site_arguments = " ".join(map(str, _site(options, "worker-extra-args") or _site(options, "extra") or []))
