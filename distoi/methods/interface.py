@@ -45,8 +45,8 @@ class Result:
     outcome : {"converged", "stopped_early", "iteration_limit", "returned"}, default "returned"
         Why it stopped. ``"returned"`` stands for a method that does not say.
     details : dict, optional
-        Further figures by name, such as ``chi2``. :doc:`/reference/store` lists those of the built-in methods. A sweep
-        stores each number and each one-dimensional array that your own method puts here.
+        Further figures by name, such as ``chi2``. :doc:`/reference/variables` lists those of the built-in methods. A
+        sweep stores each number and each one-dimensional array that your own method puts here.
 
     Examples
     --------

@@ -48,7 +48,7 @@ class _Part:
 def merge(stores: Iterable[str | os.PathLike[str] | xr.Dataset], *, output: str | os.PathLike[str]) -> xr.Dataset:
     """Join the stores of several sweeps into one.
 
-    A trial that several stores hold comes from the first in which it is done. See :doc:`/guides/clusters`.
+    A trial that several stores hold comes from the first in which it is done. See :doc:`/guides/runs`.
 
     Parameters
     ----------

@@ -132,7 +132,7 @@ def submit(
     Returns
     -------
     xarray.Dataset
-        All the results in the store, with a dimension for each swept setting. :doc:`/reference/store` lists the
+        All the results in the store, with a dimension for each swept setting. :doc:`/reference/variables` lists the
         variables. A trial that fails raises nothing, and is marked in ``status`` and ``error``.
 
     Raises

@@ -1,5 +1,5 @@
-"""The constants of this package. They were chosen on the real stars of the Performance page, and on seeds below 1,000 of
-benchmarks/epochs.py. A change here changes results: measure it on both.
+"""The constants of this package. They were chosen on the real stars of the Performance page, and on seeds below 1,000
+of benchmarks/epochs.py. A change here changes results: measure it on both.
 """
 
 

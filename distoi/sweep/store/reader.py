@@ -74,7 +74,7 @@ def open_results(store: str | os.PathLike[str]) -> "xarray.Dataset":
     Returns
     -------
     xarray.Dataset
-        The results, with a dimension for each swept setting. :doc:`/reference/store` lists the variables. Very large
+        The results, with a dimension for each swept setting. :doc:`/reference/variables` lists them. Very large
         ones are loaded when they are used. Select a method as in ``results.sel(solver="map")``, since xarray's ``sel``
         takes the keyword ``method`` for itself.
 
