@@ -1,13 +1,13 @@
 """`model`: just the named components, from no starting values. The data are literal sums."""
 
+import doctest
 import json
 import re
-import runpy
 
 import numpy as np
 import pytest
 from astropy.io import fits
-from common import ROOT, call, write_sweep
+from common import call, write_sweep
 from models import points_of
 from skies import QUICKLY, observed_sky, ring
 
@@ -117,8 +117,9 @@ def test_an_image_can_stand_beside_named_components():
     assert [part.kind for part in found.sky.components] == ["image", "star"]
 
 
-def test_the_manuals_new_component_is_short_and_is_fitted(tmp_path):
-    (example,) = re.findall(r"```python\n([^`]*\(Source\)[^`]*)```", (ROOT / "docs/development.md").read_text())
+def test_the_manuals_new_component_is_short_and_is_fitted():
+    steps = [one.source for one in doctest.DocTestParser().get_examples(Source.__doc__)]
+    example = "".join(step for step in steps if step.startswith(("from", "class")))
     assert len(example.splitlines()) < 40
     radii = 1.5 * np.sqrt((np.arange(12) + 0.5) / 12 * (1 - 0.5**2) + 0.5**2)
     points = [
@@ -127,8 +128,8 @@ def test_the_manuals_new_component_is_short_and_is_fitted(tmp_path):
         for turn in np.arange(36) / 18 * np.pi
     ]
     to_hdus(observed_sky([(0.6, 0, 0), *points], 2)).writeto("star.oifits")
-    (tmp_path / "example.py").write_text(example)
-    found = runpy.run_path("example.py")["found"]
+    exec(example, names := {"np": np})
+    found = distoi.image("star.oifits", model=Sky([Star(), names["Annulus"](axis_ratio=1)]))
     annulus = parts_of(found)["annulus"]
     assert (annulus["flux"], annulus["diameter"], annulus["hole"]) == pytest.approx((0.4, 3, 0.5), abs=0.03)
     assert found.extended.sum() == pytest.approx(0.4, abs=0.02) and "hole 0." in repr(found)
