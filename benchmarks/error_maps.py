@@ -1,6 +1,6 @@
 """How often the error maps cover the truth, and what the shapes gain, on skies that nothing was tuned on.
 
-    python benchmarks/error_maps.py FOLDER
+    python benchmarks/error_maps.py FOLDER [SKIES]
 
 Two sweeps observe 18 skies of twelve kinds with three random arrays, at two levels of noise. Other skies of the last
 nine kinds, behind other arrays, were used in tuning.
@@ -105,8 +105,8 @@ KINDS = bipolar_lobes, comet, barred_ring
 KINDS += crescent, jet, shell, contact_binary, transit, edge_on_disc, bow_shock, gapped_disc, clumpy_wind
 
 
-def write_skies(folder):
-    for number in range(SKIES):
+def write_skies(folder, count):
+    for number in range(count):
         rng, kind = np.random.default_rng([15, number]), KINDS[number % len(KINDS)]
         image = scipy.ndimage.rotate(kind(rng.uniform), rng.uniform(0, 360), reshape=False, order=1)
         np.save(folder / (name := f"{kind.__name__}-{number // len(KINDS)}.npy"), image)
@@ -124,8 +124,8 @@ def write_arrays(folder):
         yield f"{name}.oifits"
 
 
-def swept(folder, name, **keys):
-    keys |= {"image": list(write_skies(folder)), "like": list(write_arrays(folder)), "noise": [1, 4], "fov": FOV}
+def swept(folder, name, count, **keys):
+    keys |= {"image": list(write_skies(folder, count)), "like": list(write_arrays(folder)), "noise": [1, 4], "fov": FOV}
     lines = (f"{key} = {json.dumps(value)}" for key, value in keys.items())
     (sweep := folder / f"{name}.toml").write_text("\n".join(["[sweep]", 'method = "auto"', *lines]))
     return distoi.submit(sweep, output=folder / f"{name}.zarr", quiet=True).squeeze(drop=True)
@@ -135,11 +135,11 @@ def geometric_mean(values):
     return float(np.exp(np.log(values).mean()))
 
 
-def main(folder):
+def main(folder, count=SKIES):
     warnings.simplefilter("ignore", distoi.InputWarning)  # about the arrays' values, which are placeholders
     folder.mkdir(parents=True, exist_ok=True)
-    shaped = swept(folder, "shaped", resolution=FRINGE / 4)
-    plain = swept(folder, "plain", resolution=FRINGE / 4, samples=0, shape="none")
+    shaped = swept(folder, "shaped", count, resolution=FRINGE / 4)
+    plain = swept(folder, "plain", count, resolution=FRINGE / 4, samples=0, shape="none")
     shaped["gain"] = 10 ** ((plain["snr"] - shaped["snr"]) / 20)
     table = shaped[["coverage", "error_ratio", "gain", "verdict"]].to_dataframe().reset_index()
     table["kind"], table["all"] = table["image"].str.split("-").str[0], "all"
@@ -151,4 +151,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *map(int, sys.argv[2:]))
