@@ -206,6 +206,7 @@ def test_the_results_of_a_simulation(client, capsys):
     assert not lacking("PRIMARY TRUTH TRIALS", [entry[1] for entry in fits.info("a.fits", output=False)])
 
 
+@pytest.mark.slow
 def test_the_keys_and_the_results_of_observations(client, capsys):
     call(capsys, "simulate", "m51", "--output", "a.oifits", "--size", 8)
     assert not lacking(INSPECT_KEYS, json.loads(call(capsys, "inspect", "a.oifits", "--json")[1]))
@@ -251,6 +252,7 @@ def test_the_keys_and_the_results_of_an_array(client, capsys):
     assert not lacking("blurred error_map coverage error_ratio", results.data_vars)
 
 
+@pytest.mark.slow
 @since("1.1.0")
 def test_the_keys_and_the_results_of_components(binary, client, capsys):
     sky = {"automatic": True, "star_flux": "fit", "star_diameter": 0, "limb_darkening": 0, "background": 0}

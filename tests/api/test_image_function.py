@@ -68,6 +68,7 @@ def test_the_input_is_never_replaced():
             write()
 
 
+@pytest.mark.slow
 def test_a_sweep_reconstruct_and_a_client_give_the_same_image(client):
     settings = {"size": 12, "fov": 6, "folds": 2, "seed": 1}
     found = distoi.image("pair.oifits", client=client, **settings)

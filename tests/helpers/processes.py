@@ -11,7 +11,9 @@ from pathlib import Path
 
 from common import ROOT, wait_for
 
-ENVIRONMENT = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, [Path(__file__).parent, ROOT]))}
+ENVIRONMENT = os.environ | {
+    "PYTHONPATH": os.pathsep.join(map(str, [Path(__file__).parent, ROOT, ROOT / "tests/startup"]))
+}
 
 
 def start_submit(*arguments, prelude="", command="submit", **options):

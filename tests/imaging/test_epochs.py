@@ -97,6 +97,7 @@ def test_the_movie_has_a_frame_for_each_epoch(binary):
     assert Image.open("pair.gif").n_frames == len(DAYS)
 
 
+@pytest.mark.slow
 def test_too_few_epochs_give_places_and_no_orbit():
     found = distoi.image(observed(pair(), DAYS[:3]), **BY_EPOCH)
     assert found.summary()["orbit"] is None and "takes 5 epochs, and there are 3" in findings_of(found)["orbit"]
@@ -119,13 +120,13 @@ def test_nights_at_even_intervals_leave_rival_periods():
     assert min(abs(one - 1 / (1 / 5 - 1 / 17.3)) for one in orbit["rival_periods"]) < 0.02
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_short_arc_gives_no_elements():
     found = distoi.image(observed(pair(ORBIT | {"period": 900, "periastron_time": 60300})), **BY_EPOCH)
     assert found.summary()["orbit"] is None and "too little of an orbit" in findings_of(found)["orbit"]
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_a_pair_that_moves_by_fringes_within_each_night_gets_its_orbit():
     orbit = ORBIT | {"period": 1.14, "semi_major_axis": 1.5 * FRINGE, "eccentricity": 0}
     found = distoi.image(observed(pair(orbit, 0.4), exposures=8), **BY_EPOCH).summary()
@@ -133,6 +134,7 @@ def test_a_pair_that_moves_by_fringes_within_each_night_gets_its_orbit():
     assert found["verdict"] == "good" and len(found["epochs"]) == len(DAYS)
 
 
+@pytest.mark.slow
 def test_a_star_that_grows_has_a_diameter_in_each_epoch_and_is_found_out_without_the_flag():
     data = observed(lambda mjd: star(1, 0.6 + 0.4 * round(mjd - 60000.3)), [0, 1, 2], miscalibration=1)
     found = distoi.image(data, **BY_EPOCH)
@@ -143,11 +145,13 @@ def test_a_star_that_grows_has_a_diameter_in_each_epoch_and_is_found_out_without
     assert "colour" not in findings_of(pooled)
 
 
+@pytest.mark.slow
 def test_a_faint_companion_that_the_pooled_nights_smear_out_is_found_out():
     found = distoi.image(observed(pair(flux=0.012), DAYS[2:], 6, 3), **QUICKLY)
     assert "a companion of 1.2 % moves" in findings_of(found)["time"] and found.verdict != "good"
 
 
+@pytest.mark.slow
 def test_a_pair_that_moves_within_its_one_night_is_found_out():
     found = distoi.image(observed(pair(ORBIT | {"period": 6}), [0], 6, 6), **QUICKLY)
     assert "within the night" in findings_of(found)["time"]
@@ -155,6 +159,7 @@ def test_a_pair_that_moves_within_its_one_night_is_found_out():
         found.save_astrometry("places.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoilt", [lambda squares: 0.7, lambda squares: 1 - 0.06 * squares], ids=["gain", "calibrator"]
 )
@@ -165,6 +170,7 @@ def test_a_badly_calibrated_night_is_no_change(spoilt):
     assert "time" not in findings_of(distoi.image(data, **QUICKLY))
 
 
+@pytest.mark.slow
 def test_another_size_in_another_band_is_no_change():
     data = observed(lambda mjd: star(1, 1 if mjd < 60002 else 1.25), DAYS[:4], exposures=2)
     assert "time" in findings_of(distoi.image(data, **QUICKLY))
@@ -215,6 +221,7 @@ def test_a_star_that_turns_is_said_to_change_its_angle():
     assert repr(found).count("major axis angle 35.") + repr(found).count("major axis angle 34.") == 1
 
 
+@pytest.mark.slow
 def test_a_steady_pair_gives_one_sky_and_one_row_of_astrometry():
     found = distoi.image(observed(lambda mjd: pair()(60000), DAYS[:3], miscalibration=1), **BY_EPOCH)
     assert found.summary()["changing"] == [] and float(found.epochs["image"].std("time").max()) < 1e-12
@@ -302,7 +309,7 @@ def test_simulate_refuses_what_is_no_series(words, said, capsys):
     assert code and said in error
 
 
-@pytest.mark.slow
+@pytest.mark.accuracy
 def test_moving_spots_are_imaged_better_together_than_night_by_night_or_as_one():
     joint, alone, as_one, coverage = spot_errors(0)
     assert joint < alone < as_one and coverage > 0.85

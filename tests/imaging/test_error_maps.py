@@ -67,6 +67,7 @@ def test_the_file_and_the_picture_have_the_map_of_the_samples(star):
     assert len(panel.collections) == 2 and "Error map: typically" in repr(star)
 
 
+@pytest.mark.slow
 def test_a_ring_gets_arcs_and_its_star_varies_between_samples():
     data = observed_sky([(0.4, 0, 0, -3), *ring(0.6)], snapshots=5)
     found = distoi.image(data, shape="arcs", bootstrap=3, **SMALL)

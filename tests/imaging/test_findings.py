@@ -20,6 +20,7 @@ def judged(data, **settings):
     return summary["verdict"], {one["cause"]: one["text"] for one in summary["findings"]}, summary
 
 
+@pytest.mark.slow
 def test_a_bad_exposure_is_named_by_its_time_and_does_not_steer_the_fit():
     data = observed_sky(PAIR, 5)
     data.vis2["value"][75:150] *= 0.5
@@ -96,6 +97,7 @@ def test_a_change_of_size_in_one_of_three_channels_is_told_from_scatter(is_the_s
     assert ("errors" in findings) != is_the_sources
 
 
+@pytest.mark.slow
 def test_a_setting_without_effect_and_a_companion_outside_the_field_are_told():
     assert "no image for star_index" in judged(observed_sky(PAIR), star_index=-2)[1]["settings"]
     assert "outside the given field" in judged(observed_sky(PAIR), fov=2)[1]["settings"]
@@ -109,6 +111,7 @@ def test_more_numbers_than_the_points_can_check_are_doubtful():
     assert verdict == "doubtful" and "5 points cannot" in findings["coverage"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sources", "model", "remedy"),
     [
@@ -124,6 +127,7 @@ def test_of_several_things_that_would_help_the_one_that_gains_most_is_named(sour
     assert verdict != "good" and re.search(rf"Add \+{remedy} to", findings["model"]) and "colour" not in findings
 
 
+@pytest.mark.slow
 def test_three_apertures_cannot_vouch_for_a_pair_that_misses_the_stated_errors():
     array = simple_array("star", 2)
     array = array.without(

@@ -12,6 +12,7 @@ from skies import BINARY, as_points, binary_in, model_columns, observed_points
 import distoi
 
 
+@pytest.mark.slow
 def test_a_binary_in_a_non_square_image_through_the_wcs_with_the_printed_chi2(binary, capsys):
     status, out, _ = call(
         capsys,
@@ -66,6 +67,7 @@ def test_the_field_is_chosen_to_hold_a_wide_companion():
     assert 6 < result.details["pixel_size"] * len(result.image) < 25
 
 
+@pytest.mark.slow
 def test_a_free_flux_is_found_and_without_it_the_fit_is_called_poor(capsys):
     observed_points([(1.1 * flux, east, north) for flux, east, north in BINARY]).writeto("bright.oifits")
     common = ("image", "bright.oifits", "--output", "a.fits", "--size", 40, "--fov", 6, "--method", "map")
@@ -88,6 +90,7 @@ def test_a_star_of_another_colour_needs_its_spectral_index():
     assert np.unravel_index(right.image.argmax(), (24, 24)) == (12 - 6, 12 - 5)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_image_that_one_thread_gives(binary, client, capsys):
     settings = ("--size", 24, "--fov", 6, "--set", "folds=2")
     assert (
@@ -101,6 +104,7 @@ def test_a_cluster_gives_the_image_that_one_thread_gives(binary, client, capsys)
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_over_observations_extends_and_refuses_nm(binary, client):
     settings = {
         "image": None,

@@ -88,6 +88,7 @@ def test_the_chi2_and_the_shares_are_those_of_the_file(run):
         assert np.mean((miss / points["ERROR"])[used] ** 2) == pytest.approx(summary[f"chi2_{kind}"], rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [QUICKLY | {"fov": 8, "size": 24}, {"model": "star+ring", "samples": 0}], ids=["image", "model"]
 )
@@ -143,6 +144,7 @@ def test_no_error_is_wider_than_its_prior():
     assert 0.14 < star["limb_darkening_error"] <= 0.15
 
 
+@pytest.mark.slow
 def test_a_cube_keeps_a_given_index_and_reports_the_files_errors():
     data = observed_sky([(0.5, 0, 0, -4), *ring(0.5)], 2, is_smeared=False)
     given = {"star_flux": "fit", "star_index": -2, "background": 0, "companions": 0, "fov": 5, "size": 12}

@@ -73,6 +73,7 @@ def test_a_hot_star_in_a_ring_with_a_background():
     assert light.sum() == pytest.approx(0.4, abs=0.04) and found.image.sum() == pytest.approx(0.85, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_companion_of_a_spotted_star_is_placed_against_its_light():
     face = [*limb_darkened(3, flux=0.9), (0.07, 0.7, 0.4)]
     kinds, (star, companion), _ = parts_of(observed_sky([*face, (0.03, -11, 6)], seed=1))

@@ -81,6 +81,7 @@ def test_a_parameter_is_fixed_or_held_within_its_bounds(ringed):
     assert sum(part["flux"] for part in parts.values()) == pytest.approx(1) and found.image.max() > 0.45
 
 
+@pytest.mark.slow
 def test_a_companion_is_sought_only_within_its_bounds():
     data = observed_sky([(0.89, 0, 0), (0.06, 3, -2), (0.05, -6, 5)], 2, is_smeared=False)
     companion = parts_of(found := fitted(data, "star+companion(east=-9..-5, north=4..8)"))["companion"]
@@ -103,6 +104,7 @@ def test_a_bootstraps_mean_has_the_components_beside_its_image():
     assert found.mean.sum() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_what_the_model_lacks_is_named_and_not_blamed_on_the_errors(ringed):
     findings = {one["cause"]: one["text"] for one in fitted(ringed, "star+ring").summary()["findings"]}
     assert "Add +background" in findings["model"] and "errors" not in findings
@@ -167,6 +169,7 @@ def test_a_model_is_an_axis_of_a_sweep(client):
     assert json.loads(results.components.values[0])[1]["axis_ratio"] == pytest.approx(1.5, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_users_function_keeps_an_option_that_is_called_model(binary, client):
     def solve(data, model="none"):
         return distoi.Result(np.ones(data.shape), details={"letters": len(model)})

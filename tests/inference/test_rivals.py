@@ -176,6 +176,7 @@ def test_a_textures_fringes_are_those_of_its_picture():
     assert np.linalg.norm(modes @ cells.changes - direct) < 0.2 * np.linalg.norm(direct)
 
 
+@pytest.mark.slow
 def test_two_narrow_exposures_never_give_a_good_verdict_on_an_alias():
     array = simple_array("star", 2, wavelengths=np.linspace(1.64e-6, 1.66e-6, 3))
     array = array.without(

@@ -161,6 +161,7 @@ def test_the_same_data_count_once(hdus, capsys):
     assert "two reductions of one exposure" in read(hdus, later(days=0))[1]
 
 
+@pytest.mark.slow
 def test_a_folder_or_a_pattern_stands_for_its_oifits_files(hdus, capsys, client):
     Path("run [1]/more").mkdir(parents=True)
     for name, content in (("a.oifits", hdus), ("b.FITS.gz", later(1)), ("more/c.fits", later(2))):

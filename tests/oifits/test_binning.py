@@ -66,6 +66,7 @@ def test_bins_keep_the_weight_leave_out_a_spike_and_do_not_mind_the_wrap():
     assert binned(simple_array("star"), 30).observations.vis2.shape == (525,)
 
 
+@pytest.mark.slow
 def test_binning_loses_nothing_and_every_point_still_counts():
     data = observed_sky(PAIR, array=in_many_channels(150), is_smeared=False)
     with_bins, without = (distoi.image(data, binning=flag, **QUICKLY) for flag in ("auto", False))

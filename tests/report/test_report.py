@@ -44,6 +44,7 @@ def opened_report(capsys):
         return titles, report.page.inner_text("body")
 
 
+@pytest.mark.slow
 def test_a_simulated_report_with_failures_keeps_names_as_text(results, capsys):
     titles, text = opened_report(capsys)
     assert {"Curves", "Images", "Against time", "Sampling"} < set(titles)
@@ -57,6 +58,7 @@ def test_a_sweep_with_no_finished_trial_still_has_a_report(client, capsys):
     assert "0 of 2 trials" in opened_report(capsys)[1]
 
 
+@pytest.mark.slow
 def test_an_observed_report_and_its_fits_export(observed, capsys):
     assert {"Gallery", "Images", "Validation", "L-curve", "Bootstrap"} < set(opened_report(capsys)[0])
     assert "standard deviation of 2" in distoi.figures.bootstrap(observed).axes[1].get_title()

@@ -51,6 +51,7 @@ def test_a_trial_sees_the_data_of_simulate_anew_for_each_seed(client, capsys, ni
     assert np.std((np.load("4.npy")[0, :525] - values) / errors) == pytest.approx(2**0.5, rel=0.1)
 
 
+@pytest.mark.slow
 def test_field_and_noise_are_swept_extended_and_reported(client, capsys, night):
     first = distoi.submit(through_array(noise=[1, 30], size=None, fov=3), client=client)
     results = distoi.submit(through_array(noise=[1, 30], size=None, fov=[3, 6]), client=client)

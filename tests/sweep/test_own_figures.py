@@ -25,6 +25,7 @@ def submit(client, output, tables="", **settings):
     return results, "\n".join(str(one.message) for one in notes)
 
 
+@pytest.mark.slow
 def test_numbers_and_curves_are_stored_and_the_rest_draws_a_note(client, capsys):
     results, notes = submit(client, "a.zarr")
     own = results.sel(solver="mine").squeeze()
@@ -81,6 +82,7 @@ def profile(image):
 TABLE = "[metrics]\n" + "\n".join(f"{name} = 'metrics.py:{name}'" for name in ("miss", "misfit", "profile"))
 
 
+@pytest.mark.slow
 def test_metrics_apply_to_every_method_and_a_mended_or_new_one_costs_no_solve(client):
     Path("metrics.py").write_text(METRICS)
     first, notes = submit(client, "a.zarr", TABLE, size=[4, 6])

@@ -82,6 +82,7 @@ def project(monkeypatch):
         sys.modules.pop(name, None)
 
 
+@pytest.mark.slow
 def test_each_edit_is_refused_by_name_until_the_method_is_redone(client, capsys, project):
     results = distoi.submit(project, client=client)
     assert (corner(results) == 64).all()

@@ -54,6 +54,7 @@ def test_sobol_points_are_scipys_and_cover_each_whole_number_alike():
     assert blind_points(search, 5) == points[:5]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sampler", ["random", "adaptive"])
 def test_a_search_runs_its_stored_points_and_extends_to_what_a_fresh_one_gives(client, sampler):
     whole = submit(client, "whole.zarr", 20, sampler)

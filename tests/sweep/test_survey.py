@@ -41,6 +41,7 @@ def stars(own_folder):
     both.writeto("stars/singles.oifits")
 
 
+@pytest.mark.slow
 def test_each_target_gets_its_components_its_verdict_and_a_place_in_the_report(client, capsys):
     results = distoi.submit(write_sweep(**SURVEY), client=client).squeeze()
     names = ["stars/pair1.oifits + stars/pair2.oifits", "stars/singles.oifits @ giant", "stars/singles.oifits @ dwarf"]

@@ -137,6 +137,7 @@ def test_an_interrupted_solve_goes_on_from_its_checkpoint_if_that_is_whole(lowra
     assert_same(result, distoi.reconstruct(DATA, "nm", **options))
 
 
+@pytest.mark.slow
 @both_priors
 def test_a_chunk_task_that_runs_twice_or_late_does_no_harm(monkeypatch, lowrank):
     run_group, history, refused = zarr_engine._run_group, [], []

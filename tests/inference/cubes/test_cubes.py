@@ -138,6 +138,7 @@ def test_a_field_far_wider_than_the_light_is_narrowed_unless_it_was_given(ring):
     assert small.model.grid.centre_of_light(small.image) == pytest.approx([0, 1], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_grey_source_gives_a_grey_cube_and_a_pair_keeps_to_its_stars():
     options = {"cube": True, "size": 16, "smearing": False, "quiet": True, "workers": 1, "samples": 2}
     grey = distoi.image(observed_spectra([(flat(0.8), 0, 0), (flat(0.2), 2, 1)]), **options)

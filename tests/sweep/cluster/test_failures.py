@@ -92,6 +92,7 @@ def test_long_trials_start_first_and_few_are_in_flight(client, monkeypatch):
     assert max(in_flight) == 32
 
 
+@pytest.mark.slow
 def test_native_threads_are_capped_whatever_the_shell_says(monkeypatch):
     def caps():
         return {numba.get_num_threads(), *(pool["num_threads"] for pool in threadpoolctl.threadpool_info())}

@@ -72,6 +72,7 @@ def test_the_count_and_the_marks_agree_with_a_plain_listing(data):
         assert design.trial_count(label) == len(set(map(trial, listed)))
 
 
+@pytest.mark.slow
 def test_each_trial_runs_once_is_marked_and_counts_once(client, capsys):
     def submit(weights, output):
         tables = "[method.am]\nprior = ['none', 'tv']\nrestarts = 1"

@@ -72,6 +72,7 @@ def test_a_bad_range_is_refused(capsys, span, message):
     assert not Path("results").exists()
 
 
+@pytest.mark.slow
 def test_spikes_are_a_dimension_that_a_store_can_gain(client):
     def submit(output, **settings):
         return distoi.submit(write_sweep(restarts=1, **settings), client=client, output=output, quiet=True)
@@ -94,6 +95,7 @@ def test_without_that_image_spikes_is_a_users_option_or_a_mistake():
         axes("", spikes=[1, 2])
 
 
+@pytest.mark.slow
 def test_a_dictionary_gives_what_its_file_gives(client):
     def solve(data, gain=1.0):
         return np.eye(6) + gain

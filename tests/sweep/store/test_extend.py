@@ -104,6 +104,7 @@ def test_a_store_of_a_later_format_is_refused(client):
         distoi.open_results("a.zarr")
 
 
+@pytest.mark.slow
 def test_a_store_may_be_a_url(client):
     trials_run(client, output="memory://results/a.zarr")
     extended, count = trials_run(client, output="memory://results/a.zarr", seed=3)

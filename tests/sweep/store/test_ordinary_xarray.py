@@ -84,6 +84,7 @@ def opened(kind, client, capsys):
     return distoi.open_results(f"{kind.removeprefix('1.1.0 ')}.zarr")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [

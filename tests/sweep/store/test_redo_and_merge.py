@@ -64,6 +64,7 @@ def whole(client, tmp_path_factory):
         return submit(client, "whole.zarr", [1, 2], **WHOLE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "halves",
     [
@@ -100,6 +101,7 @@ def test_merged_plans_keep_each_value_that_one_of_them_lists(client, capsys):
         submit(client, "a.zarr", redo=True)
 
 
+@pytest.mark.slow
 def test_a_trial_that_is_done_beats_one_that_failed(client):
     cure = f"fault = 'raise'\ncure = '{Path('cure').absolute()}'"
     assert (submit(client, "failed.zarr", own=cure).status == 2).any()
