@@ -30,6 +30,7 @@ class _Total(NamedTuple):
     doubt: str
 
 
+@np.errstate(all="ignore")  # a damaged flux may overflow, and then says nothing
 def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, list[tuple[str, np.ndarray]]]:
     """With what is to be said, and of which. Those that share a scale which must be fitted share a number in `gain`."""
     amplitudes, spectrum = amplitudes.copy(), spectrum[spectrum["value"] > 0]
@@ -46,9 +47,8 @@ def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.nd
         total = _total_for(own, spectrum[is_its], (of_spectrum[is_its] == night) | (of_spectrum[is_its] == 0))
         is_covered = np.isfinite(total.values)
         values, errors = (np.where(is_covered, one, blank) for one, blank in zip(total[:2], (1, 0), strict=True))
-        with np.errstate(over="ignore"):
-            amplitudes["value"][at] /= values
-            amplitudes["error"][at] = np.hypot(own["error"], amplitudes["value"][at] * errors) / values
+        amplitudes["value"][at] /= values
+        amplitudes["error"][at] = np.hypot(own["error"], amplitudes["value"][at] * errors) / values
         if total.doubt or not is_covered.all():
             is_open = ~is_covered | bool(total.doubt)
             is_thin = rows_of(own).max() + 1 < _FEWEST_ROWS
@@ -62,9 +62,8 @@ def as_visibilities(amplitudes: np.ndarray, spectrum: np.ndarray) -> tuple[np.nd
     if len(open_ones := np.flatnonzero(np.isfinite(scales[:, 0]))):
         gains = distinct_rows(np.column_stack([keys[open_ones, :3], scales[open_ones]]))[1]
         np.maximum.at(largest := np.full(gains.max() + 1, FAINTEST_FLUX), gains, amplitudes["value"][open_ones])
-        with np.errstate(over="ignore"):
-            for column in ("value", "error"):
-                amplitudes[column][open_ones] /= largest[gains]
+        for column in ("value", "error"):
+            amplitudes[column][open_ones] /= largest[gains]
         amplitudes["gain"][open_ones] = gains + 1
     return amplitudes, notes
 

@@ -34,7 +34,9 @@ def with_derived(data: Observations, prefers_amplitudes: bool = False) -> Observ
     """Any that it had are made anew. A differential amplitude has lost the size that it would give."""
     data = replace(data, vis2=data.vis2[~data.vis2["is_derived"]], t3=data.t3[~data.t3["is_derived"]])
     squares, notes = as_visibilities(data.visamp[data.visamp["form"] != DIFFERENTIAL], data.spectrum)
-    sizes, errors = (squares[column].clip(-_LARGEST, _LARGEST) for column in ("value", "error"))
+    sizes, errors = (
+        np.nan_to_num(squares[column], nan=_LARGEST).clip(-_LARGEST, _LARGEST) for column in ("value", "error")
+    )
     squares["value"], squares["error"] = sizes**2, np.sqrt(4 * sizes**2 * errors**2 + 2 * errors**4)
     closures = closures_of(data.visphi[data.visphi["form"] == ABSOLUTE])
     squares["is_derived"] = closures["is_derived"] = True

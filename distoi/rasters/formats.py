@@ -22,6 +22,13 @@ _MATLAB_HEADER = 512
 _MATLAB_NUMBERS = ("double", "single", "logical", "sparse", "int", "uint")
 
 
+def _plane_of(hdu: Any) -> Plane:
+    from distoi.rasters.fits_axes import long_axes
+
+    long_axes(hdu.header)  # astropy parses a card only when it is asked for, and a damaged one must be refused here
+    return Plane(np.squeeze(hdu.data), hdu.header)
+
+
 def read_fits(path: Path, content: bytes) -> Contents:
     from astropy.io import fits
 
@@ -31,7 +38,7 @@ def read_fits(path: Path, content: bytes) -> Contents:
     for number, hdu in enumerate(fits.open(io.BytesIO(content), lazy_load_hdus=False)):
         if hdu.is_image and len(hdu.shape) and (size := math.prod(hdu.shape)):
             name = hdu.name if hdu.name and hdu.name not in images else str(number)
-            images[name] = size, functools.partial(lambda hdu: Plane(np.squeeze(hdu.data), hdu.header), hdu)
+            images[name] = size, functools.partial(_plane_of, hdu)
             numbers[str(number)] = name
     return Contents(
         images,
