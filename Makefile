@@ -1,20 +1,30 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests start hundreds of processes, which would otherwise spend a tenth of their time on garbage and fresh pages.
+PYTEST := PYTHONPATH=$(CURDIR)/tests/startup MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest
 
-.PHONY: sweep test test-slow accuracy accuracy-quick lint install
+.PHONY: sweep test test-slow docs site accuracy accuracy-quick lint install
 
 sweep: .venv/installed
 	$(BIN)/distoi submit sweeps/eta_carinae.toml
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+	$(PYTEST) -n 2 --dist worksteal -m "not (slow or docs or accuracy)"
 
 test-slow: .venv/other-python
-	$(BIN)/pytest -n 3 --dist worksteal -m slow
+	$(PYTEST) -n 3 --dist worksteal -m slow
+
+docs: site
+	$(PYTEST) -n 2 --dist loadfile -m docs tests/docs
+
+site: .venv/installed-dev
+	$(BIN)/python docs/generate.py --check
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --builder html docs docs/_build
 
 accuracy: .venv/installed-dev
 	$(BIN)/python benchmarks/accuracy.py
-	$(BIN)/pytest -n 2 --dist worksteal tests/manual/known_faults.py
+	$(PYTEST) -n 2 --dist worksteal tests/manual/known_faults.py
+	$(PYTEST) -n 2 --dist worksteal -m accuracy
 
 accuracy-quick: .venv/installed
 	$(BIN)/python benchmarks/accuracy.py --quick

@@ -1,4 +1,6 @@
-# A scheduler and workers on a private network. No port is published: see docs/clusters.md.
+# A scheduler and workers on a private network. No port is published: see docs/guides/clusters.md.
+#   DISTOI_USER=$(id -u) docker compose -f deploy/compose.yaml run --build submit sweeps/methods.toml
+#   docker compose -f deploy/compose.yaml down
 name: distoi
 
 x-distoi: &distoi

@@ -1,5 +1,8 @@
 # For the Dask operator. Replace the image with your own build of deploy/Dockerfile,
 # made with the submitter's version of Python: --build-arg PYTHON=3.11, say.
+#   kubectl apply -f deploy/kubernetes.yaml
+#   kubectl port-forward service/distoi-scheduler 8786
+#   distoi submit sweep.toml --scheduler tcp://127.0.0.1:8786
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster
 metadata:
