@@ -44,7 +44,9 @@ def describe_plan(plan: Plan, limit: float | None) -> str:
                 lines.append(f"  {label}: {counted(count, 'trial')}, {needs}")
         if search := plan.design.variants[label].search:
             lines.append(f"    searched for {search.goal}: {search}")
-    if limit is None:
+    if limit is not None:
+        lines += [f"  {case.values['data']} will fail: {why}" for case in plan.cases if (why := case.shortage(limit))]
+    else:
         lines.append("  The workers' memory is not known before connecting, so no limit was assumed.")
     return "\n".join(lines)
 

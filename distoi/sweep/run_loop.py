@@ -11,6 +11,7 @@ from typing import Any
 from distoi.methods.own.parcel import Parcel
 from distoi.support.errors import RunError
 from distoi.support.wording import duration
+from distoi.sweep.cluster.attempt import failure
 from distoi.sweep.cluster.board.link import BoardLink
 from distoi.sweep.cluster.bundling import Bundler
 from distoi.sweep.cluster.compile_notices import listening
@@ -78,6 +79,8 @@ class Runner:
     def _run(self, recorder: Recorder, backlog: Backlog, scratch: str, compiling: Callable[[], str]) -> None:
         self.wait_for_workers()  # laying out the store may have outlasted a job
         limit = self._fleet.memory
+        for trial in backlog.take_too_large(limit):
+            self._keep(recorder, [(trial, failure(f"MemoryError: {trial.case.shortage(limit)}", 0))])
         pace = Pace(backlog.forecasts(limit))
         waiting = Bundler(*backlog.trials(limit, spread=False), pace)
         dispatcher = Dispatcher(self._fleet, waiting, self._lease.token)

@@ -13,6 +13,7 @@ from skies import limb_darkened, observed_sky
 import distoi
 from distoi.oifits.observations import Target
 from distoi.oifits.write import to_hdus
+from distoi.sweep.design.observed_problems import ObservedProblem
 from distoi.sweep.design.plan import make_plan
 from distoi.sweep.design.sweep_file import read_sweep
 
@@ -171,6 +172,21 @@ def test_a_target_runs_at_those_of_the_listed_values_that_it_has(client, capsys)
     assert results.chi2.squeeze().notnull().values.tolist() == [[False, True], [True, False]]
     counts = status_of(capsys, "results/sweep.zarr")
     assert [counts[name] for name in ("total", "done", "pending")] == [2, 2, 0]
+
+
+def test_a_target_too_large_for_the_workers_fails_alone_and_runs_on_larger_ones(client, capsys, monkeypatch):
+    keys = {"method": "map", "size": 6, "fov": 4, "automatic": False, "samples": 0, "folds": 0, "restarts": 1}
+    path = write_sweep(**SURVEY | keys)
+    with monkeypatch.context() as patch:
+        patch.setattr(ObservedProblem, "further_memory", lambda self, _: 5e9)
+        with pytest.raises(distoi.InputError, match="needs 5"):
+            distoi.submit(path, client=client, quiet=True)
+        patch.setattr(ObservedProblem, "further_memory", lambda self, _: 5e9 * (len(self.observations.files) == 2))
+        assert f"{KEPT[0]} will fail" in call(capsys, "submit", path, "--dry-run", "--memory", "2GB")[1]
+        results = distoi.submit(path, client=client, quiet=True).squeeze()
+    assert results.chi2.notnull().values.tolist() == [False, True, True]
+    assert "larger workers" in results.error.values[0]
+    assert distoi.submit(path, client=client, quiet=True).chi2.notnull().all()
 
 
 @pytest.mark.filterwarnings("ignore::distoi.InputWarning")

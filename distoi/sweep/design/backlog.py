@@ -80,6 +80,12 @@ class Backlog:
             seconds[case.label] += case.cost(limit).seconds * len(seeds)
         return seconds
 
+    def take_too_large(self, limit: float) -> list[PendingTrial]:
+        """Removes a survey's trials that no worker with this limit can hold. Any other sweep was refused for them."""
+        large = {case: seeds for case, seeds in self._ready if self._plan.sweep.survey and case.shortage(limit)}
+        self._ready = [one for one in self._ready if one[0] not in large]
+        return [trial for case, seeds in large.items() for trial in self._trials_of(case, case.cost(limit), seeds)]
+
     def trials(self, limit: float, spread: bool | None) -> tuple[Iterator[PendingTrial], int]:
         """Those that are spread over all the workers, or those that need only one, or both, and their number."""
         costed = [(case, case.cost(limit), seeds) for case, seeds in self._ready]

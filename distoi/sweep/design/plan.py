@@ -57,6 +57,18 @@ class Case:
         memory = cost.memory + self.problem.further_memory(self.method)
         return replace(cost, memory=max(memory, self.problem.cube.memory() if self.problem.cube else 0))
 
+    def shortage(self, limit: float) -> str:
+        """Why no worker with this memory limit can hold it, with the remedy. Empty if one can."""
+        if (needed := self.cost(limit).memory) <= (usable := usable_memory(limit)):
+            return ""
+        (rows, columns), cube = self.problem.shape, self.problem.cube
+        remedy = "Lower `size`, or use fewer and larger workers."
+        return (
+            f"[method.{self.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
+            f"and a worker of {describe_bytes(limit)} has {describe_bytes(usable)} to give. "
+            f"{cube.remedy(usable) if cube and cube.memory() == needed else remedy}"
+        )
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -96,22 +108,19 @@ class Plan:
         return needs
 
     def check_memory(self, limit: float) -> None:
-        """Refuse a trial that no worker with this memory limit can hold."""
+        """Refuse a trial that no worker with this memory limit can hold.
+
+        In a survey such a trial fails alone, unless its method can run none, or is searched and so needs them all.
+        """
+        able = {case.label for case in self.cases if not case.shortage(limit)} if self.sweep.survey else set()
         for case in self.cases:
             if (search := self.design.variants[case.label].search) and search.is_adaptive and case.cost(limit).scratch:
                 raise InputError(
                     f"{self.sweep.path}: [method.{case.label}] on the zarr engine cannot be searched adaptively. "
                     'Use sampler = "sobol", or lower `size`.'
                 )
-            if (needed := case.cost(limit).memory) > usable_memory(limit):
-                (rows, columns), cube = case.problem.shape, case.problem.cube
-                remedy = "Lower `size`, or use fewer and larger workers."
-                remedy = cube.remedy(usable_memory(limit)) if cube and cube.memory() == needed else remedy
-                raise InputError(
-                    f"{self.sweep.path}: [method.{case.label}] at {rows}×{columns} needs {describe_bytes(needed)}, "
-                    f"and a worker of {describe_bytes(limit)} has {describe_bytes(usable_memory(limit))} to give. "
-                    f"{remedy}"
-                )
+            if (search or case.label not in able) and (shortage := case.shortage(limit)):
+                raise InputError(f"{self.sweep.path}: {shortage}")
 
 
 def make_plan(sweep: Sweep) -> Plan:
