@@ -118,5 +118,5 @@ def simulate(
         to_hdus(observed, None if like else STATION_POSITIONS).writeto(partial)
     further = f", with {len(observed.visphi):,} baseline phases and the spectrum," * bool(len(observed.spectrum))
     further += f" on {counted(len(night_starts(observed.column('mjd'))), 'night')}" * is_series
-    seen = "a {:.4g} mas field, with {}×{} pixels".format(widths[0], *pictures[0][0].shape) if images else "a binary"
+    seen = "a field of {:.4g} mas with {}×{} pixels".format(widths[0], *pictures[0][0].shape) if images else "a binary"
     print(f"Wrote {output}: {len(observed.vis2):,} V² and {len(observed.t3):,} closure phases{further} of {seen}")

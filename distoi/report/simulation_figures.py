@@ -217,7 +217,8 @@ def reconstructions(results: xr.Dataset) -> Figure:
     finished = np.flatnonzero(~np.isnan(means))
     best = np.sort(finished[np.argsort(-means[finished], kind="stable")[:_MOST_METHODS]])
     facets.sort(key=lambda facet: [at for name, at in facet.items() if name != "image"])  # every image first
-    figure, grid = panels(len(facets), _MOST_MOSAICS, columns=1, size=(10.5, 2.6 * max(len(best), 1) + 0.8))
+    width = min(2.6 * min(results.sizes[across], _MOST_COLUMNS) + 1.6, 10.5)  # a column may have a truth of its own
+    figure, grid = panels(len(facets), _MOST_MOSAICS, columns=1, size=(width, 2.6 * max(len(best), 1) + 0.8))
     for axes, facet in zip(grid, facets, strict=False):
         _mosaic(axes, results.isel(facet | {"method": best}), across)
         axes.set_title(facet_title(results, facet).replace("\n", ", "), fontsize="medium")

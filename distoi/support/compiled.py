@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-COMPILING = "compiling the numerical loops, which happens once after an install"
+COMPILING = "compiling the numerical loops, which each method does on its first use"
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

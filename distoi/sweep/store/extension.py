@@ -100,7 +100,7 @@ def _disagreement(plan: Plan, store: Location, conflicts: list[str], methods: li
     return (
         f"{plan.sweep.path} no longer agrees with the results in {store}:\n  "
         + "\n  ".join(sorted(conflicts))
-        + f"\nUndo the change, list both values to keep both, {of_methods}choose another --output, "
+        + f"\nUndo the change, list both values of a setting to keep both, {of_methods}choose another --output, "
         "or discard the stored results with --overwrite."
     )
 
