@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests start hundreds of processes, which would otherwise spend a tenth of their time on garbage and fresh pages.
+# The tests start hundreds of processes, which these settings spare from collecting garbage and from fetching fresh pages.
 PYTEST := PYTHONPATH=$(CURDIR)/tests/startup MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest
 
 .PHONY: sweep test test-slow docs site accuracy accuracy-quick lint install
