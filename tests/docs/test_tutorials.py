@@ -34,8 +34,10 @@ def test_am_is_ahead_at_every_ratio():
 def test_the_tuned_method_lies_between_am_and_auto():
     followed("own-method")
     assert list(distoi.rank("results/mine.zarr")["method"].drop_duplicates()) == ["auto", "mine", "am"]
-    pair = distoi.rank(distoi.open_results("results/mine.zarr").sel(solver=["mine", "am"]))
-    assert pair["verdict"][pair["method"] == "am"].item() == "behind" and Path("results/mine.html").exists()
+    pair = distoi.open_results("results/mine.zarr").sel(solver=["mine", "am"])
+    rankings = [distoi.rank(pair.isel(seed=slice(seeds))).set_index("method") for seeds in (5, 15)]
+    assert [ranking["verdict"]["am"] for ranking in rankings] == ["tie", "behind"]
+    assert Path("results/mine.html").exists()
 
 
 def test_the_star_and_the_clump_have_the_flux_that_was_put_in():
