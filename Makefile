@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-# The tests start hundreds of processes, which these settings spare from collecting garbage and from fetching fresh pages.
-PYTEST := PYTHONPATH=$(CURDIR)/tests/startup MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest
+# The tests start hundreds of processes. These settings spare them compiling the source, collecting garbage and fetching fresh pages.
+PYTEST := PYTHONDONTWRITEBYTECODE= PYTHONPATH=$(CURDIR)/tests/startup MALLOC_TOP_PAD_=67108864 MALLOC_MMAP_THRESHOLD_=33554432 $(BIN)/pytest
 
 .PHONY: sweep test test-slow docs site accuracy accuracy-quick lint install
 
