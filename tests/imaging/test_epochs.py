@@ -319,7 +319,8 @@ def test_moving_spots_are_imaged_better_together_than_night_by_night_or_as_one()
 def test_a_sweep_images_by_epoch_beside_the_trials_that_its_store_had(client, capsys):
     to_hdus(observed(pair(), DAYS[:3])).writeto("few.oifits")
     to_hdus(observed(pair())).writeto("many.oifits")
-    sweep, where = {"method": "auto", "samples": 0}, {"output": "a.zarr", "client": client, "quiet": True}
+    sweep = {"method": "auto", "samples": 0, "extended": False}
+    where = {"output": "a.zarr", "client": client, "quiet": True}
     before = distoi.submit({"sweep": sweep | {"data": "few.oifits"}}, **where).load()
     assert "epoch" not in before.dims and "time" in before["findings"].item()
     distoi.submit({"sweep": sweep | {"data": "few.oifits", "epochs": [False, True]}}, **where)
