@@ -35,11 +35,19 @@ class Interval:
         return cls(value[()], low, high, level, np.sqrt(np.mean((samples - value) ** 2, axis=0)), samples)
 
     def __repr__(self) -> str:
-        value, error, low, high = (
-            np.array2string(np.asarray(one), formatter={"float_kind": "{:.3g}".format})
-            for one in (self.value, self.error, self.low, self.high)
-        )
-        return f"{value} ± {error} ({100 * self.level:g} % between {low} and {high})"
+        value, low, high = (_printed(one, self._digits) for one in (self.value, self.low, self.high))
+        return f"{value} ± {_printed(self.error, 2)} ({100 * self.level:g} % between {low} and {high})"
+
+    @property
+    def _digits(self) -> int:
+        """Enough significant digits to show two of the error's."""
+        with np.errstate(all="ignore"):
+            further = np.floor(np.log10(np.abs(self.value))) - np.floor(np.log10(self.error))
+        return 2 + int(np.max(further, where=np.isfinite(further), initial=1).clip(max=8))
+
+
+def _printed(numbers: float | np.ndarray, digits: int) -> str:
+    return np.array2string(np.asarray(numbers), formatter={"float_kind": lambda one: f"{one:#.{digits}g}".rstrip(".")})
 
 
 def check_level(level: float, count: int) -> None:

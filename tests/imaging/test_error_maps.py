@@ -136,6 +136,20 @@ def test_bad_settings_are_refused(binary, capsys, flags, words):
     assert status == 2 and words in error and "binary.oifits" in error
 
 
+@pytest.mark.parametrize(
+    ("value", "error", "printed"),
+    [
+        (0.1176, 0.0011, "0.1176 ± 0.0011"),
+        (12, 3, "12.0 ± 3.0"),
+        (0, 0, "0.00 ± 0.0"),
+        ([1.5, 20], 0.1, "[1.500 20.00] ± "),
+    ],
+)
+def test_an_interval_is_printed_to_the_digits_of_its_error(value, error, printed):
+    value = np.asarray(value, float)
+    assert repr(Interval.of(value, np.array([value - error, value + error]), 0.3)).startswith(printed)
+
+
 def test_bad_intervals_are_refused(star):
     for ask, words in (
         (lambda: star.interval(np.max, 0.99), "needs 199 samples, and there are 39"),
