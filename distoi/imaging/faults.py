@@ -53,9 +53,10 @@ def _faulty_rows(initial: InitialModel, noise: NoiseFit) -> Iterator[Finding]:
         numbers = layout.exposures[firsts]
         exposures = sorted((firsts[numbers == number] for number in np.unique(numbers)), key=len, reverse=True)
         places = [_described(initial, noise, rows) for rows in exposures]
-        rows = counted(len(firsts), "triangle" if kind else "baseline")
+        stations = Counter(stations_of(initial.observations, terms.points[at]) for at in firsts)
+        rows = counted(len(stations), "triangle" if kind else "baseline")
         text = f"The {name} of {rows} in {counted(len(exposures), 'exposure')} are far from what the rest imply"
-        worst, times = Counter(stations_of(initial.observations, terms.points[at]) for at in firsts).most_common(1)[0]
+        worst, times = stations.most_common(1)[0]
         if times >= _MOST_NAMED and times > len(firsts) / 2 and "-" in worst:
             yield Finding("baseline", f"{text}, and were set aside. {times} are on {worst}, as at {places[0]}.")
         else:

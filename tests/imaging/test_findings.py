@@ -35,7 +35,8 @@ def test_a_bad_exposure_is_named_by_its_time_and_does_not_steer_the_fit():
 def test_a_bad_baseline_is_named_by_its_stations():
     data = observed_sky(PAIR, 5)
     data.vis2["value"][(data.vis2["stations"][:, :2] == (1, 4)).all(axis=1)] *= 0.6
-    assert "5 are on T2-T5" in judged(data)[1]["baseline"]
+    said = judged(data)[1]["baseline"]
+    assert "of 1 baseline in 5 exposures" in said and "5 are on T2-T5" in said
 
 
 def test_outliers_are_set_aside_unless_the_user_says_not():
