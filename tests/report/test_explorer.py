@@ -84,6 +84,8 @@ def test_the_views_draw_what_xarray_computes(results, page):
         (dots,) = report.drawn("spread")
         expected = sorted(zip(by_point.spread.values, by_point.values, strict=True))
         np.testing.assert_allclose(sorted(zip(dots["x"], dots["y"], strict=True)), expected, rtol=1e-5)
+        # Each spread has one point, whose kind differs too, so only `kind` and `level` get a line.
+        assert [len(line["x"]) for line in report.drawn("median")] == [2, 2]
 
         report.tab("Curves")
         report.choose(Less_that_of="plain")

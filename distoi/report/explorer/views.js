@@ -257,20 +257,22 @@ const effects = ofKind("option", "searched").length && {
   controls: { figure: figureChoice },
   free: () => OPTIONS,
   draw({ figure }, methods, free) {
-    const notes = ["A dot is the mean at one of a method's settings, and a cross one that lacks some trials. The line is the median of them, and the ring marks the first in the ranking."];
+    const notes = ["A dot is the mean at one of a method's settings, and a cross one that lacks some trials. A line is their median, and the ring marks the first in the ranking."];
     const trials = methods.map(method => selected(method, free));
     const panels = methods.flatMap((method, at) => {
       const points = candidates(trials[at], figure).filter(point => point.count);
       const varied = ofKind("searched", "option").filter(({ codes }) => new Set(points.map(({ trial }) => codes[trial])).size > 1);
-      return varied.map(option => ({ method, option, points: points.filter(({ trial }) => option.codes[trial] >= 0) }));
+      return varied.map(option => ({ method, option, isAlone: varied.length === 1, points: points.filter(({ trial }) => option.codes[trial] >= 0) }));
     });
     const y = numberAxis(figure.label, panels.flatMap(({ points }) => points.map(point => point.mean)));
-    const plots = upTo(MOST_PANELS, panels, "panels", notes).map(({ method, option, points }) => {
+    const plots = upTo(MOST_PANELS, panels, "panels", notes).map(({ method, option, isAlone, points }) => {
       const x = settingAxis(option), plot = newPlot(method.name, x, y, panelSize(panels.length)), color = colourOf(method.place);
       const rowOf = point => ({ x: x.at(option.codes[point.trial]), y: point.mean });
       const rows = points.map(point => ({ ...rowOf(point), marker: point.lacking ? "x" : "circle", tip: `${nameOf(point.trial)}: ${scoreText(point)}` }));
       const leader = points.filter(({ trial }) => sweep.candidate[trial] === sweep.candidate[method.leader]);
-      drawLine(plot, medians(rows), { color: "#30343a", line_dash: option.isNumeric ? "solid" : "dotted", name: "median" });
+      // A line through single points would show the other options' effects as this one's.
+      const trend = medians(rows);
+      if (isAlone || trend.length < rows.length) drawLine(plot, trend, { color: "#30343a", line_dash: option.isNumeric ? "solid" : "dotted", name: "median" });
       draw(plot, "scatter", rows, { color, size: 7, fill_alpha: 0.55, name: option.name });
       draw(plot, "scatter", leader.map(rowOf), { line_color: "#30343a", fill_color: null, size: 16, line_width: 2 });
       return plot;
