@@ -145,7 +145,8 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
     stretch = "sqrt" if style.stretch == "auto" and not are_marked and len(discs) > 1 else style.stretch
     scale = colour_scale(image / pixel**2, stretch, model.has_image and not model.all_of(Star))
     shown = draw_sky(axes, image / pixel**2, pixel, scale)
-    axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g")
+    extend = "max" if scale(image.max() / pixel**2) > 1.001 else "neither"
+    axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g", extend=extend)
     zoom(axes, held, LEAST_FRINGES * fringe, within=is_in_field)
     draw_beam(axes, major, minor, angle)
     for disc, place in zip(discs, places, strict=True):
