@@ -59,8 +59,8 @@ def _sentence(rows: pd.DataFrame) -> str:
     if first["verdict"] != TIE:
         return f"{name_of(first)} wins."
     if len(methods := leading["method"].unique()) > 1:
-        return f"No winner: {name_of(first)} leads, and ties with {some(methods[1:], _MOST_NAMED)}."
-    tie = f"{first['settings']} leads, and ties with {len(leading) - 1:,} of its other settings."
+        return f"No winner: {name_of(first)} leads, but is not clearly ahead of {some(methods[1:], _MOST_NAMED)}."
+    tie = f"{first['settings']} leads, but is not clearly ahead of {len(leading) - 1:,} of its other settings."
     has_rivals = rows[rows["verdict"] != UNRANKED]["method"].nunique() > 1
     return f"{methods[0]} wins: {tie}" if has_rivals else f"No winner: {tie}"
 
