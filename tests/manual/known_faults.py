@@ -32,10 +32,14 @@ def test_a_given_companion_has_its_flux():
 
 
 def test_a_cubes_chi2_has_the_files_errors():
-    grey, cube = imaged("stars/AlphaCenA.oifits"), imaged("stars/AlphaCenA.oifits", cube=True, planes=2)
-    assert cube["chi2_t3phi"] == pytest.approx(grey["chi2_t3phi"], rel=0.01)
+    grey, grey_uses = imaged("stars/AlphaCenA.oifits"), fits.getdata("a.fits", "POINTS")["USED"]
+    cube, points = imaged("stars/AlphaCenA.oifits", cube=True, planes=2), fits.getdata("a.fits", "POINTS")
+    squares = (((points["VALUE"] - points["MODEL"] + 180) % 360 - 180) / points["ERROR"]) ** 2
+    # The cube also keeps three points that the grey sky sets aside, since they are off at one wavelength.
+    for found, used in ((grey, grey_uses), (cube, points["USED"])):
+        assert found["chi2_t3phi"] == pytest.approx(squares[used & (points["KIND"] == "T3PHI")].mean(), rel=0.01)
     stated = distoi.read_oifits(SHARED / "stars/AlphaCenA.oifits").column("error")
-    np.testing.assert_allclose(np.sort(fits.getdata("a.fits", "POINTS")["ERROR"]), np.sort(stated))
+    np.testing.assert_allclose(np.sort(points["ERROR"]), np.sort(stated))
 
 
 def test_a_forced_background_stays():
