@@ -143,9 +143,10 @@ def _draw_source(axes: Axes, bar: Axes, sky: JudgedImage, style: PictureStyle) -
         major, minor = style.convolve * major, style.convolve * minor
         image = convolved(image, pixel, major, minor, angle)
     stretch = "sqrt" if style.stretch == "auto" and not are_marked and len(discs) > 1 else style.stretch
-    scale = colour_scale(image / pixel**2, stretch, model.has_image and not model.all_of(Star))
-    shown = draw_sky(axes, image / pixel**2, pixel, scale)
-    extend = "max" if scale(image.max() / pixel**2) > 1.001 else "neither"
+    brightness = image / pixel**2
+    scale = colour_scale(brightness, stretch, model.has_image and not model.all_of(Star))
+    shown = draw_sky(axes, brightness, pixel, scale)
+    extend = "max" if brightness.max() > scale.vmax else "neither"
     axes.figure.colorbar(shown, cax=bar, label="share of the flux per mas²", format="%.2g", extend=extend)
     zoom(axes, held, LEAST_FRINGES * fringe, within=is_in_field)
     draw_beam(axes, major, minor, angle)
